@@ -1,0 +1,33 @@
+package theory
+
+import "math"
+
+// Entropy returns the entropy of a distribution, in bits.
+func Entropy(p []float64) float64 {
+	h := 0.0
+	for _, x := range p {
+		if x > 0 {
+			h -= x * math.Log2(x)
+		}
+	}
+	return h
+}
+
+// Fano returns the least error rate of any attacker who must name one of n
+// sessions with the given equivocation, in bits. It solves the full inequality
+// h(e) + e·log(n-1) ≥ H, of which the paper prints the weaker (H-1)/log n.
+func Fano(equivocation float64, n int) float64 {
+	if n < 2 || equivocation <= 0 {
+		return 0
+	}
+	low, high := 0.0, 1-1/float64(n)
+	for range 60 {
+		e := (low + high) / 2
+		if Entropy([]float64{e, 1 - e})+e*math.Log2(float64(n-1)) < equivocation {
+			low = e
+		} else {
+			high = e
+		}
+	}
+	return low
+}

@@ -1,0 +1,134 @@
+package topology
+
+import (
+	"slices"
+	"time"
+)
+
+// A Path lists nodes in the order in which a cell passes them.
+type Path []ID
+
+// Relays returns the nodes between the source and the destination.
+func (p Path) Relays() Path { return p[1 : len(p)-1] }
+
+// Destination returns the last node.
+func (p Path) Destination() ID { return p[len(p)-1] }
+
+// Reverses reports whether p leads from the destination of q to its source.
+func (p Path) Reverses(q Path) bool { return p[0] == q.Destination() && p.Destination() == q[0] }
+
+// Fragments removes the destination and cuts the path before each covert relay.
+func (p Path) Fragments(covert Set) []Path {
+	var fragments []Path
+	start, end := 0, len(p)-1
+	for i := 1; i < end; i++ {
+		if covert.Has(p[i]) {
+			fragments, start = append(fragments, p[start:i]), i
+		}
+	}
+	return append(fragments, p[start:end])
+}
+
+// Repair is what a user wishes of a flow's forward error correction.
+type Repair struct {
+	// ResidualLoss is the fraction of cells that may stay lost. Zero turns
+	// repair off.
+	ResidualLoss float64
+	// Latency is how long a datagram may wait for the repair of an earlier one.
+	Latency time.Duration
+	// LinkLoss is the fraction of cells that each link is expected to lose.
+	LinkLoss float64
+}
+
+// On reports whether the flow is repaired.
+func (r Repair) On() bool { return r.ResidualLoss > 0 }
+
+// A Flow is the data that travels on one path. It is synthetic unless it is a
+// tunnel or carries a tunnel's replies.
+type Flow struct {
+	Path Path
+	// Listen and Deliver are the two ends of a UDP tunnel.
+	Listen, Deliver string
+	// Answers is the Listen address of the tunnel whose replies this flow carries.
+	Answers string
+	Repair  Repair
+}
+
+// Synthetic reports whether the source makes up the flow's data.
+func (f *Flow) Synthetic() bool { return f.Listen == "" && f.Answers == "" }
+
+// A Session (S) is the set of paths in use: the secret.
+type Session struct {
+	Probability float64
+	Flows       []Flow
+}
+
+// Relays returns the nodes that are inside one of the session's paths.
+func (s *Session) Relays() Set {
+	var relays Set
+	for i := range s.Flows {
+		relays = relays.Union(SetOf(s.Flows[i].Path.Relays()...))
+	}
+	return relays
+}
+
+// PairReplies gives each tunnel a path back, if the session has one that answers
+// no other tunnel. A path that is no tunnel itself is preferred.
+func (s *Session) PairReplies() {
+	for _, tunnel := range s.Flows {
+		var back *Flow
+		for i := range s.Flows {
+			f := &s.Flows[i]
+			if tunnel.Listen != "" && f.Answers == "" && f.Path.Reverses(tunnel.Path) && (back == nil || back.Listen != "" && f.Listen == "") {
+				back = f
+			}
+		}
+		if back != nil {
+			back.Answers = tunnel.Listen
+		}
+	}
+}
+
+// Key returns a string that two sessions share if they have the same paths.
+func (s *Session) Key() string {
+	paths := make([]Path, len(s.Flows))
+	for i := range s.Flows {
+		paths[i] = s.Flows[i].Path
+	}
+	return distinct(paths).Key()
+}
+
+// An Observation (Ŝ) is a sorted set of fragments.
+type Observation []Path
+
+// Observe returns what an eavesdropper sees of s: the paper's T(S, B).
+func (s *Session) Observe(covert Set) Observation {
+	var fragments []Path
+	for i := range s.Flows {
+		fragments = append(fragments, s.Flows[i].Path.Fragments(covert)...)
+	}
+	return distinct(fragments)
+}
+
+func distinct(paths []Path) Observation {
+	slices.SortFunc(paths, slices.Compare)
+	return slices.CompactFunc(paths, slices.Equal)
+}
+
+// Index returns the position of a fragment of o.
+func (o Observation) Index(fragment Path) int {
+	i, _ := slices.BinarySearchFunc(o, fragment, slices.Compare)
+	return i
+}
+
+// Key returns a string that only equal observations share.
+func (o Observation) Key() string {
+	key := make([]byte, 0, 4*len(o))
+	for _, fragment := range o {
+		key = append(key, byte(len(fragment)-1))
+		for _, id := range fragment {
+			key = append(key, byte(id))
+		}
+	}
+	return string(key)
+}
