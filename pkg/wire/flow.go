@@ -1,0 +1,58 @@
+package wire
+
+import (
+	"crypto/cipher"
+	"crypto/rand"
+	"encoding/binary"
+)
+
+// A FlowSealer seals payloads end to end.
+type FlowSealer struct {
+	aead  cipher.AEAD
+	nonce [nonceSize]byte
+}
+
+// NewFlowSealer returns a sealer whose nonces count up from a random value, so a
+// restarted source may use its flow's key again.
+func NewFlowSealer(key Key) *FlowSealer {
+	s := &FlowSealer{aead: newAEAD(key)}
+	rand.Read(s.nonce[:])
+	return s
+}
+
+// Seal pads and seals a payload. It returns ErrSize for one above MaxPayload.
+func (s *FlowSealer) Seal(body *Body, payload []byte) error {
+	if len(payload) > MaxPayload {
+		return ErrSize
+	}
+	count := s.nonce[nonceSize-counterSize:]
+	binary.BigEndian.PutUint64(count, binary.BigEndian.Uint64(count)+1)
+	copy(body[:], s.nonce[:])
+	plain := body[nonceSize : BodySize-tagSize]
+	binary.BigEndian.PutUint16(plain, uint16(len(payload)))
+	clear(plain[lengthSize+copy(plain[lengthSize:], payload):])
+	s.aead.Seal(plain[:0], s.nonce[:], plain, nil)
+	return nil
+}
+
+// A FlowOpener opens what a FlowSealer sealed. It does not detect duplicates.
+type FlowOpener struct {
+	aead  cipher.AEAD
+	plain [lengthSize + MaxPayload]byte
+}
+
+// NewFlowOpener returns an opener.
+func NewFlowOpener(key Key) *FlowOpener { return &FlowOpener{aead: newAEAD(key)} }
+
+// Open returns the payload, which is valid until the next call.
+func (o *FlowOpener) Open(body *Body) ([]byte, error) {
+	plain, err := o.aead.Open(o.plain[:0], body[:nonceSize], body[nonceSize:], nil)
+	if err != nil {
+		return nil, ErrOpen
+	}
+	length := int(binary.BigEndian.Uint16(plain))
+	if length > MaxPayload {
+		return nil, ErrSize
+	}
+	return plain[lengthSize : lengthSize+length], nil
+}
