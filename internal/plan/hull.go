@@ -1,0 +1,74 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+)
+
+// A Point is an anonymity (α) and the sum-rate reached with it, in cells per second.
+type Point struct {
+	Anonymity float64 `json:"alpha"`
+	SumRate   float64 `json:"sum_rate"`
+}
+
+// frontier returns the strategies that no other beats in both anonymity and
+// rate, by rising anonymity. Among equals the earliest stays.
+func frontier(all []*mixture) []*mixture {
+	all = slices.Clone(all)
+	slices.SortStableFunc(all, func(a, b *mixture) int {
+		return cmp.Or(cmp.Compare(b.Anonymity, a.Anonymity), cmp.Compare(b.SumRate, a.SumRate))
+	})
+	var kept []*mixture
+	for _, m := range all {
+		if len(kept) == 0 || m.SumRate > kept[len(kept)-1].SumRate*(1+1e-9) {
+			kept = append(kept, m)
+		}
+	}
+	slices.Reverse(kept)
+	return kept
+}
+
+// hull returns the corners of what time-sharing among strategies reaches.
+func hull(all []*mixture) []*mixture {
+	var corners []*mixture
+	for _, m := range frontier(all) {
+		for n := len(corners); n >= 2 && corners[n-1].SumRate <= chord(corners[n-2], m, corners[n-1].Anonymity); n-- {
+			corners = corners[:n-1]
+		}
+		corners = append(corners, m)
+	}
+	return corners
+}
+
+// price returns the sum-rate given up for each unit of anonymity between a and b.
+func price(a, b *mixture) float64 { return (a.SumRate - b.SumRate) / (b.Anonymity - a.Anonymity) }
+
+func chord(a, b *mixture, anonymity float64) float64 {
+	return a.SumRate - price(a, b)*(anonymity-a.Anonymity)
+}
+
+// reaching returns the index of the first strategy with at least the given
+// anonymity. The last one must have it.
+func reaching(sorted []*mixture, anonymity float64) int {
+	return slices.IndexFunc(sorted, func(m *mixture) bool { return m.Anonymity >= anonymity })
+}
+
+// share time-shares the two corners around an anonymity. Equivocation is concave
+// in q, so the result has at least that anonymity.
+func (t *table) share(corners []*mixture, anonymity float64) *mixture {
+	i := reaching(corners, anonymity)
+	if i == 0 || corners[i].Anonymity == anonymity {
+		return corners[i]
+	}
+	a, b := corners[i-1], corners[i]
+	const rounding = 1e-9
+	return t.blend(a, b, min(1, (anonymity+rounding-a.Anonymity)/(b.Anonymity-a.Anonymity)))
+}
+
+func points(all []*mixture) []Point {
+	out := make([]Point, len(all))
+	for i, m := range all {
+		out[i] = m.Point
+	}
+	return out
+}
