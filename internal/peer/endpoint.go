@@ -1,0 +1,191 @@
+package peer
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/hkdf"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"math/big"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/quic-go/quic-go"
+)
+
+// Both protocols send something every Heartbeat, whatever the session. A peer
+// that has restarted answers that with a stateless reset.
+const (
+	Heartbeat = 300 * time.Millisecond
+	Timeout   = 2 * time.Second
+	// Retry is the pause between attempts to connect.
+	Retry = 100 * time.Millisecond
+
+	dialTimeout    = time.Second
+	maxConnections = 512 // accepted or being accepted
+)
+
+// ErrUnknown is the refusal of an identity that is not pinned.
+var ErrUnknown = errors.New("the peer's identity is not pinned")
+
+// An Endpoint dials and accepts connections of one protocol on one UDP socket.
+type Endpoint struct {
+	transport   *quic.Transport
+	certificate tls.Certificate
+	protocol    string
+	refused     atomic.Uint64
+	connections atomic.Int64
+}
+
+// NewEndpoint takes over conn.
+func NewEndpoint(id *Identity, conn *net.UDPConn, protocol string) (*Endpoint, error) {
+	// quic-go would ask for 7 MB of buffer on standard error. These connections
+	// carry a few packets a second.
+	if err := os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true"); err != nil {
+		return nil, err
+	}
+	template := &x509.Certificate{SerialNumber: big.NewInt(1)} // only its key is ever looked at
+	der, err := x509.CreateCertificate(rand.Reader, template, template, id.key.Public(), id.key)
+	if err != nil {
+		return nil, err
+	}
+	reset, err := hkdf.Key(sha256.New, id.key.Seed(), nil, protocol+" stateless reset", len(quic.StatelessResetKey{}))
+	if err != nil {
+		return nil, err
+	}
+	e := &Endpoint{protocol: protocol, certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: id.key}}
+	e.transport = &quic.Transport{Conn: conn, StatelessResetKey: (*quic.StatelessResetKey)(reset), ConnContext: e.admit}
+	return e, nil
+}
+
+// admit bounds the memory that strangers can tie up in handshakes.
+func (e *Endpoint) admit(ctx context.Context, _ *quic.ClientInfo) (context.Context, error) {
+	if e.connections.Add(1) > maxConnections {
+		e.connections.Add(-1)
+		return nil, errors.New("too many connections")
+	}
+	context.AfterFunc(ctx, func() { e.connections.Add(-1) })
+	return ctx, nil
+}
+
+// Close ends every connection and closes the socket.
+func (e *Endpoint) Close() {
+	e.transport.Close()
+	e.transport.Conn.Close()
+}
+
+// Refused returns the number of handshakes refused for an unknown identity.
+func (e *Endpoint) Refused() uint64 { return e.refused.Load() }
+
+func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
+	return &tls.Config{
+			MinVersion:             tls.VersionTLS13,
+			NextProtos:             []string{e.protocol},
+			Certificates:           []tls.Certificate{e.certificate},
+			ClientAuth:             tls.RequireAnyClientCert,
+			SessionTicketsDisabled: true, // every connection makes a full, fresh key exchange
+			InsecureSkipVerify:     true, // there is no authority: the pin is the check
+			VerifyConnection: func(state tls.ConnectionState) error {
+				if pin, ok := pinOf(&state); !ok || !slices.Contains(pins, pin) {
+					e.refused.Add(1)
+					return ErrUnknown
+				}
+				return nil
+			},
+		}, &quic.Config{
+			HandshakeIdleTimeout:    Timeout,
+			MaxIdleTimeout:          Timeout,
+			MaxIncomingStreams:      8,
+			MaxIncomingUniStreams:   -1,
+			DisablePathMTUDiscovery: true,
+		}
+}
+
+func pinOf(state *tls.ConnectionState) (Pin, bool) {
+	if len(state.PeerCertificates) > 0 {
+		if key, ok := state.PeerCertificates[0].PublicKey.(ed25519.PublicKey); ok {
+			return Pin(key), true
+		}
+	}
+	return Pin{}, false
+}
+
+// Dial connects to the holder of pin.
+func (e *Endpoint) Dial(ctx context.Context, addr netip.AddrPort, pin Pin) (*quic.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	tlsConfig, config := e.configs(pin)
+	return e.transport.Dial(ctx, net.UDPAddrFromAddrPort(addr), tlsConfig, config)
+}
+
+// Serve handles each connection from the holder of one of pins in a goroutine of
+// its own. It returns once ctx is done and all of them have.
+func (e *Endpoint) Serve(ctx context.Context, pins []Pin, handle func(*quic.Conn, Pin)) error {
+	listener, err := e.transport.Listen(e.configs(pins...))
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	var handlers sync.WaitGroup
+	defer handlers.Wait()
+	for {
+		conn, err := listener.Accept(ctx)
+		if ctx.Err() != nil {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		handlers.Go(func() {
+			defer context.AfterFunc(ctx, func() { Hangup(conn) })()
+			defer Hangup(conn)
+			state := conn.ConnectionState().TLS
+			pin, _ := pinOf(&state)
+			handle(conn, pin)
+		})
+	}
+}
+
+// Hangup closes a connection.
+func Hangup(conn *quic.Conn) { _ = conn.CloseWithError(0, "") } // it never fails
+
+// Resolve turns host:port into an address. Among several it prefers IPv4,
+// unless like is an IPv6 address.
+func Resolve(ctx context.Context, address string, like netip.Addr) (netip.AddrPort, error) {
+	if addr, err := netip.ParseAddrPort(address); err == nil {
+		return addr, nil
+	}
+	host, service, err := net.SplitHostPort(address)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	port, err := net.DefaultResolver.LookupPort(ctx, "udp", service)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	defer cancel()
+	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
+	if err != nil {
+		return netip.AddrPort{}, fmt.Errorf("cannot resolve %s: %w", host, err)
+	}
+	i := slices.IndexFunc(ips, func(ip netip.Addr) bool { return ip.Unmap().Is4() != like.Is6() })
+	return netip.AddrPortFrom(ips[max(i, 0)].Unmap(), uint16(port)), nil
+}
+
+// Pause waits for d, and reports whether ctx is still live.
+func Pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err() == nil
+}
