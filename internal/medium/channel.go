@@ -1,0 +1,123 @@
+//go:build linux
+
+package medium
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+	"golang.org/x/sys/unix"
+
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+// OpenChannel returns the socket on which a node sends and hears cells. With
+// multicast it joins the given groups, on the interface that has addr.
+func OpenChannel(addr netip.AddrPort, multicast bool, groups []netip.Addr) (*Socket, error) {
+	link, err := interfaceOf(addr.Addr())
+	if err != nil {
+		return nil, err
+	}
+	need, level, option, unspecified := wire.CellSize+8+40, unix.IPPROTO_IPV6, unix.IPV6_MTU_DISCOVER, netip.IPv6Unspecified()
+	if addr.Addr().Is4() {
+		need, level, option, unspecified = wire.CellSize+8+20, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, netip.IPv4Unspecified()
+	}
+	if link.MTU < need {
+		return nil, fmt.Errorf("interface %s has an MTU of %d, and a cell needs %d; raise it with: ip link set %s mtu 1500", link.Name, link.MTU, need, link.Name)
+	}
+	if multicast {
+		addr = netip.AddrPortFrom(unspecified, addr.Port()) // a socket bound to one address hears no group
+	}
+	s, err := Listen(addr)
+	if err != nil {
+		return nil, err
+	}
+	// A path that is too narrow must give an error, not fragments.
+	if err = unix.SetsockoptInt(s.fd, level, option, unix.IP_PMTUDISC_DO); err == nil && multicast {
+		err = s.join(link, groups)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func interfaceOf(ip netip.Addr) (*net.Interface, error) {
+	links, err := net.Interfaces()
+	if err != nil {
+		return nil, fmt.Errorf("cannot list the network interfaces: %w", err)
+	}
+	for _, link := range links {
+		addrs, _ := link.Addrs() // an interface that has just gone does not have ip
+		for _, addr := range addrs {
+			if prefix, ok := addr.(*net.IPNet); ok && (prefix.IP.Equal(ip.AsSlice()) || ip.IsLoopback() && prefix.Contains(ip.AsSlice())) {
+				return &link, nil
+			}
+		}
+	}
+	return nil, ExplainBind(netip.AddrPortFrom(ip, 0), unix.EADDRNOTAVAIL)
+}
+
+// A grouper is an ipv4.PacketConn or an ipv6.PacketConn.
+type grouper interface {
+	JoinGroup(*net.Interface, net.Addr) error
+	SetMulticastInterface(*net.Interface) error
+	SetMulticastLoopback(bool) error
+}
+
+// join lends a duplicate of the socket to x/net. The memberships belong to the
+// socket, and closing the duplicate takes it out of Go's poller again.
+func (s *Socket) join(link *net.Interface, groups []netip.Addr) error {
+	if link.Flags&net.FlagMulticast == 0 {
+		return fmt.Errorf("interface %s cannot multicast; use medium: fanout", link.Name)
+	}
+	fd, err := unix.FcntlInt(uintptr(s.fd), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	file := os.NewFile(uintptr(fd), "channel")
+	defer file.Close()
+	conn, err := net.FilePacketConn(file)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	var g grouper = ipv6.NewPacketConn(conn)
+	if s.Addr().Addr().Is4() {
+		g = ipv4.NewPacketConn(conn)
+	}
+	for _, group := range groups {
+		if err := g.JoinGroup(link, &net.UDPAddr{IP: group.AsSlice()}); err != nil {
+			return fmt.Errorf("cannot join %s, one of %d groups: %w; raise net.ipv4.igmp_max_memberships, or use medium: fanout", group, len(groups), err)
+		}
+	}
+	return errors.Join(g.SetMulticastInterface(link), g.SetMulticastLoopback(false))
+}
+
+// ExplainBind names the cause and the cure of a failure to listen on addr.
+func ExplainBind(addr netip.AddrPort, err error) error {
+	switch {
+	case errors.Is(err, unix.EADDRINUSE):
+		return fmt.Errorf("port %d on %s is in use; stop the program that holds it (ss -tulpn shows it), or choose another port", addr.Port(), addr.Addr())
+	case errors.Is(err, unix.EADDRNOTAVAIL):
+		return fmt.Errorf("%s is not an address of this host; give the node one that is (ip addr shows them)", addr.Addr())
+	case errors.Is(err, unix.EACCES):
+		return fmt.Errorf("port %d needs privileges; choose a port above 1023, or grant CAP_NET_BIND_SERVICE", addr.Port())
+	}
+	return fmt.Errorf("cannot listen on %s: %w", addr, err)
+}
+
+// BufferWarning is empty unless the host has capped the socket's buffer at less
+// than 100 ms of the given rate.
+func (s *Socket) BufferWarning(cellsPerSecond float64) string {
+	if have := s.Buffer(); float64(have) < cellsPerSecond/10*wire.CellSize {
+		return fmt.Sprintf("the socket buffer is capped at %d bytes, under 100 ms of traffic, so a stall can overflow it; raise net.core.rmem_max and net.core.wmem_max to %d, or lower the rates", have, WantedBuffer)
+	}
+	return ""
+}

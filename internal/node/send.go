@@ -1,0 +1,141 @@
+//go:build linux
+
+package node
+
+import (
+	"time"
+
+	"github.com/veilhop/veilhop/internal/schedule"
+	"github.com/veilhop/veilhop/internal/tally"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+// A departure is a sealed cell that waits for the next flush.
+type departure struct {
+	kind tally.Counter // Originated, Relayed or Dummies
+	next hop
+	// epoch is set for a cell of a lane; arrival and expiry for a relayed one.
+	epoch, arrival, expiry time.Duration
+}
+
+// sendMargin is the end of a deadline that is kept free for the send itself.
+func sendMargin(deadline time.Duration) time.Duration { return min(deadline/64, 60*time.Microsecond) }
+
+// syntheticPayload is the user data of a flow that makes its own.
+var syntheticPayload [1280]byte
+
+// Prepare fills the next epoch: with a relayed cell, or else with one of the
+// node's own, or else with a dummy. All three are sealed and sent alike.
+func (n *Node) Prepare(at time.Duration) {
+	s := n.current
+	l, epochs := &s.lanes[n.lane], s.schedules[n.lane]
+	d := departure{epoch: epochs.Epoch()}
+	epochs.Advance()
+	if next, ok := l.queue.Next(at + sendMargin(l.queue.Deadline())); ok {
+		d.kind, d.next = tally.Relayed, next.Cell.next
+		d.arrival, d.expiry = next.Arrival, next.Arrival+l.queue.Deadline()
+		n.stage(d, &next.Cell.body)
+		n.pool.put(next.Cell)
+		return
+	}
+	// Sealing fails only for an oversized payload, which neither source can hold.
+	if e := n.pickSource(l); e == nil {
+		d.kind, d.next = tally.Dummies, l.dummies[schedule.Draw(l.shares, n.Random)]
+		if len(l.sources) > 0 {
+			_ = n.filler.Seal(&n.body, syntheticPayload[:]) // the work that data would have cost
+		}
+	} else {
+		d.kind, d.next = tally.Originated, e.next
+		if e.cells.Add(1); e.ring == nil {
+			_ = e.sealer.Seal(&n.body, syntheticPayload[:])
+		} else {
+			_ = e.sealer.Seal(&n.body, e.ring.Peek())
+			e.ring.Pop()
+		}
+	}
+	n.stage(d, &n.body)
+}
+
+// pickSource draws one of the lane's flows that have data, or returns nil.
+// Drawing, unlike taking turns, leaves each flow of a Poisson lane Poisson.
+func (n *Node) pickSource(l *lane) *end {
+	if len(l.sources) == 0 {
+		return nil
+	}
+	first := n.Random.IntN(len(l.sources))
+	for i := range l.sources {
+		if e := l.sources[(first+i)%len(l.sources)]; e.ring == nil || e.ring.Len() > 0 {
+			return e
+		}
+	}
+	return nil
+}
+
+// stage seals a cell, and queues one copy for the tap and one for every
+// neighbour, in an order that never changes.
+func (n *Node) stage(d departure, body *wire.Body) {
+	cell := &n.cells[len(n.outgoing)]
+	n.outgoing = append(n.outgoing, d)
+	n.seal(cell, &d, body)
+	if tap := n.current.Tap; tap.IsValid() {
+		n.Channel.Add(cell[:], tap)
+	}
+	if n.Group.IsValid() {
+		n.Channel.Add(cell[:], n.Group)
+		return
+	}
+	for _, out := range n.Links.Out {
+		if addr := out.Sending.Load().Addr; addr.IsValid() {
+			n.Channel.Add(cell[:], addr)
+		}
+	}
+}
+
+func (n *Node) seal(cell *wire.Cell, d *departure, body *wire.Body) {
+	sealer := d.next.link.Sending.Load().Sealer
+	if sealer == nil {
+		sealer = n.nobody
+		n.counts.Count(tally.Unkeyed)
+	}
+	n.counter++
+	header := wire.Header{Dummy: d.kind == tally.Dummies, Label: d.next.label, Session: n.current.Session}
+	_ = sealer.Seal(cell, n.counter, header, body) // the counter only grows
+}
+
+// Send sends the prepared cell. If the thread was held up past the cell's
+// deadline since then, a dummy takes its place.
+func (n *Node) Send(now time.Duration) {
+	d := &n.outgoing[0]
+	if d.kind == tally.Relayed && now > d.expiry {
+		n.counts.Count(tally.DeadlineDrops)
+		d.kind = tally.Dummies
+		n.seal(&n.cells[0], d, &n.body)
+	}
+	lateness := now - d.epoch
+	n.flush(now)
+	n.counts.Lateness.Observe(lateness)
+}
+
+// flush sends the staged cells, and only then counts them.
+func (n *Node) flush(now time.Duration) {
+	if failed, reason := n.Channel.Flush(); failed > 0 {
+		n.counts.Add(tally.SendErrors, failed)
+		n.sendFail.Store(uintptr(reason))
+	}
+	done := n.Clock.Now()
+	for i := range n.outgoing {
+		d := &n.outgoing[i]
+		if n.counts.Count(d.kind); d.kind != tally.Relayed {
+			continue
+		}
+		delay := now - d.arrival
+		n.counts.Delay.Observe(delay)
+		if int64(delay) > n.current.maxDelay.Load() {
+			n.current.maxDelay.Store(int64(delay))
+		}
+		if done > d.expiry {
+			n.counts.Count(tally.LateSends)
+		}
+	}
+	n.outgoing = n.outgoing[:0]
+}

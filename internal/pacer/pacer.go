@@ -1,0 +1,163 @@
+// Package pacer keeps a node's epochs, so that arrivals never move one.
+//
+// One thread does everything, in this order for each epoch: it sleeps until a
+// guard interval before the epoch, drains the socket, picks and seals a cell,
+// spins until the departure, and sends. The departure is fixed before the drain,
+// and the drain's budget is the time left until then. Nothing wakes the thread
+// but its own timer, unless the node is a visible relay.
+package pacer
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// A Clock is the host's time, or virtual time in tests.
+type Clock interface {
+	Now() time.Duration
+	// SleepUntil may return late, or early after a signal.
+	SleepUntil(time.Duration)
+	// Yield lets the Go runtime reschedule the thread now, while no epoch is
+	// near. Left alone, it would do so every 10 ms at a moment of its choosing.
+	Yield()
+}
+
+// An Agenda is what a node has to do next. None of it depends on arrivals.
+type Agenda struct {
+	Epoch time.Duration
+	// Change is when the agenda must be asked for again.
+	Change time.Duration
+	// DrainEvery bounds the time between drains when epochs are far apart, and
+	// Stale when they are too close to leave time for any.
+	DrainEvery, Stale time.Duration
+	// MaxLate is how overdue an epoch may be and still be sent.
+	MaxLate time.Duration
+	// Forwarding is set for a visible relay, which wakes on arrivals.
+	Forwarding bool
+}
+
+// Work is the node that the pacer drives.
+type Work interface {
+	Agenda(now time.Duration) Agenda
+	// Await blocks until a datagram waits or the timeout passes.
+	Await(timeout time.Duration)
+	// Drain handles at most limit datagrams, and reports whether more may wait.
+	Drain(limit int) (more bool)
+	// Prepare consumes the epoch, and seals the cell that will leave at departure.
+	Prepare(departure time.Duration)
+	Send(now time.Duration)
+	// Skip consumes the epoch without sending.
+	Skip()
+}
+
+// Batch is the most datagrams in one drain.
+const Batch = 32
+
+// These costs are budgets, not measurements: measuring them would let traffic
+// into the timing.
+const (
+	datagramCost = 3 * time.Microsecond // to read and open one datagram
+	prepareCost  = 4 * time.Microsecond
+	// workSlot covers a drain and a seal with cold caches. A thread that wakes too
+	// late for its epoch still takes all of it, whatever the drain found.
+	workSlot = 25 * time.Microsecond
+	maxGuard = 120 * time.Microsecond
+
+	yieldEvery = 4 * time.Millisecond
+	yieldCost  = 300 * time.Microsecond
+)
+
+// A Pacer drives one node.
+type Pacer struct {
+	clock Clock
+	work  Work
+	// oversleep follows the 90th percentile of how late the host wakes the thread.
+	oversleep            atomic.Int64
+	lastDrain, lastYield time.Duration
+	backlog              bool
+}
+
+// New returns a pacer.
+func New(clock Clock, work Work) *Pacer {
+	p := &Pacer{clock: clock, work: work}
+	p.oversleep.Store(int64(50 * time.Microsecond))
+	return p
+}
+
+// Guard returns how long before an epoch the thread wakes. Any goroutine may call it.
+func (p *Pacer) Guard() time.Duration { return time.Duration(p.oversleep.Load()) + workSlot }
+
+// Step sends or skips one epoch, or passes some of the time before it.
+func (p *Pacer) Step() {
+	now := p.clock.Now()
+	a := p.work.Agenda(now)
+	wake := a.Epoch - p.Guard()
+	chore := min(a.Change, p.lastDrain+a.DrainEvery)
+	switch {
+	case now-a.Epoch > a.MaxLate:
+		p.work.Skip()
+	case now >= wake:
+		p.emit(&a, now, a.Epoch)
+	case now-p.lastYield > yieldEvery && wake-now > yieldCost && !p.backlog && (!a.Forwarding || now-p.lastDrain > yieldCost):
+		p.lastYield = now
+		p.clock.Yield()
+	case a.Forwarding:
+		if !p.backlog {
+			p.work.Await(min(wake, a.Change) - now)
+		}
+		if now = p.clock.Now(); now < wake {
+			p.drain(now, Batch)
+		}
+	case p.backlog && wake-now > datagramCost:
+		p.drain(now, int((wake-now)/datagramCost))
+	case chore < wake-workSlot:
+		p.clock.SleepUntil(chore)
+		p.drainUntil(wake)
+	default:
+		p.clock.SleepUntil(wake)
+		if now = p.clock.Now(); now >= wake && now-a.Epoch <= a.MaxLate {
+			p.adapt(now - wake)
+			p.emit(&a, now, max(a.Epoch, now+workSlot))
+		}
+	}
+}
+
+func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
+	if !a.Forwarding { // forwarding does not fit a budget, and can wait until after the epoch
+		p.drainUntil(departure - prepareCost)
+	}
+	if now-p.lastDrain > a.Stale && departure-now < prepareCost+datagramCost {
+		p.drain(now, Batch) // the host is behind its schedule already
+	}
+	p.work.Prepare(max(departure, p.clock.Now()))
+	for now = p.clock.Now(); now < departure; {
+		now = p.clock.Now()
+	}
+	p.work.Send(now)
+}
+
+// drainUntil reads until the socket is empty or the time is up.
+func (p *Pacer) drainUntil(limit time.Duration) {
+	for now := p.clock.Now(); limit-now >= datagramCost; now = p.clock.Now() {
+		if p.drain(now, int(min((limit-now)/datagramCost, Batch))); !p.backlog || limit-now > time.Millisecond {
+			return // a long drain goes on from Step, which can see a change of session
+		}
+	}
+}
+
+func (p *Pacer) drain(now time.Duration, limit int) {
+	p.lastDrain, p.backlog = now, p.work.Drain(min(limit, Batch))
+}
+
+// adapt moves the guard by a fixed step, up nine times as far as down. It sees
+// only the timer's error, taken before the socket is touched.
+func (p *Pacer) adapt(oversleep time.Duration) {
+	const step = 50 * time.Nanosecond
+	estimate := time.Duration(p.oversleep.Load())
+	if oversleep > estimate {
+		estimate += 9 * step
+	} else {
+		estimate -= step
+	}
+	p.oversleep.Store(int64(min(max(estimate, 0), maxGuard-workSlot)))
+}

@@ -1,0 +1,15 @@
+//go:build linux
+
+// Command relayd runs a node that is inside a path, as a covert or a visible relay.
+package main
+
+import (
+	"os"
+
+	"github.com/veilhop/veilhop/internal/cli"
+	"github.com/veilhop/veilhop/internal/daemon"
+)
+
+func main() {
+	os.Exit(cli.Main("relayd", "Relay cells, covertly or visibly, as the controller says.", &daemon.Command{Relays: true}))
+}
