@@ -87,3 +87,10 @@ func (s *Service) Start(ctx context.Context) (context.Context, *slog.Logger) {
 	}
 	return ctx, slog.New(slog.NewTextHandler(os.Stderr, nil))
 }
+
+// Warn prints warnings on standard error.
+func Warn(warnings ...string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(os.Stderr, "warning:", warning)
+	}
+}

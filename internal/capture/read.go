@@ -1,0 +1,136 @@
+// Package capture reads the UDP packets in pcap, pcapng and CSV files, and writes
+// pcapng.
+package capture
+
+import (
+	"bufio"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"strings"
+
+	"github.com/gopacket/gopacket/pcapgo"
+)
+
+// maxPacket is tcpdump's largest snap length.
+const maxPacket = 1 << 18
+
+// A Packet is one UDP datagram. It is valid until the next one is read.
+type Packet struct {
+	// Time is in Unix nanoseconds.
+	Time     int64
+	From, To netip.AddrPort
+	// Name replaces From in a CSV row whose channel is not an address.
+	Name string
+	// Link tells apart the interfaces and directions on which a packet is seen.
+	Link uint64
+	// Bytes is the length of the UDP payload, and Payload what was captured of it.
+	// Bytes is zero if a CSV file does not say.
+	Bytes   int
+	Payload []byte
+}
+
+// Stats says what a file held beside the packets that were read.
+type Stats struct {
+	Packets int
+	// Untimed and Clipped packets could not be used: they have no timestamp, or
+	// end before their UDP ports.
+	Untimed, Clipped int
+	// Foreign packets are of a link type that is not read.
+	Foreign int
+	// Dropped is the number that the capturing program says it missed.
+	Dropped uint64
+	// Cut is set if the file ends in the middle of a packet.
+	Cut bool
+}
+
+// Warnings returns what a user should know about the named file.
+func (s Stats) Warnings(name string) []string {
+	var warnings []string
+	warn := func(applies bool, text string) {
+		if applies {
+			warnings = append(warnings, name+": "+text)
+		}
+	}
+	warn(s.Cut, fmt.Sprintf("the file is truncated; the %d UDP packets before the cut were read", s.Packets))
+	warn(s.Untimed > 0, fmt.Sprintf("%d UDP packets have no timestamp and were left out", s.Untimed))
+	warn(s.Clipped > 0, fmt.Sprintf("%d packets end before their UDP header and were left out; capture with a snap length of 96 or more", s.Clipped))
+	warn(s.Foreign > 0, fmt.Sprintf("%d packets were left out, because their link type is not Ethernet, Linux cooked, loopback or raw IP", s.Foreign))
+	warn(s.Dropped > 0, fmt.Sprintf("the program that captured it missed %d packets", s.Dropped))
+	return warnings
+}
+
+// ReadFile is Read for a named file.
+func ReadFile(path string, each func(*Packet)) (Stats, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return Stats{}, err
+	}
+	defer file.Close()
+	stats, err := Read(file, each)
+	if err != nil {
+		err = fmt.Errorf("%s: %w", path, err)
+	}
+	return stats, err
+}
+
+// Read passes on each UDP packet that has a time, in the order of the file. It
+// recognizes the format, and gzip, by content. A truncated file is no error.
+func Read(r io.Reader, each func(*Packet)) (Stats, error) {
+	d := &decoder{each: each}
+	err := d.read(bufio.NewReaderSize(r, 1<<16))
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		d.Cut, err = true, nil
+	}
+	return d.Stats, err
+}
+
+func (d *decoder) read(in *bufio.Reader) error {
+	if head, _ := in.Peek(2); string(head) == "\x1f\x8b" {
+		unzipped, err := gzip.NewReader(in)
+		if err != nil {
+			return err
+		}
+		in = bufio.NewReaderSize(unzipped, 1<<16)
+	}
+	head, err := in.Peek(4)
+	if len(head) == 0 && errors.Is(err, io.EOF) {
+		return errors.New("the file is empty")
+	} else if len(head) == 0 {
+		return err
+	}
+	switch magic := string(head); {
+	case magic == "\x0a\x0d\x0d\x0a":
+		return d.readPcapng(in)
+	case strings.HasPrefix(magic, "\xa1\xb2") || strings.HasSuffix(magic, "\xb2\xa1"):
+		return d.readPcap(in)
+	case magic == "\x28\xb5\x2f\xfd" || magic == "\xfd7zX" || magic == "PK\x03\x04" || strings.HasPrefix(magic, "BZh"):
+		return errors.New("the file is compressed, and not with gzip; unpack it, or save a spreadsheet as CSV")
+	}
+	return d.readCSV(in)
+}
+
+func (d *decoder) readPcap(in *bufio.Reader) error {
+	reader, err := pcapgo.NewReader(in)
+	if err != nil {
+		return err
+	}
+	reader.SetSnaplen(maxPacket)
+	for {
+		if _, err := in.Peek(1); errors.Is(err, io.EOF) {
+			return nil
+		}
+		data, info, err := reader.ZeroCopyReadPacketData()
+		if errors.Is(err, io.EOF) {
+			return io.ErrUnexpectedEOF // a header without its packet
+		} else if err != nil {
+			return fmt.Errorf("after %d UDP packets: %w", d.Packets, err)
+		}
+		if d.decode(reader.LinkType(), data) {
+			d.emit(info.Timestamp.UnixNano())
+		}
+	}
+}
