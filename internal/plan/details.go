@@ -29,6 +29,9 @@ func (r *Relay) Loss() float64 {
 	return max(0, 1-r.relayed/r.in)
 }
 
+// Relayed returns the cells per second that it passes on.
+func (r *Relay) Relayed() float64 { return r.relayed }
+
 // MeanDelay returns the mean wait of its relayed cells, in seconds.
 func (r *Relay) MeanDelay() float64 {
 	if r.relayed == 0 {

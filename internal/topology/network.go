@@ -3,6 +3,7 @@
 package topology
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -94,6 +95,19 @@ type Network struct {
 func (n *Network) Lookup(name string) (ID, bool) {
 	i, ok := slices.BinarySearchFunc(n.Nodes, name, func(node Node, name string) int { return strings.Compare(node.Name, name) })
 	return ID(i), ok
+}
+
+// Set returns the nodes with the given names.
+func (n *Network) Set(names []string) (Set, error) {
+	var set Set
+	for _, name := range names {
+		id, ok := n.Lookup(name)
+		if !ok {
+			return set, fmt.Errorf("the network has no node %q", name)
+		}
+		set = set.Union(SetOf(id))
+	}
+	return set, nil
 }
 
 // Names returns the names of the given nodes. The result is never nil.

@@ -17,6 +17,12 @@ func (p Path) Destination() ID { return p[len(p)-1] }
 // Reverses reports whether p leads from the destination of q to its source.
 func (p Path) Reverses(q Path) bool { return p[0] == q.Destination() && p.Destination() == q[0] }
 
+// Joins reports whether p passes from and later to.
+func (p Path) Joins(from, to ID) bool {
+	i := slices.Index(p, from)
+	return i >= 0 && slices.Contains(p[i+1:], to)
+}
+
 // Fragments removes the destination and cuts the path before each covert relay.
 func (p Path) Fragments(covert Set) []Path {
 	var fragments []Path
@@ -131,4 +137,9 @@ func (o Observation) Key() string {
 		}
 	}
 	return string(key)
+}
+
+// Joins reports whether a fragment of o passes from and later to.
+func (o Observation) Joins(from, to ID) bool {
+	return slices.ContainsFunc(o, func(fragment Path) bool { return fragment.Joins(from, to) })
 }

@@ -1,0 +1,101 @@
+// Package folder names the files of a run, and reads and writes its JSON.
+package folder
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/veilhop/veilhop/internal/text"
+)
+
+// Format is the version of every JSON file in a run folder.
+const Format = 1
+
+// The contents of a run folder. Only live runs have the last two.
+const (
+	Network    = "network.yaml"
+	Capture    = "capture.pcapng"
+	Public     = "public.json"
+	Truth      = "truth.json"
+	Summary    = "summary.json"
+	Analysis   = "analysis.json"
+	Report     = "report.html"
+	Deployment = "deployment"
+	Logs       = "logs"
+)
+
+const maxJSON = 256 << 20
+
+// Claim makes dir, or takes it if it is empty, and stores the network file there.
+// Of two programs that claim one folder, one fails.
+func Claim(dir string, network []byte) error {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	if entries, err := os.ReadDir(dir); err != nil {
+		return err
+	} else if len(entries) > 0 {
+		return fmt.Errorf("%s already exists and is not empty; nothing is overwritten, so choose another --out", dir)
+	}
+	file, err := os.OpenFile(filepath.Join(dir, Network), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(network)
+	return errors.Join(err, file.Close())
+}
+
+// Replace writes a file so that a crash or a full disk leaves the old one whole.
+func Replace(path string, data []byte) error {
+	temporary := fmt.Sprintf("%s.%d.tmp", path, os.Getpid())
+	err := os.WriteFile(temporary, data, 0o644)
+	if err == nil {
+		err = os.Rename(temporary, path)
+	}
+	if err != nil {
+		os.Remove(temporary)
+	}
+	return err
+}
+
+// Write stores value as the named file of dir.
+func Write[T any](dir, name string, value T) error {
+	data, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return Replace(filepath.Join(dir, name), append(data, '\n'))
+}
+
+// Read returns the named file of dir, unless a later release wrote it.
+func Read[T any](dir, name string) (*T, error) {
+	path := filepath.Join(dir, name)
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(text.NewReader(file), maxJSON+1))
+	if err == nil && len(data) > maxJSON {
+		err = fmt.Errorf("the file is larger than %d MiB", maxJSON>>20)
+	}
+	var head struct{ Format int }
+	if err == nil {
+		err = json.Unmarshal(data, &head)
+	}
+	if err == nil && head.Format != Format {
+		err = fmt.Errorf("format is %d, and this release reads format %d", head.Format, Format)
+	}
+	value := new(T)
+	if err == nil {
+		err = json.Unmarshal(data, value)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return value, nil
+}
