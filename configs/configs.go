@@ -8,3 +8,9 @@ import "embed"
 //
 //go:embed *.yaml
 var Examples embed.FS
+
+// Monitoring holds the files for Prometheus and Grafana.
+//
+//go:generate go run ../internal/monitor/dashboard grafana/dashboards/veilhop.json
+//go:embed prometheus grafana
+var Monitoring embed.FS

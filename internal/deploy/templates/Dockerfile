@@ -1,0 +1,3 @@
+FROM scratch
+ADD programs.tar /
+USER 65532:65532
