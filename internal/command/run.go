@@ -141,7 +141,7 @@ type Run struct {
 	IPv6       bool     `name:"ipv6" help:"Use IPv6, with loopback or netns."`
 	Deployment string   `placeholder:"DIR" help:"With --net hosts: the folder that veilhop deploy wrote."`
 	Tap        string   `placeholder:"HOST:PORT" help:"With --net hosts: this host's address for the sniffer's copies (default: chosen from the routes)."`
-	Pin        bool     `help:"Pin each paced thread to a CPU, in turn."`
+	Pin        *bool    `negatable:"" help:"Pin each paced thread to a CPU (default: only if each relay can have its own)."`
 	DaemonFlags
 }
 
@@ -151,7 +151,7 @@ func (c *Run) check(*experiment.Experiment) error {
 		return errors.New("--net hosts needs --deployment DIR, the folder that veilhop deploy wrote, which holds the controller's key")
 	case !hosts && (c.Deployment != "" || c.Tap != ""):
 		return errors.New("--deployment and --tap need --net hosts")
-	case hosts && (c.Pin || c.Realtime || c.Rekey != config.DefaultRekey):
+	case hosts && (c.Pin != nil || c.Realtime || c.Rekey != config.DefaultRekey):
 		return errors.New("with --net hosts, the nodes' own files set cpu, realtime and rekey")
 	case c.IPv6 && c.Net != lab.Loopback && c.Net != lab.Netns:
 		return errors.New("--ipv6 needs --net loopback or netns; with hosts, give the nodes IPv6 addresses")

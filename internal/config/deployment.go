@@ -79,8 +79,8 @@ type Options struct {
 	Multicast bool
 	Rekey     time.Duration
 	Realtime  bool
-	// CPUs, if any, are given to the nodes that transmit, in turn.
-	CPUs []int
+	// CPUs pins the paced threads of some nodes.
+	CPUs map[topology.ID]int
 }
 
 var unsafeRun = regexp.MustCompile(`[^a-z0-9]+`)
@@ -126,7 +126,6 @@ func Write(dir string, network *topology.Network, places []Place, options Option
 			peers[i].Group = place.group(i)
 		}
 	}
-	transmitters := 0
 	for i, slug := range Slugs(network) {
 		m := &c.Nodes[i]
 		node := Node{
@@ -139,9 +138,8 @@ func Write(dir string, network *topology.Network, places []Place, options Option
 		for _, id := range network.Heard(topology.ID(i)) {
 			node.Hears = append(node.Hears, peers[id])
 		}
-		if len(options.CPUs) > 0 && len(node.Neighbours) > 0 {
-			node.CPU = &options.CPUs[transmitters%len(options.CPUs)]
-			transmitters++
+		if cpu, pinned := options.CPUs[topology.ID(i)]; pinned {
+			node.CPU = &cpu
 		}
 		if err := writePair(NodeDir(dir, slug), NodeFile, &node, KeyFile, identities[i]); err != nil {
 			return nil, err

@@ -13,8 +13,6 @@ import (
 	"strconv"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/veilhop/veilhop/internal/config"
 	"github.com/veilhop/veilhop/internal/controller"
 	"github.com/veilhop/veilhop/internal/docker"
@@ -79,10 +77,7 @@ func (l *lab) configure(ctx context.Context) (err error) {
 		if l.Multicast && !l.multicast {
 			l.Warn("medium: multicast needs --net netns or hosts, so this run used fanout")
 		}
-		options := config.Options{Multicast: l.multicast, Rekey: l.Rekey, Realtime: l.Realtime}
-		if l.Pin {
-			options.CPUs = allowedCPUs()
-		}
+		options := config.Options{Multicast: l.multicast, Rekey: l.Rekey, Realtime: l.Realtime, CPUs: l.assignCPUs(allowedCPUs())}
 		if l.deployment, err = config.Write(dir, l.Network, l.places, options); err != nil {
 			return err
 		}
@@ -98,18 +93,6 @@ func (l *lab) configure(ctx context.Context) (err error) {
 		return err
 	}
 	return monitor.Write(dir, append(targets, l.snifferMetrics.String()))
-}
-
-func allowedCPUs() []int {
-	var set unix.CPUSet
-	var cpus []int
-	_ = unix.SchedGetaffinity(0, &set) // a failure leaves the set empty, and nothing pinned
-	for cpu := 0; len(cpus) < set.Count(); cpu++ {
-		if set.IsSet(cpu) {
-			cpus = append(cpus, cpu)
-		}
-	}
-	return cpus
 }
 
 func (l *lab) log(name string) string { return filepath.Join(l.Dir, folder.Logs, name+".log") }

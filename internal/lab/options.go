@@ -19,7 +19,9 @@ type Options struct {
 	// Deployment and Tap apply to Hosts. An empty Tap is chosen from the routes.
 	Deployment, Tap string
 	Rekey           time.Duration
-	Pin, Realtime   bool
+	Realtime        bool
+	// Pin is nil to pin only if each relay can have a CPU to itself.
+	Pin *bool
 	// MaxCapture, above zero, rotates the capture.
 	MaxCapture int64
 	// Say reports a step, and Begun the start of a session.

@@ -81,6 +81,12 @@ func (t Thread) Claim() error {
 			return fmt.Errorf("cannot pin to CPU %d: %w; choose one that this process may use (taskset -p shows them)", *t.CPU, err)
 		}
 	}
+	// Since Linux 6.12, a short time slice lets a waking thread go ahead of longer
+	// ones, and needs no privilege. Older kernels ignore it.
+	if attr, err := unix.SchedGetAttr(0, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
+		attr.Runtime = uint64(100 * time.Microsecond)
+		_ = unix.SchedSetAttr(0, attr, 0) // a sandbox may forbid it
+	}
 	if t.Realtime {
 		attr := unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}
 		if err := unix.SchedSetAttr(0, &attr, 0); err != nil {
