@@ -1,0 +1,155 @@
+//go:build linux
+
+package bench
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/veilhop/veilhop/internal/config"
+	"github.com/veilhop/veilhop/internal/folder"
+	"github.com/veilhop/veilhop/internal/medium"
+	"github.com/veilhop/veilhop/internal/peer"
+	"github.com/veilhop/veilhop/internal/tally"
+	"github.com/veilhop/veilhop/internal/testbed"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+// disturb scrapes metrics twice a second until the benchmark ends.
+func disturb(b *testing.B, addresses ...string) {
+	var done sync.WaitGroup
+	b.Cleanup(done.Wait)
+	ctx := b.Context()
+	done.Go(func() {
+		for peer.Pause(ctx, 500*time.Millisecond) {
+			for _, address := range addresses {
+				testbed.Scrape(address)
+			}
+		}
+	})
+}
+
+// BenchmarkLeak looks for a covert relay's source in 300,000 of its epochs, while
+// metrics are scraped and keys change. The control is a second source that shares
+// the first one's CPU and has no link to the relay.
+func BenchmarkLeak(b *testing.B) {
+	const deadline = 4 * time.Millisecond
+	run := testbed.StartRun(b, `
+rate: 1000
+deadline: 4ms
+links: {S: [B], B: [D], C: [E]}
+sessions: [{paths: [[S, B, D], [C, E]]}]
+covert: [B]`, "--duration=305s", "--rekey=2s")
+	disturb(b, run.Node("s").Metrics, run.Node("b").Metrics)
+	s := run.Finish()
+	times := func(name string) []int64 {
+		return testbed.Times(b, filepath.Join(run.Dir, folder.Capture), s.Nodes[name].Channel, netip.AddrPort{})
+	}
+	relay := times("B")
+	source, lag := testbed.Correlation(times("S"), relay, deadline)
+	control, controlLag := testbed.Correlation(times("C"), relay, deadline)
+	fmt.Printf("the source peaks at %v and the control at %v; the analysis says: %s %q\n", lag, controlLag, s.Verdict.Result, s.Verdict.Leaks)
+	b.ReportMetric(float64(len(relay)), "epochs")
+	b.ReportMetric(source, "source-σ")
+	b.ReportMetric(control, "control-σ")
+	b.ReportMetric(testbed.FromExponential(relay), "KS")
+	b.ReportMetric(100*float64(s.Nodes["B"].LateSends)/float64(s.Nodes["B"].Relayed), "%-late")
+}
+
+// BenchmarkDummies asks whether data and dummies leave at different times. The
+// schedule is periodic here, so the kernel's timestamps show each cell's lateness,
+// and the rig opens each cell to learn its kind.
+func BenchmarkDummies(b *testing.B) {
+	const period, epochs = time.Millisecond, 300_000
+	r := newRig(b, 1, 2*time.Second)
+	disturb(b, r.config.Metrics)
+	r.periodic = true
+	r.become(1/period.Seconds(), 4*period, 1)
+	var stamps []int64
+	var dummy []bool
+	ctx, stop := context.WithCancel(b.Context())
+	var listening sync.WaitGroup
+	listening.Go(func() {
+		for reader := medium.NewReader(256, wire.CellSize); peer.Pause(ctx, 17*time.Millisecond); {
+			for _, d := range reader.Read(r.sinks[0], 256) {
+				for _, opener := range r.heard.Hearing.Load().Openers {
+					if header, _, err := opener.Open(d.Data); err == nil {
+						stamps, dummy = append(stamps, d.Stamp), append(dummy, header.Dummy)
+					}
+				}
+			}
+		}
+	})
+	r.send(0.5/period.Seconds(), epochs*period)
+	stop()
+	listening.Wait()
+	var kinds [2][]float64
+	for i, late := range latenesses(stamps, period) {
+		if dummy[i] {
+			kinds[1] = append(kinds[1], late)
+		} else {
+			kinds[0] = append(kinds[0], late)
+		}
+	}
+	difference := median(kinds[0]) - median(kinds[1])
+	distance := stat.KolmogorovSmirnov(kinds[0], nil, kinds[1], nil)
+	b.ReportMetric(difference, "data-later-ns")
+	b.ReportMetric(distance, "KS")
+	b.ReportMetric(1.95*math.Sqrt(1/float64(len(kinds[0]))+1/float64(len(kinds[1]))), "KS-by-chance")
+	b.ReportMetric(50+50*distance, "%-best-guess")
+}
+
+// latenesses returns each stamp's distance from the grid of its neighbours.
+func latenesses(stamps []int64, period time.Duration) (late []float64) {
+	for block := range slices.Chunk(stamps, 500) {
+		var phases []float64
+		for _, at := range block {
+			phases = append(phases, math.Remainder(float64(at-block[0]), float64(period)))
+		}
+		middle := median(slices.Clone(phases))
+		for _, phase := range phases {
+			late = append(late, math.Remainder(phase-middle, float64(period)))
+		}
+	}
+	return late
+}
+
+// BenchmarkFlood sends a covert relay junk at ten times its rate, half of it from
+// its neighbour's address, where each datagram costs a decryption.
+func BenchmarkFlood(b *testing.B) {
+	r := newRig(b, 1, config.DefaultRekey)
+	r.become(1000, 4*time.Millisecond, 1)
+	quiet := r.measure(func() { r.send(1000, 10*time.Second) })
+	memory, lines := r.mebibytes(), strings.Count(r.relay.Output(), "\n")
+	stranger, err := medium.Listen(testbed.FreeAddress(b))
+	testbed.Must(b, err)
+	defer stranger.Close()
+	flooded := r.measure(func() {
+		var flood sync.WaitGroup
+		for _, from := range []*medium.Socket{stranger, r.source} {
+			flood.Go(func() {
+				load(from, netip.MustParseAddrPort(r.config.Channel), 5000, 20*time.Second, func(cell *wire.Cell) { cell[0], cell[9] = 0xff, byte(rand.Int()) })
+			})
+		}
+		r.send(1000, 20*time.Second)
+		flood.Wait()
+	})
+	b.ReportMetric(flooded.rate(), "epochs/s")
+	b.ReportMetric(float64(flooded.Counts[tally.SkippedEpochs]), "skipped")
+	b.ReportMetric(float64(flooded.Lateness.Quantile(0.5))/1e3, "p50-µs")
+	b.ReportMetric(float64(flooded.Lateness.Quantile(0.99))/float64(quiet.Lateness.Quantile(0.99)), "p99/quiet")
+	b.ReportMetric(float64(flooded.Counts[tally.DeadlineDrops])/float64(flooded.Counts[tally.DataIn]), "loss")
+	b.ReportMetric(r.mebibytes()-memory, "MiB-more")
+	b.ReportMetric(float64(strings.Count(r.relay.Output(), "\n")-lines), "log-lines")
+}

@@ -1,0 +1,231 @@
+//go:build linux
+
+// Package bench measures the real programs. Every benchmark takes its own time,
+// so run each once: -benchtime 1x.
+package bench
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/veilhop/veilhop/internal/config"
+	"github.com/veilhop/veilhop/internal/control"
+	"github.com/veilhop/veilhop/internal/linkkey"
+	"github.com/veilhop/veilhop/internal/match"
+	"github.com/veilhop/veilhop/internal/medium"
+	"github.com/veilhop/veilhop/internal/peer"
+	"github.com/veilhop/veilhop/internal/schedule"
+	"github.com/veilhop/veilhop/internal/tally"
+	"github.com/veilhop/veilhop/internal/testbed"
+	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/internal/topology"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+func TestMain(m *testing.M) {
+	os.Exit(testbed.Main(m, map[string]func([]string) error{"forwarder": forwarder}))
+}
+
+// The load comes from one CPU, and what is measured runs on the other.
+const loadCPU, relayCPU = 0, 1
+
+// onCPU runs f on a thread of its own that is pinned.
+func onCPU(cpu int, f func()) {
+	var done sync.WaitGroup
+	done.Go(func() {
+		runtime.LockOSThread()
+		var set unix.CPUSet
+		set.Set(cpu)
+		_ = unix.SchedSetaffinity(0, &set) // without it the figures are only noisier
+		f()
+	})
+	done.Wait()
+}
+
+// cpuTime adds up the threads of a process.
+func cpuTime(pid int) (total time.Duration) {
+	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))
+	for _, file := range files {
+		var spent time.Duration
+		data, _ := os.ReadFile(file)
+		_, _ = fmt.Sscan(string(data), &spent) // a thread that has ended counts as zero
+		total += spent
+	}
+	return total
+}
+
+// A rig is one real relayd. The benchmark plays its controller, its source and
+// its neighbours, so that nothing else takes the relay's CPU.
+type rig struct {
+	*testing.B
+	relay   *testbed.Process
+	config  *config.Node
+	source  *medium.Socket
+	link    *linkkey.Out
+	sinks   []*medium.Socket
+	ask     func(control.Request) *control.Reply
+	session uint32
+	counter uint64
+	flows   int
+	// heard is the first neighbour's end of its link.
+	heard    *linkkey.In
+	periodic bool
+}
+
+func newRig(b *testing.B, neighbours int, rekey time.Duration) *rig {
+	var names []string
+	for i := range neighbours {
+		names = append(names, fmt.Sprintf("D%02d", i))
+	}
+	network := testnet.Parse(b, fmt.Sprintf("rate: 1\ndeadline: 1s\nlinks: {S: [B], B: [%s]}\nsessions: [{paths: [[S, B, D00]]}]", strings.Join(names, ", "))).Network
+	r, dir := &rig{B: b}, b.TempDir()
+	var places []config.Place
+	var sockets []*medium.Socket
+	for id := range network.Nodes {
+		addr := testbed.FreeAddress(b)
+		places = append(places, config.Place{Host: "127.0.0.1", Port: int(addr.Port())})
+		socket, err := medium.Listen(addr)
+		testbed.Must(b, err)
+		if sockets = append(sockets, socket); id > 0 {
+			b.Cleanup(socket.Close)
+		}
+	}
+	sockets[0].Close() // B's, which was only held
+	r.sinks, r.source = sockets[1:len(sockets)-1], sockets[len(sockets)-1]
+	deployment, err := config.Write(dir, network, places, config.Options{Rekey: rekey, CPUs: map[topology.ID]int{0: relayCPU}})
+	testbed.Must(b, err)
+	for id, slug := range config.Slugs(network) {
+		path := filepath.Join(config.NodeDir(dir, slug), config.NodeFile)
+		node, err := config.LoadNode(path)
+		testbed.Must(b, err)
+		if id == 0 {
+			r.config, r.relay = node, testbed.Start(b, "relayd", "--config", path).Await("started")
+		} else if links := r.play(node); len(links.Out) > 0 {
+			r.link = links.Out[0]
+		} else if id == 1 {
+			r.heard = links.In[0]
+		}
+	}
+	r.connect(deployment, control.SizesFor(testnet.Parse(b, testnet.WideSwitch(3)).Network))
+	testbed.Eventually(b, 10*time.Second, "the links", func() bool { return r.ask(control.Request{}).Unready == "" && r.link.Up() })
+	return r
+}
+
+func (r *rig) endpoint(key string, addr netip.AddrPort, protocol string) *peer.Endpoint {
+	identity, err := peer.LoadIdentity(key)
+	testbed.Must(r, err)
+	endpoint, err := peer.NewEndpoint(identity, testbed.Socket(r, addr), protocol)
+	testbed.Must(r, err)
+	r.Cleanup(endpoint.Close)
+	return endpoint
+}
+
+// play keeps a neighbour's link keys.
+func (r *rig) play(node *config.Node) *linkkey.Links {
+	own, links := netip.MustParseAddrPort(node.Channel), linkkey.New(node)
+	endpoint := r.endpoint(node.Key, netip.AddrPortFrom(own.Addr(), own.Port()+config.LinkPort), linkkey.Protocol)
+	go func() { _ = links.Keep(r.Context(), endpoint, own.Addr(), node.Rekey, slog.New(slog.DiscardHandler)) }()
+	return links
+}
+
+func (r *rig) connect(deployment *config.Controller, sizes control.Sizes) {
+	endpoint := r.endpoint(deployment.Key, netip.MustParseAddrPort("127.0.0.1:0"), control.Protocol)
+	r.ask = func(request control.Request) *control.Reply {
+		conn, err := endpoint.Dial(context.Background(), netip.MustParseAddrPort(r.config.Control), deployment.Nodes[0].Pin)
+		testbed.Must(r, err)
+		defer peer.Hangup(conn)
+		reply, err := sizes.Ask(context.Background(), conn, request)
+		testbed.Must(r, err)
+		return reply
+	}
+}
+
+// become makes the relay covert at a rate, or visible if the rate is zero.
+func (r *rig) become(rate float64, deadline time.Duration, flows int) {
+	r.session, r.flows = r.session+1, flows
+	part := &control.Part{Session: r.session, Start: time.Now(), HeardRate: max(rate, 1000), Deadline: deadline}
+	route := control.Route{From: "S", Action: control.Forward, Next: control.Hop{To: "D00"}}
+	if rate > 0 {
+		route.Action = control.Queue
+		part.Lanes = []control.Lane{{Rate: rate, Schedule: schedule.Poisson, Policy: match.Strict(deadline), Dummies: []control.Hop{route.Next}, Shares: []float64{1}}}
+	}
+	if r.periodic {
+		part.Lanes[0].Schedule = schedule.Periodic
+	}
+	for range flows {
+		part.Routes = append(part.Routes, route)
+	}
+	if reply := r.ask(control.Request{Part: part}); reply.Error != "" {
+		r.Fatal(reply.Error)
+	}
+	time.Sleep(100 * time.Millisecond)
+}
+
+// send sends sealed cells to the relay, in batches of those that are due.
+func (r *rig) send(rate float64, duration time.Duration) {
+	var body wire.Body
+	load(r.source, netip.MustParseAddrPort(r.config.Channel), rate, duration, func(cell *wire.Cell) {
+		r.counter++
+		_ = r.link.Sending.Load().Sealer.Seal(cell, r.counter, wire.Header{Label: uint16(r.counter % uint64(r.flows)), Session: r.session}, &body)
+	})
+}
+
+// load sends a Poisson stream. It falls behind if the rate is more than it can send.
+func load(from *medium.Socket, to netip.AddrPort, rate float64, duration time.Duration, fill func(*wire.Cell)) {
+	onCPU(loadCPU, func() {
+		var cells [32]wire.Cell
+		writer, epochs := medium.NewWriter(len(cells)), schedule.New(schedule.Poisson, rate, 0, rand.New(rand.NewPCG(rand.Uint64(), 0)))
+		for start, now := time.Now(), time.Duration(0); now < duration; now = time.Since(start) {
+			if wait := epochs.Epoch() - now; wait > 200*time.Microsecond {
+				_ = unix.Nanosleep(new(unix.NsecToTimespec(int64(wait-150*time.Microsecond))), nil)
+			}
+			for i := 0; i < len(cells) && epochs.Epoch() <= now; i++ {
+				epochs.Advance()
+				fill(&cells[i])
+				writer.Add(cells[i][:], to)
+			}
+			writer.Flush(from)
+		}
+	})
+}
+
+// A sample is what the relay did during some work.
+type sample struct {
+	tally.Tally
+	elapsed, cpu time.Duration
+}
+
+func (r *rig) measure(work func()) (s sample) {
+	before := r.ask(control.Request{Report: true}).Report.Tally
+	start, cpu := time.Now(), cpuTime(r.relay.Process.Pid)
+	work()
+	s.elapsed, s.cpu = time.Since(start), cpuTime(r.relay.Process.Pid)-cpu
+	s.AddSince(&before, &r.ask(control.Request{Report: true}).Report.Tally)
+	return s
+}
+
+func (s *sample) rate() float64 { return float64(s.Sent()) / s.elapsed.Seconds() }
+
+// perCell is in microseconds of CPU.
+func (s *sample) perCell() float64 { return float64(s.cpu.Microseconds()) / float64(s.Sent()) }
+
+// loss counts every cell that did not come out, whatever the cause.
+func (s *sample) loss() float64 {
+	return 1 - float64(s.Counts[tally.Relayed])/float64(s.Counts[tally.Received]+s.Counts[tally.SocketDrops])
+}
+
+func (r *rig) mebibytes() float64 {
+	return testbed.Scrape(r.config.Metrics).Sum("process_resident_memory_bytes") / (1 << 20)
+}
