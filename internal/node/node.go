@@ -70,7 +70,8 @@ type Node struct {
 	cells    [pacer.Batch]wire.Cell
 	outgoing []departure
 	lane     int // the one with the next epoch
-	expired  time.Duration
+	// end is when the current session gives way, and expired when the queues were last swept.
+	end, expired time.Duration
 
 	mutex    sync.Mutex
 	sessions []*session // the latest few, for reports
@@ -95,12 +96,13 @@ func New(config Config) *Node {
 
 // Agenda starts the pending session when it is due, and names the next epoch.
 func (n *Node) Agenda(now time.Duration) pacer.Agenda {
-	change, end := now+idleDrain, schedule.Never
+	change := now + idleDrain
+	n.end = schedule.Never
 	if next := n.pending.Load(); next != nil && next != n.current {
 		if next.start <= now {
 			n.begin(next, now)
 		} else {
-			change, end = min(change, next.start), next.start
+			change, n.end = min(change, next.start), next.start
 		}
 	}
 	if now-n.expired >= idleDrain {
@@ -112,7 +114,7 @@ func (n *Node) Agenda(now time.Duration) pacer.Agenda {
 	}
 	a := n.current.agenda
 	n.lane, a.Epoch = schedule.Earliest(n.current.schedules)
-	if a.Change = change; a.Epoch >= end {
+	if a.Change = change; a.Epoch >= n.end {
 		a.Epoch = schedule.Never // the session is over by then
 	}
 	return a

@@ -24,9 +24,22 @@ func sendMargin(deadline time.Duration) time.Duration { return min(deadline/64, 
 // syntheticPayload is the user data of a flow that makes its own.
 var syntheticPayload [1280]byte
 
-// Prepare fills the next epoch: with a relayed cell, or else with one of the
-// node's own, or else with a dummy. All three are sealed and sent alike.
+// mostJoined bounds the epochs that leave in one system call.
+const mostJoined = 16
+
+// Prepare implements pacer.Work.
 func (n *Node) Prepare(at time.Duration) {
+	for due := true; due && len(n.outgoing) < mostJoined; {
+		n.fill(at)
+		var next time.Duration
+		n.lane, next = schedule.Earliest(n.current.schedules)
+		due = next <= at && next < n.end
+	}
+}
+
+// fill fills the next epoch: with a relayed cell, or else with one of the node's
+// own, or else with a dummy. All three are sealed and sent alike.
+func (n *Node) fill(at time.Duration) {
 	s := n.current
 	l, epochs := &s.lanes[n.lane], s.schedules[n.lane]
 	d := departure{epoch: epochs.Epoch()}
@@ -102,18 +115,17 @@ func (n *Node) seal(cell *wire.Cell, d *departure, body *wire.Body) {
 	_ = sealer.Seal(cell, n.counter, header, body) // the counter only grows
 }
 
-// Send sends the prepared cell. If the thread was held up past the cell's
+// Send sends the prepared cells. If the thread was held up past a cell's
 // deadline since then, a dummy takes its place.
 func (n *Node) Send(now time.Duration) {
-	d := &n.outgoing[0]
-	if d.kind == tally.Relayed && now > d.expiry {
-		n.counts.Count(tally.DeadlineDrops)
-		d.kind = tally.Dummies
-		n.seal(&n.cells[0], d, &n.body)
+	for i := range n.outgoing {
+		if d := &n.outgoing[i]; d.kind == tally.Relayed && now > d.expiry {
+			n.counts.Count(tally.DeadlineDrops)
+			d.kind = tally.Dummies
+			n.seal(&n.cells[i], d, &n.body)
+		}
 	}
-	lateness := now - d.epoch
 	n.flush(now)
-	n.counts.Lateness.Observe(lateness)
 }
 
 // flush sends the staged cells, and only then counts them.
@@ -125,6 +137,9 @@ func (n *Node) flush(now time.Duration) {
 	done := n.Clock.Now()
 	for i := range n.outgoing {
 		d := &n.outgoing[i]
+		if d.epoch > 0 {
+			n.counts.Lateness.Observe(now - d.epoch)
+		}
 		if n.counts.Count(d.kind); d.kind != tally.Relayed {
 			continue
 		}

@@ -44,6 +44,8 @@ type Work interface {
 	// Drain handles at most limit datagrams, and reports whether more may wait.
 	Drain(limit int) (more bool)
 	// Prepare consumes the epoch, and seals the cell that will leave at departure.
+	// Further epochs that are due by then join it, since one system call for all
+	// is the quickest way to catch up.
 	Prepare(departure time.Duration)
 	Send(now time.Duration)
 	// Skip consumes the epoch without sending.
