@@ -26,20 +26,10 @@ func binOf(lag time.Duration) int {
 
 // A Correlogram counts the pairs of an epoch of one channel and a later epoch of
 // another, by lag, beside what independent channels would give.
-type Correlogram struct {
-	Seen     []float64 `json:"seen"`
-	Expected []float64 `json:"expected"`
-}
+type Correlogram struct{ Seen, Expected []float64 }
 
 func newCorrelogram(bins int) Correlogram {
 	return Correlogram{make([]float64, bins), make([]float64, bins)}
-}
-
-func (c Correlogram) add(other Correlogram) {
-	for bin := range other.Seen {
-		c.Seen[bin] += other.Seen[bin]
-		c.Expected[bin] += other.Expected[bin]
-	}
 }
 
 // correlate joins the end of the recording to its start. Given the two counts,

@@ -118,7 +118,7 @@ func (b *baseline) tests(p int, into []test) []test {
 		}
 		if controls >= fewestControls {
 			t.spread = math.Sqrt(max(1, squares/float64(controls-1)))
-		} else if !pair.ordered || !b.model.pairs[pair.reverse].ordered {
+		} else if !pair.periodic && (!pair.ordered || !b.model.pairs[pair.reverse].ordered) {
 			// A stall has no direction, and a leak runs along the path.
 			if seen, expected = b.correlograms[pair.reverse].sum(w); deviation(seen, expected) > 2 {
 				t.spread = math.Sqrt2 // the correction is as noisy as the count

@@ -19,8 +19,9 @@ const (
 // Evidence holds the logarithms of the Bayes factors from one stretch of a session.
 type evidence struct {
 	links []float64 // indexed like model.links, against independence
-	leaks []float64 // indexed like model.pairs, against independence
-	rates []float64 // indexed like model.rates
+	// leaks and queued are indexed like model.pairs, against independence.
+	leaks, queued []float64
+	rates         []float64 // indexed like model.rates
 }
 
 // A study is the tests on one recording.
@@ -34,7 +35,7 @@ type study struct {
 func (m *model) study(r *recording) *study {
 	bins := min(m.bins, binOf(r.length/8))
 	s := &study{
-		evidence:     evidence{make([]float64, len(m.links)), make([]float64, len(m.pairs)), make([]float64, len(m.rates))},
+		evidence:     evidence{make([]float64, len(m.links)), make([]float64, len(m.pairs)), make([]float64, len(m.pairs)), make([]float64, len(m.rates))},
 		correlograms: make([]Correlogram, len(m.pairs)), strongest: make([]test, len(m.pairs)),
 	}
 	inParallel(len(m.pairs), func(p int) {
@@ -49,7 +50,8 @@ func (m *model) study(r *recording) *study {
 		}
 		s.strongest[p] = strongest(tests)
 		if pair.ordered && !pair.periodic {
-			s.leaks[p] = leakFactor(tests)
+			s.leaks[p] = leakFactor(tests, 2.5, 4, 6, 9)
+			s.queued[p] = leakFactor(m.nearDeadline(tests), 1.5, 2.5, 4, 7)
 		}
 		for _, l := range pair.links {
 			cells := m.links[l].rate * r.length.Seconds()
@@ -66,12 +68,18 @@ func (m *model) study(r *recording) *study {
 	return s
 }
 
+// lagWeight is the log prior that a visible relay's delays spread so far.
+func lagWeight(spread time.Duration) float64 {
+	const usual = 100 * time.Microsecond
+	return -2 * math.Log(float64(max(spread, usual))/float64(usual))
+}
+
 // linkFactor weighs that the given number of cells cross the pair with a delay
 // that mostly falls into one window. Narrow windows are the likelier.
 func linkFactor(tests []test, cells float64) float64 {
 	terms, weights := make([]float64, 0, 3*len(tests)), make([]float64, 0, 3*len(tests))
 	for _, t := range tests {
-		weight := -2 * math.Log(float64(max(LagEdge(t.high)-LagEdge(t.low), 100*time.Microsecond)))
+		weight := lagWeight(LagEdge(t.high) - LagEdge(t.low))
 		for _, share := range []float64{0.95, 0.7, 0.4} {
 			extra := share * cells
 			terms = append(terms, weight+(t.seen*math.Log1p(extra/t.expected)-extra)/(t.spread*t.spread))
@@ -95,14 +103,28 @@ func amplitudeFactor(tests []test, peak test, cells float64) float64 {
 }
 
 // phaseCap is what a coincidence of two periodic channels can prove: by chance,
-// their phases would be that close in a fraction lag × rate of all sessions.
+// their phases would be that close in a fraction lag × rate of all sessions. At a
+// lag far beyond a visible relay's, it speaks against a link.
 func phaseCap(peak test, epochs int, length time.Duration) float64 {
-	return max(-math.Log(float64(LagEdge(peak.high))*float64(epochs)/float64(length)), 0)
+	lag := LagEdge(peak.high)
+	return lagWeight(lag) - math.Log(min(float64(lag)*float64(epochs)/float64(length), 1))
 }
 
-// leakFactor weighs an excess of unknown size, in any window.
-func leakFactor(tests []test) float64 {
-	sizes := []float64{2.5, 4, 6, 9}
+// nearDeadline returns the windows from zero to about the longest deadline.
+func (m *model) nearDeadline(tests []test) (near []test) {
+	for _, t := range tests {
+		if beyond := m.bins - t.high; t.low == 0 && beyond >= 3 && beyond <= 5 { // the bins reach four deadlines, two to each doubling
+			near = append(near, t)
+		}
+	}
+	return near
+}
+
+// leakFactor weighs an excess of one of the sizes, in σ, in one of the windows.
+func leakFactor(tests []test, sizes ...float64) float64 {
+	if len(tests) == 0 {
+		return 0
+	}
 	terms := make([]float64, 0, len(sizes)*len(tests))
 	for i := range tests {
 		sigma := tests[i].sigma()

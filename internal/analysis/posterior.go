@@ -6,20 +6,26 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// The attacker does not trust the covert relays. It considers that none, a few or
-// many of the pairs that should be independent leak, and learns which from the
-// whole run.
-var (
-	leakShares = [...]float64{0, 0.05, 0.3}
-	leakPrior  = [len(leakShares)]float64{0.9, 0.05, 0.05}
-)
+// A suspicion is a guess at how the covert relays leak.
+type suspicion struct {
+	// share of the pairs that should be independent are not.
+	share float64
+	// queued leaks come through a relay's queue, so they spread over its deadline.
+	// Others can be at any lag.
+	queued bool
+	prior  float64
+}
+
+// The attacker does not trust the covert relays. It learns from the whole run
+// which suspicion holds.
+var suspicions = [...]suspicion{{0, false, 0.88}, {0.05, false, 0.04}, {0.3, false, 0.04}, {0.3, true, 0.04}}
 
 // doubt is the weight that the prior keeps in every posterior, so that one session
 // that fits no hypothesis cannot cost an unbounded log-loss.
 const doubt = 1e-3
 
 // weigh returns, for each hypothesis, the log of its prior times its likelihood.
-func (m *model) weigh(e *evidence, leakShare float64) []float64 {
+func (m *model) weigh(e *evidence, guess suspicion) []float64 {
 	views := make([]float64, len(m.views))
 	for v, view := range m.views {
 		for _, l := range view.links {
@@ -31,7 +37,10 @@ func (m *model) weigh(e *evidence, leakShare float64) []float64 {
 	}
 	leaks := make([]float64, len(e.leaks))
 	for p, factor := range e.leaks {
-		leaks[p] = math.Log1p(leakShare * math.Expm1(factor))
+		if guess.queued {
+			factor = e.queued[p]
+		}
+		leaks[p] = math.Log1p(guess.share * math.Expm1(factor))
 	}
 	weights := make([]float64, len(m.hypotheses))
 	for i := range m.hypotheses {
@@ -53,13 +62,13 @@ func normalize(weights []float64) []float64 {
 	return weights
 }
 
-// learnLeakShare returns the posterior over leakShares.
-func (m *model) learnLeakShare(sessions []*evidence) []float64 {
-	weights := make([]float64, len(leakShares))
+// learnSuspicions returns the posterior over suspicions.
+func (m *model) learnSuspicions(sessions []*evidence) []float64 {
+	weights := make([]float64, len(suspicions))
 	inParallel(len(weights), func(i int) {
-		weights[i] = math.Log(leakPrior[i])
+		weights[i] = math.Log(suspicions[i].prior)
 		for _, e := range sessions {
-			weights[i] += floats.LogSumExp(m.weigh(e, leakShares[i]))
+			weights[i] += floats.LogSumExp(m.weigh(e, suspicions[i]))
 		}
 	})
 	return normalize(weights)
@@ -73,20 +82,9 @@ func (m *model) posterior(e *evidence, shares []float64) []float64 {
 		if share < 1e-12 {
 			continue
 		}
-		for h, p := range normalize(m.weigh(e, leakShares[i])) {
+		for h, p := range normalize(m.weigh(e, suspicions[i])) {
 			posterior[m.hypotheses[h].session] += (1 - doubt) * share * p
 		}
 	}
 	return posterior
-}
-
-// linked returns, for each pair, the probability that a visible fragment joins it.
-func (m *model) linked(e *evidence) []float64 {
-	linked := make([]float64, len(m.pairs))
-	for h, p := range normalize(m.weigh(e, 0)) {
-		for _, l := range m.views[m.hypotheses[h].view].links {
-			linked[m.links[l].pair] += p
-		}
-	}
-	return linked
 }

@@ -2,6 +2,7 @@ package chart
 
 import (
 	"fmt"
+	"image/color"
 	"maps"
 	"math"
 	"slices"
@@ -15,15 +16,22 @@ import (
 	"github.com/veilhop/veilhop/internal/summary"
 )
 
-// Correlogram draws a pair's excess of coincidences in each bin of lag, before
-// the correction for the host.
-func Correlogram(pair *analysis.Pair, threshold float64) *Chart {
-	kind, colour := "independent", green
-	if pair.Linked {
-		kind, colour = "visible link", blue
-	} else if pair.Sigma > threshold {
-		kind, colour = "LEAK", red
+// VisiblePair draws the correlogram of two channels on one fragment.
+func VisiblePair(pair analysis.Pair, threshold float64) *Chart {
+	return correlogram(pair, threshold, "visible link", blue)
+}
+
+// HiddenPair draws the correlogram of two channels that should be independent.
+func HiddenPair(pair analysis.Pair, threshold float64) *Chart {
+	if pair.Sigma > threshold {
+		return correlogram(pair, threshold, "LEAK", red)
 	}
+	return correlogram(pair, threshold, "hidden", green)
+}
+
+// correlogram draws the excess of coincidences in each bin of lag, before the
+// correction for the host.
+func correlogram(pair analysis.Pair, threshold float64, kind string, colour color.Color) *Chart {
 	c := newChart(fmt.Sprintf("%s → %s: %s, %.1f σ", shorten(pair.From, 9), shorten(pair.To, 9), kind, pair.Sigma), "lag", "excess (σ)", narrow, short)
 	var points plotter.XYs
 	for bin, expected := range pair.Expected {

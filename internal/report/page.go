@@ -48,7 +48,7 @@ func Page(run score.Run, s *summary.Summary) ([]byte, error) {
 	p := page{
 		Summary: s, Length: chart.Seconds(s.Seconds), Threshold: fmt.Sprintf("%.1f", r.Threshold),
 		Class:    map[summary.Result]string{summary.NoLeak: "good", summary.Leak: "bad", summary.TooLittleData: "unsure"}[s.Verdict.Result],
-		Headline: headline(s), NodeTable: nodes(s), FlowTable: flows(s), ChannelTable: channels(r), Correlograms: correlograms(r),
+		Headline: headline(s), NodeTable: nodes(s), FlowTable: flows(s), ChannelTable: channels(r), Correlograms: correlograms(run),
 	}
 	for i := range min(len(r.Sessions), mostGraphs) {
 		p.Graphs = append(p.Graphs, graph(run, &r.Sessions[i]))
@@ -83,11 +83,14 @@ func Page(run score.Run, s *summary.Summary) ([]byte, error) {
 
 // correlograms takes the strongest pairs on a path: those that should be
 // independent, and then some visible links for comparison.
-func correlograms(r *analysis.Result) (charts []*chart.Chart) {
-	for i := range r.Pairs {
-		if pair := &r.Pairs[i]; pair.OnPath && (len(charts) < mostCharts/2 || pair.Linked && len(charts) < mostCharts*3/4) {
-			charts = append(charts, chart.Correlogram(pair, r.Threshold))
-		}
+func correlograms(run score.Run) (charts []*chart.Chart) {
+	hidden, _ := run.Pairs(score.Hidden)
+	for _, pair := range hidden[:min(len(hidden), mostCharts/2)] {
+		charts = append(charts, chart.HiddenPair(pair, run.Result.Threshold))
+	}
+	visible, _ := run.Pairs(score.Visible)
+	for _, pair := range visible[:min(len(visible), mostCharts/4)] {
+		charts = append(charts, chart.VisiblePair(pair, run.Result.Threshold))
 	}
 	return charts
 }
@@ -99,9 +102,9 @@ func graph(run score.Run, session *analysis.Session) *chart.Chart {
 		switch kind, edge := run.Classify(session, found); kind {
 		case score.Visible:
 			g.Visible = append(g.Visible, edge)
-		case score.Leaked:
+		case score.Hidden:
 			g.Leaks = append(g.Leaks, edge)
-		case score.Coupled:
+		case score.Unrelated:
 		}
 	}
 	return chart.Network(fmt.Sprintf("Session %d", session.Index+1), g)

@@ -37,6 +37,9 @@ type scorer struct {
 	weights, ideal []float64
 	// sampling is the variance of the mean of ideal over repeated runs.
 	sampling float64
+	// hidden and untested are the results of Pairs(Hidden).
+	hidden   []analysis.Pair
+	untested int
 }
 
 // Score returns the measured anonymity, which is nil if the prior has one session

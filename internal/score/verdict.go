@@ -8,7 +8,6 @@ import (
 
 	"github.com/veilhop/veilhop/internal/analysis"
 	"github.com/veilhop/veilhop/internal/summary"
-	"github.com/veilhop/veilhop/internal/topology"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
@@ -34,6 +33,7 @@ func (s *scorer) tooShort() bool {
 // verdict takes the bits that the attacker gained over the plan, in all sessions
 // together. Without a leak, a gain of g bits has a probability of at most 2^-g.
 func (s *scorer) verdict(a *summary.Anonymity, gain float64) *summary.Verdict {
+	s.hidden, s.untested = s.Pairs(Hidden)
 	leaks, coupled := s.unexplained()
 	v := &summary.Verdict{Result: summary.NoLeak, Leaks: describe(leaks), Warnings: s.warnings(a, coupled)}
 	n := len(s.Result.Sessions)
@@ -41,8 +41,8 @@ func (s *scorer) verdict(a *summary.Anonymity, gain float64) *summary.Verdict {
 	switch {
 	case fallen:
 		v.Result, v.Reason = summary.Leak, fmt.Sprintf("the eavesdropper learned %.2f bits more of each session than the plan allows", gain/float64(n))
-		if len(leaks) == 0 {
-			v.Leaks = describe(s.suspects())
+		if len(leaks) == 0 && len(s.hidden) > 0 {
+			v.Leaks = describe([]analysis.Dependence{s.hidden[0].Dependence})
 		}
 	case len(leaks) > 0:
 		v.Result, v.Reason = summary.Leak, "channels that should be independent are not"
@@ -53,37 +53,11 @@ func (s *scorer) verdict(a *summary.Anonymity, gain float64) *summary.Verdict {
 	case a == nil:
 		v.Reason = "no channel depends on another beyond the plan; with one session in the prior there is no anonymity to measure"
 	case a.High-a.Low > widestInterval || n < 3:
-		v.Result, v.Reason = summary.TooLittleData, fmt.Sprintf("no leak was found, but measuring anonymity takes more sessions than %d; use --sessions all, or a larger number", n)
+		v.Result, v.Reason = summary.TooLittleData, fmt.Sprintf("no leak was found, but measuring anonymity takes more sessions than %d; raise --sessions", n)
 	default:
 		v.Reason = "the eavesdropper learned no more than the plan allows"
 	}
 	return v
-}
-
-// A Kind says what the truth makes of a dependence.
-type Kind int
-
-// A dependence lies along a fragment, along a path but across a covert relay, or
-// between channels that only share a host.
-const (
-	Visible Kind = iota
-	Leaked
-	Coupled
-)
-
-// Classify returns the kind of a session's dependence, and its two nodes.
-func (r *Run) Classify(session *analysis.Session, found analysis.Dependence) (Kind, [2]topology.ID) {
-	d := r.Draws[session.Index]
-	actual := &r.Network.Sessions[d.Session]
-	from, _ := r.Network.Lookup(found.From)
-	to, _ := r.Network.Lookup(found.To)
-	kind := Coupled
-	if fragments := actual.Observe(d.Covert); fragments.Joins(from, to) || fragments.Joins(to, from) {
-		kind = Visible
-	} else if slices.ContainsFunc(actual.Flows, func(f topology.Flow) bool { return f.Path.Joins(from, to) }) {
-		kind = Leaked
-	}
-	return kind, [2]topology.ID{from, to}
 }
 
 // unexplained returns the dependences that no true fragment accounts for.
@@ -91,29 +65,19 @@ func (s *scorer) unexplained() (leaks, coupled []analysis.Dependence) {
 	for i := range s.Result.Sessions {
 		session := &s.Result.Sessions[i]
 		for _, found := range session.Found {
-			if kind, _ := s.Classify(session, found); kind == Leaked {
+			if kind, _ := s.Classify(session, found); kind == Hidden {
 				leaks = append(leaks, found)
-			} else if kind == Coupled {
+			} else if kind == Unrelated {
 				coupled = append(coupled, found)
 			}
 		}
 	}
-	for _, pair := range s.suspects() {
+	for _, pair := range s.hidden {
 		if pair.Sigma > s.Result.Threshold {
-			leaks = append(leaks, pair)
+			leaks = append(leaks, pair.Dependence)
 		}
 	}
 	return leaks, coupled
-}
-
-// suspects returns the strongest pairs on a path that no visible link joins.
-func (s *scorer) suspects() (pairs []analysis.Dependence) {
-	for _, pair := range s.Result.Pairs {
-		if !pair.Linked && pair.OnPath && (len(pairs) < 3 || pair.Sigma > s.Result.Threshold) {
-			pairs = append(pairs, pair.Dependence)
-		}
-	}
-	return pairs
 }
 
 // describe names each pair once, at its strongest.
@@ -143,7 +107,7 @@ func (s *scorer) warnings(a *summary.Anonymity, coupled []analysis.Dependence) [
 	}
 	warn(len(r.Sessions) < len(s.Draws), "the capture covers %d of the %d sessions", len(r.Sessions), len(s.Draws))
 	warn(r.Stalled > 0.05*seconds, "for %.1f of %.1f s all channels were silent together, through stalls or gaps in the capture; that time was left out", r.Stalled, seconds)
-	warn(r.Untested > 0, "%d pairs of periodic channels were not tested for leaks, because their phases are locked with or without one", r.Untested)
+	warn(s.untested > 0, "%d pairs of periodic channels were not tested for leaks, because their phases are locked with or without one", s.untested)
 	warn(a != nil && a.Low > a.Planned+leastDrop && !s.tooShort(), "the eavesdropper did worse than the plan assumes, so the measured anonymity flatters the network; observe for longer, and check that the capture has every channel")
 	if lines := describe(coupled); len(lines) > 0 {
 		warn(true, "channels that share no path depend on each other, as processes that compete for a core do: %s", lines[0])
