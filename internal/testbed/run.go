@@ -3,6 +3,7 @@
 package testbed
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -105,9 +106,17 @@ func (r *Run) Pid(slug string) int {
 // Metrics is a page of metrics.
 type Metrics string
 
-// Scrape returns an empty page if the daemon does not answer.
+// Scrape returns an empty page if the daemon does not answer. It dials on the
+// calling thread, and so from that thread's namespace.
 func Scrape(address string) Metrics {
-	response, err := (&http.Client{Timeout: 2 * time.Second}).Get("http://" + address + "/metrics")
+	conn, err := net.DialTimeout("tcp", address, 2*time.Second)
+	if err != nil {
+		return ""
+	}
+	defer conn.Close()
+	dial := func(context.Context, string, string) (net.Conn, error) { return conn, nil }
+	client := http.Client{Timeout: 2 * time.Second, Transport: &http.Transport{DialContext: dial}}
+	response, err := client.Get("http://" + address + "/metrics")
 	if err != nil {
 		return ""
 	}

@@ -5,6 +5,7 @@ package testbed
 import (
 	"math"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -67,4 +68,35 @@ func FromExponential(times []int64) (distance float64) {
 		distance = max(distance, math.Abs(-math.Expm1(-gap/mean)-(float64(i)+0.5)/float64(len(gaps))))
 	}
 	return distance
+}
+
+// Tcpdump captures the ports of loopback runs until stop, which returns the file.
+func Tcpdump(t testing.TB, args ...string) (stop func() string) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "tcpdump.pcap")
+	args = append(args, "-n", "-Z", "root", "-B", "65536", "-w", path, "udp portrange 20000-32000")
+	tcpdump := Start(t, "tcpdump", args...).Await("listening on")
+	return func() string {
+		time.Sleep(2100 * time.Millisecond) // until the kernel hands over its last, part-filled block
+		tcpdump.Stop()
+		return path
+	}
+}
+
+// Between returns the sorted times in a span.
+func Between(times []int64, from, to int64) []int64 {
+	first, _ := slices.BinarySearch(times, from)
+	last, _ := slices.BinarySearch(times, to)
+	return times[first:last]
+}
+
+// Triggered makes a leaking control: the epochs, and one more just after every
+// fourth cause.
+func Triggered(causes, epochs []int64) []int64 {
+	epochs = slices.Clone(epochs)
+	for i := 0; i < len(causes); i += 4 {
+		epochs = append(epochs, causes[i]+int64(40*time.Microsecond))
+	}
+	slices.Sort(epochs)
+	return epochs
 }

@@ -55,3 +55,15 @@ sessions: [{paths: [[S1, B, D1], [S2, B, D2]]}]
 covert: [B]
 `, first, second, relay)
 }
+
+// Hostile is a network whose names would do harm if they were taken for code.
+const Hostile = `rate: 500
+deadline: 4ms
+links:
+  &source '</text><script>alert(1)</script>': [&relay '$(id) %n "{{.}}" ${X}\']
+  *relay : [&first '../../=1+1', &second 'Zürich']
+sessions:
+  - paths: [[*source, *relay, *first]]
+  - paths: [[*source, *relay, *second]]
+covert: [*relay]
+`
