@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"net/netip"
@@ -107,6 +108,8 @@ func (t *Traffic) Add(s Sighting) {
 // check explains a capture that cannot be analyzed.
 func (t *Traffic) check() error {
 	switch {
+	case len(t.starts) == 0:
+		return errors.New("public.json lists no session: the run was killed before its first one ended")
 	case t.kept > MaxPackets:
 		return fmt.Errorf("the capture has %d packets, and the limit is %d; analyze fewer files at a time", t.kept, MaxPackets)
 	case t.kept == 0 && t.outside > 0:

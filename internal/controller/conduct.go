@@ -9,6 +9,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/control"
 	"github.com/veilhop/veilhop/internal/experiment"
+	"github.com/veilhop/veilhop/internal/folder"
 	"github.com/veilhop/veilhop/internal/peer"
 	"github.com/veilhop/veilhop/internal/plan"
 	"github.com/veilhop/veilhop/internal/tally"
@@ -52,6 +53,11 @@ type session struct {
 // Conduct runs the sessions back to back. However it ends, it then silences the
 // nodes and saves the results. A context that is simply cancelled is no error.
 func (c *Conductor) Conduct(ctx context.Context) error {
+	room, err := folder.Reserve(c.Dir)
+	if err != nil {
+		return err
+	}
+	defer room.Close()
 	c.number = 1 + rand.Uint32N(1<<31) // daemons that outlive a run must not take the next for a repeat
 	// Whatever the nodes were doing before is no part of this run.
 	if _, err := c.silence(ctx, time.Now()); err != nil {
@@ -72,7 +78,7 @@ func (c *Conductor) Conduct(ctx context.Context) error {
 		c.Warn("some counts end at an earlier report: %v", lost)
 	}
 	c.close(end)
-	return errors.Join(err, c.save())
+	return errors.Join(err, room.Close(), c.save())
 }
 
 // play returns the time at which the last session is to end.

@@ -2,6 +2,7 @@
 package folder
 
 import (
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -47,6 +48,24 @@ func Claim(dir string, network []byte) error {
 	}
 	_, err = file.Write(network)
 	return errors.Join(err, file.Close())
+}
+
+// Reserve holds room on dir's disk until it is closed, so that the results can be
+// saved after the capture has filled the disk. It leaves no file behind.
+func Reserve(dir string) (io.Closer, error) {
+	const size = 4 << 20
+	file, err := os.CreateTemp(dir, "reserve")
+	if err != nil {
+		return nil, err
+	}
+	if err = os.Remove(file.Name()); err == nil {
+		_, err = io.CopyN(file, rand.Reader, size) // zeros could be compressed away
+	}
+	if err != nil {
+		file.Close()
+		return nil, fmt.Errorf("cannot set aside %d MiB in %s for the results: %w", size>>20, dir, err)
+	}
+	return file, nil
 }
 
 // Replace writes a file so that a crash or a full disk leaves the old one whole.
