@@ -1,0 +1,163 @@
+//go:build linux
+
+package live
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/summary"
+	"github.com/veilhop/veilhop/internal/testbed"
+	"github.com/veilhop/veilhop/internal/testnet"
+)
+
+var census = []string{"--sessions=all", "--duration=500ms"}
+
+// leftovers lists what carries a run's label.
+func leftovers(t *testing.T, run *testbed.Run, net string) (left []string) {
+	names, _ := filepath.Glob("/run/netns/*")
+	if net == "docker" {
+		names = nil
+		for _, kind := range [][]string{{"container", "ls", "--all"}, {"network", "ls"}, {"image", "ls"}} {
+			names = append(names, strings.Fields(testbed.Do(t, "docker", kind...))...)
+		}
+	}
+	for _, name := range names {
+		if strings.Contains(name, fmt.Sprintf("veilhop-%dx", run.Process.Process.Pid)) {
+			left = append(left, name)
+		}
+	}
+	for _, pid := range run.Children("") {
+		left = append(left, fmt.Sprint("process ", pid))
+	}
+	return left
+}
+
+func TestTheSwitchInEachPlace(t *testing.T) {
+	for _, c := range []struct {
+		name, net, need, medium string
+		args                    []string
+	}{
+		{"netns", "netns", "root", "fanout", nil},
+		{"multicast", "netns", "root", "multicast", nil},
+		{"multicast over IPv6", "netns", "root", "multicast", []string{"--ipv6"}},
+		{"docker", "docker", "docker", "fanout", nil},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			testbed.Need(t, c.need)
+			run := testbed.StartRun(t, testnet.Switch("covert: [M1, M3]", "medium: "+c.medium), append(append(c.args, census...), "--net="+c.net)...)
+			if len(leftovers(t, run, c.net)) < 13 {
+				t.Error("control: the running network was not found")
+			}
+			checkSwitch(t, run.Finish())
+			if left := leftovers(t, run, c.net); len(left) > 0 {
+				t.Errorf("left behind: %v", left)
+			}
+		})
+	}
+}
+
+func TestNothingIsLeft(t *testing.T) {
+	for net, need := range map[string]string{"netns": "root", "docker": "docker"} {
+		t.Run(net, func(t *testing.T) {
+			testbed.Need(t, need)
+			living, crashed := testbed.StartRun(t, single, "--forever", "--net="+net), testbed.StartRun(t, single, "--forever", "--net="+net)
+			crashed.Signal(syscall.SIGKILL)
+			crashed.Exit()
+			testbed.Must(t, os.RemoveAll(crashed.Dir))
+			if len(leftovers(t, crashed, net)) == 0 {
+				t.Error("control: the crash left nothing")
+			}
+			testbed.Do(t, "veilhop", "clean")
+			checkBooks(t, living.Interrupt())
+			if left := append(leftovers(t, crashed, net), leftovers(t, living, net)...); len(left) > 0 {
+				t.Errorf("left behind: %v", left)
+			}
+		})
+	}
+}
+
+func TestFiftyNodes(t *testing.T) {
+	testbed.Need(t, "root")
+	// Ten paths of five nodes. In the second session, each crosses to the next at its middle.
+	network := "rate: 50\ndeadline: 100ms\nlinks:\n"
+	var straight, crossed, covert []string
+	for i := range 10 {
+		next := (i + 1) % 10
+		network += fmt.Sprintf("  S%d: [A%[1]d]\n  A%[1]d: [B%[1]d, B%d]\n  B%[1]d: [C%[1]d]\n  C%[1]d: [D%[1]d]\n", i, next)
+		straight = append(straight, fmt.Sprintf("[S%d, A%[1]d, B%[1]d, C%[1]d, D%[1]d]", i))
+		crossed = append(crossed, fmt.Sprintf("[S%d, A%[1]d, B%d, C%[2]d, D%[2]d]", i, next))
+		covert = append(covert, fmt.Sprint("B", i))
+	}
+	network += fmt.Sprintf("sessions: [{paths: [%s]}, {paths: [%s]}]\ncovert: [%s]\n", strings.Join(straight, ","), strings.Join(crossed, ","), strings.Join(covert, ","))
+	s := testbed.StartRun(t, network, "--net=netns", "--sessions=all", "--duration=5s").Finish()
+	checkBooks(t, s)
+	testbed.Near(t, "sum-rate", s.SumRate.Measured/s.SumRate.Planned, 1, 0.08)
+	if t.Logf("%+v", s.SumRate); len(s.Nodes) != 50 || s.Verdict.Result == summary.Leak || s.Anonymity.Measured < 0.95 {
+		t.Errorf("%d nodes, %+v", len(s.Nodes), s.Verdict)
+	}
+}
+
+func TestLinkLossAndAPartitionHeal(t *testing.T) {
+	testbed.Need(t, "root", "nft (nftables)", "ip (iproute2)")
+	h := startHosts(t, single)
+	run := h.run("--forever")
+	nft := func(slug, script string) { h.in(slug, "nft", script).Succeed() }
+	block := func(slug, rule string) {
+		nft(slug, "add table inet fault; add chain inet fault in { type filter hook input priority 0; }; add rule inet fault in iifname air "+rule+" drop")
+	}
+	growth := func(slug, metric string, during time.Duration) float64 {
+		before := h.scrape(slug).Sum(metric)
+		time.Sleep(during)
+		return (h.scrape(slug).Sum(metric) - before) / during.Seconds()
+	}
+	block("d", "numgen random mod 100 < 5")
+	testbed.Near(t, "the rate with 5 % loss", growth("d", deliveredTotal, 3*time.Second), 760, 100)
+	block("d", "")
+	testbed.Near(t, "the relay's rate while its neighbour is down", growth("b", "veilhop_cells_sent_total", 3*time.Second), 1000, 100)
+	if up := h.scrape("b").Sum("veilhop_link_up", "out"); up != 0 {
+		t.Error("control: the partition went unnoticed")
+	}
+	nft("d", "delete table inet fault")
+	testbed.Eventually(t, 5*time.Second, "the link", func() bool { return h.scrape("b").Sum("veilhop_link_up") == 2 })
+	testbed.Near(t, "the rate afterwards", growth("d", deliveredTotal, 2*time.Second), 800, 100)
+
+	run.Signal(syscall.SIGKILL)
+	time.Sleep(2500 * time.Millisecond) // longer than the control connection lasts
+	testbed.Near(t, "the rate without a controller", growth("d", deliveredTotal, 2*time.Second), 800, 100)
+	checkBooks(t, h.run("--duration=1s").Finish())
+}
+
+func TestMessagesNameTheCauseAndTheCure(t *testing.T) {
+	testbed.Need(t, "root", "ip (iproute2)", "setpriv (util-linux)")
+	h := startHosts(t, single)
+	h.daemon("b").Fail("port 7400", "is in use", "ss -tulpn")
+	h.daemons["b"].Stop()
+	h.in("b", "ip", "link", "set", "air", "mtu", "1300").Succeed()
+	h.daemon("b").Fail("MTU of 1300", "ip link set air mtu 1500")
+
+	dir, err := os.MkdirTemp("", "veilhop-nobody")
+	testbed.Must(t, err)
+	defer os.RemoveAll(dir)
+	testbed.Must(t, os.Chown(dir, 65534, 65534))
+	nobody := func(network string, args ...string) *testbed.Process {
+		testbed.Must(t, os.WriteFile(filepath.Join(dir, "net.yaml"), []byte(network), 0o644))
+		testbed.Must(t, os.RemoveAll(filepath.Join(dir, "out")))
+		command := exec.Command("setpriv", append([]string{"--reuid=65534", "--regid=65534", "--clear-groups"}, args...)...)
+		command.Dir = dir
+		return testbed.StartCommand(t, command)
+	}
+	run := []string{"veilhop", "run", "net.yaml", "--out=out", "--duration=300ms"}
+	nobody(single, append(run, "--net=netns")...).Fail("need root", "--net loopback")
+	nobody(single, append(run, "--realtime")...).Fail("CAP_SYS_NICE")
+	nobody(single, "sniffer", "record", "--interface=lo", "--out=c.pcapng").Fail("CAP_NET_RAW", "--listen")
+	// The idle node's cap is more than any usual rmem_max can buffer.
+	nobody("rate: 100\ndeadline: 4ms\nlinks: {S: [B], X: [B], B: [D]}\nnodes: {X: {rate: 1000000}}\nsessions: [{paths: [[S, B, D]]}]\ncovert: [B]", run...).
+		Await("B: the socket buffer is capped").Await("net.core.rmem_max").Succeed()
+}

@@ -1,0 +1,84 @@
+//go:build linux
+
+package live
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/veilhop/veilhop/configs"
+	"github.com/veilhop/veilhop/internal/testbed"
+)
+
+func dashboardQueries(t *testing.T) (queries []string) {
+	data, err := configs.Monitoring.ReadFile("grafana/dashboards/veilhop.json")
+	testbed.Must(t, err)
+	var dashboard struct {
+		Panels []struct{ Targets []struct{ Expr string } }
+	}
+	testbed.Must(t, json.Unmarshal(data, &dashboard))
+	for _, panel := range dashboard.Panels {
+		for _, target := range panel.Targets {
+			queries = append(queries, strings.ReplaceAll(target.Expr, "$__rate_interval", "1m"))
+		}
+	}
+	if len(queries) < 15 {
+		t.Fatalf("only %d queries", len(queries))
+	}
+	return queries
+}
+
+func TestPrometheus(t *testing.T) {
+	testbed.Need(t, "prometheus (prometheus)", "promtool (prometheus)")
+	run := testbed.StartRun(t, single+"fec: on\n", "--forever")
+	settings, address := filepath.Join(run.Dir, "deployment", "prometheus", "prometheus.yml"), testbed.FreeAddress(t).String()
+	testbed.Do(t, "promtool", "check", "config", settings)
+	lint := exec.Command("promtool", "check", "metrics")
+	lint.Stdin = strings.NewReader(string(testbed.Scrape(run.Node("b").Metrics)))
+	testbed.StartCommand(t, lint).Succeed()
+	testbed.Start(t, "prometheus", "--config.file", settings, "--storage.tsdb.path", t.TempDir(), "--web.listen-address", address).Await("Server is ready")
+	for _, query := range dashboardQueries(t) {
+		testbed.Eventually(t, 30*time.Second, "data from "+query, func() bool {
+			response, err := http.Get("http://" + address + "/api/v1/query?query=" + url.QueryEscape(query))
+			testbed.Must(t, err)
+			defer response.Body.Close()
+			var answer struct {
+				Data struct{ Result []json.RawMessage }
+			}
+			return json.NewDecoder(response.Body).Decode(&answer) == nil && len(answer.Data.Result) > 0
+		})
+	}
+	for _, route := range []string{"/healthz", "/readyz"} {
+		response, err := http.Get("http://" + run.Node("b").Metrics + route)
+		testbed.Must(t, err)
+		if response.Body.Close(); response.StatusCode != http.StatusOK {
+			t.Errorf("%s: %s", route, response.Status)
+		}
+	}
+}
+
+// On hosts the daemons outlive the run, so their last counts can be scraped.
+func TestCountersAgreeWithTheSummary(t *testing.T) {
+	testbed.Need(t, "root", "ip (iproute2)")
+	h := startHosts(t, single+"fec: on\n")
+	s := h.run("--duration=2s").Finish()
+	relay, destination, b, stream := h.scrape("b"), h.scrape("d"), s.Nodes["B"], s.Flows[0].Stream
+	for name, pair := range map[string][2]float64{
+		"sent":      {relay.Sum("veilhop_cells_sent_total"), float64(b.Sent)},
+		"dummies":   {relay.Sum("veilhop_cells_sent_total", "dummy"), float64(b.Dummies)},
+		"data in":   {relay.Sum("veilhop_cells_received_total", "data"), float64(b.DataIn)},
+		"drops":     {relay.Sum("veilhop_cells_dropped_total", "deadline"), float64(b.DeadlineDrops)},
+		"delivered": {destination.Sum(deliveredTotal), float64(s.Flows[0].Delivered)},
+		"repaired":  {destination.Sum("veilhop_fec_cells_total", "repaired"), float64(stream.Repaired)},
+	} {
+		if pair[0] != pair[1] || pair[0] == 0 {
+			t.Errorf("%s: metrics and summary say %v", name, pair)
+		}
+	}
+}
