@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"fmt"
 	"image/color"
+	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -48,9 +49,21 @@ func newChart(title, x, y string, width, height vg.Length) *Chart {
 	p.Title.TextStyle.Font, p.Title.Padding, p.Legend.TextStyle.Font = font.From(sans, 11), 6, font.From(sans, 9)
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
 		axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans, font.From(sans, 9)
-		axis.Color, axis.Tick.Color = grey, grey
+		axis.Color, axis.Tick.Color, axis.Tick.Marker = grey, grey, plot.TickerFunc(plainTicks)
 	}
+	p.Legend.Padding = 3
 	return &Chart{p, width, height}
+}
+
+// plainTicks are the default ones, without trailing zeros.
+func plainTicks(low, high float64) []plot.Tick {
+	ticks := plot.DefaultTicks{}.Ticks(low, high)
+	for i, tick := range ticks {
+		if value, err := strconv.ParseFloat(tick.Label, 64); err == nil {
+			ticks[i].Label = strconv.FormatFloat(value, 'f', -1, 64)
+		}
+	}
+	return ticks
 }
 
 func (c *Chart) grid() *Chart {

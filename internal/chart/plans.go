@@ -51,8 +51,8 @@ func Region(r *plan.Region) *Chart {
 		}
 		return points
 	}
-	c.area("achievable", append(xys(r.Inner...), plotter.XY{}))
-	c.line("", xys(r.Inner...), blue)
+	c.area("", append(xys(r.Inner...), plotter.XY{}))
+	c.line("achievable", xys(r.Inner...), blue)
 	c.line("outer bound", xys(r.Outer...), orange).Dashes = dashes
 	c.dots("priority corners and equal priority", xys(r.Inner[1:len(r.Inner)-1]...), blue, 2.5)
 	c.dots("this network", xys(r.Planned), ink, 5).Shape = draw.RingGlyph{}

@@ -98,7 +98,7 @@ func headline(s *summary.Summary) *Table {
 	if a := s.Anonymity; a != nil {
 		t.Add("anonymity", fmt.Sprintf("%.3f", a.Planned), MeasuredAnonymity(s))
 		if s.Verdict.Result != summary.TooLittleData {
-			t.Add("attacker's error rate", "at least "+Percent(a.Fano)+" (Fano)", Percent(a.ErrorRate))
+			t.Add("attacker's error rate", Percent(a.Fano)+" or more on average (Fano)", Percent(a.ErrorRate))
 		}
 	}
 	return t
