@@ -1,11 +1,10 @@
-// Command dashboard writes the Grafana dashboard to the file that it is given.
-package main
+// Package dashboard generates the Grafana dashboard. The programs embed the stored
+// result, so they do not link the SDK.
+package dashboard
 
 import (
 	"encoding/json"
 	"fmt"
-	"log"
-	"os"
 
 	"github.com/grafana/grafana-foundation-sdk/go/common"
 	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
@@ -68,8 +67,8 @@ var rows = []struct {
 	}},
 }
 
-// render uses the classic model, because that is what file provisioning reads.
-func render() ([]byte, error) {
+// Render returns the dashboard as JSON.
+func Render() ([]byte, error) {
 	source := common.DataSourceRef{Type: new("prometheus"), Uid: new("veilhop")}
 	board := dashboard.NewDashboardBuilder("Veilhop").Uid("veilhop").Refresh("5s").Time("now-5m", "now") //nolint:staticcheck // see above
 	id := uint32(0)
@@ -92,14 +91,4 @@ func render() ([]byte, error) {
 	}
 	data, err := json.MarshalIndent(built, "", "  ")
 	return append(data, '\n'), err
-}
-
-func main() {
-	data, err := render()
-	if err == nil {
-		err = os.WriteFile(os.Args[1], data, 0o644)
-	}
-	if err != nil {
-		log.Fatal(err)
-	}
 }
