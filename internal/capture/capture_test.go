@@ -180,6 +180,7 @@ func TestSpreadsheets(t *testing.T) {
 		"\ufeffTime,Channel,Bytes\r\n1800000000.123456789,10.0.0.1:7400,1400\r\n,,\r\n",
 		"sep=;\nchannel;time\n10.0.0.1:7400;1800000000,123456789",
 		"\"time\", \"channel\"\r\"1,800000000123456789E+09\", \"10.0.0.1:7400\"\r",
+		"Run of Monday\n# a remark\ntime,channel\n1800000000.123456789,10.0.0.1:7400\n",
 		"1800000000.1234567891,10.0.0.1:7400\n",
 		"time,channel\n2027-01-15 08:00:00.123456789Z,10.0.0.1:7400\n18000",
 	} {
@@ -191,6 +192,7 @@ func TestSpreadsheets(t *testing.T) {
 		"":                           "empty",
 		"hello\n":                    "not pcap",
 		"time,channel\n1,A\nNaN,A\n": `line 3: the time "NaN"`,
+		"time,channel\n#N/A,A\n":     `line 2: the time "#N/A"`,
 		strings.Repeat("x", 1<<17):   "longer than",
 	} {
 		if _, err := capture.Read(strings.NewReader(source), func(*capture.Packet) {}); err == nil || !strings.Contains(err.Error(), want) {

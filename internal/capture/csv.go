@@ -17,7 +17,14 @@ import (
 	"github.com/veilhop/veilhop/internal/text"
 )
 
-const maxLine = 1 << 16
+const (
+	maxLine = 1 << 16
+	// maxTitles bounds the rows above the header.
+	maxTitles = 8
+)
+
+// remark does not match a spreadsheet's errors, such as #VALUE! and ####.
+var remark = regexp.MustCompile(`^(sep=|#$|#+[^A-Z#])`)
 
 // lines ends every line with \n alone, and refuses one that is too long.
 type lines struct {
@@ -52,29 +59,32 @@ func (d *decoder) readCSV(r io.Reader) error {
 	in := bufio.NewReader(source)
 	head, _ := in.Peek(1024) // a failure shows again at the first row
 	reader := csv.NewReader(in)
-	reader.Comma, reader.Comment = separator(string(head)), '#'
+	reader.Comma = separator(string(head))
 	reader.FieldsPerRecord, reader.ReuseRecord, reader.LazyQuotes = -1, true, true
 	var layout *columns
-	for {
+	for titles := 0; ; {
 		row, err := reader.Read()
-		if errors.Is(err, io.EOF) && layout == nil {
+		switch {
+		case errors.Is(err, io.EOF) && layout == nil:
 			return errNotCapture
-		} else if errors.Is(err, io.EOF) {
+		case errors.Is(err, io.EOF):
 			return nil
-		} else if err != nil {
+		case err != nil:
 			return err
 		}
 		for i := range row {
 			row[i] = strings.Trim(row[i], " \t\"\u00a0\x1a")
 		}
-		if strings.HasPrefix(row[0], "sep=") || !slices.ContainsFunc(row, func(field string) bool { return field != "" }) {
+		if remark.MatchString(row[0]) || !slices.ContainsFunc(row, func(field string) bool { return field != "" }) {
 			continue
 		}
 		if layout == nil {
 			if layout = header(row); layout != nil {
 				continue
 			}
-			if layout = (&columns{0, 1, 2}); d.readRow(row, layout) != nil {
+			if bare := (&columns{0, 1, 2}); titles == 0 && d.readRow(row, bare) == nil {
+				layout = bare
+			} else if titles++; titles > maxTitles {
 				return errNotCapture
 			}
 		} else if err := d.readRow(row, layout); err != nil {
