@@ -1,0 +1,16 @@
+version: 1
+name: B
+key: key.pem
+channel: 127.0.0.1:31348
+control: 127.0.0.1:31350
+metrics: 127.0.0.1:31351
+controller: 63c49084203734eae2c20034f47fcfca82365fc04db1c64706789fffd373eed5
+neighbours:
+  - name: D
+    pin: 9fa2f82211222c9e3a1879314f2098280ec61fb15363ba33394026682632de39
+    channel: 127.0.0.1:26936
+hears:
+  - name: A
+    pin: 9aa85da1b2e4d22f0205faff5374152cca7a866f88ee87ff849e163c2d2b4e4e
+    channel: 127.0.0.1:24988
+rekey: 2m0s
