@@ -116,14 +116,15 @@ func (b *baseline) tests(p int, into []test) []test {
 		if b.isControl(p) {
 			seen, expected, squares, controls = seen-t.seen, expected-t.expected, squares-b.square(c, i), controls-1
 		}
-		if controls >= fewestControls {
+		switch {
+		case controls >= fewestControls:
 			t.spread = math.Sqrt(max(1, squares/float64(controls-1)))
-		} else if !pair.periodic && (!pair.ordered || !b.model.pairs[pair.reverse].ordered) {
+		case !pair.periodic && (!pair.ordered || !b.model.pairs[pair.reverse].ordered):
 			// A stall has no direction, and a leak runs along the path.
 			if seen, expected = b.correlograms[pair.reverse].sum(w); deviation(seen, expected) > 2 {
 				t.spread = math.Sqrt2 // the correction is as noisy as the count
 			}
-		} else {
+		default:
 			expected = 0
 		}
 		if expected > 0 && seen > expected {

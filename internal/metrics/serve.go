@@ -81,11 +81,12 @@ func (f family) set(value float64, labels ...string) family {
 
 func (f family) count(value uint64, labels ...string) family { return f.set(float64(value), labels...) }
 
-func (f family) flag(value bool, labels ...string) family {
+func (f family) flag(value bool, labels ...string) {
 	if value {
-		return f.set(1, labels...)
+		f.set(1, labels...)
+	} else {
+		f.set(0, labels...)
 	}
-	return f.set(0, labels...)
 }
 
 // Sniffer returns the collector of a sniffer.

@@ -123,21 +123,3 @@ func TestTimeSharingAveragesItsPhases(t *testing.T) {
 	lane := sim.Run(o.Layout, 500*time.Second, rand.New(rand.NewPCG(3, 4)), nil).Lanes[0]
 	near(t, "simulated loss", float64(lane.Expired)/float64(lane.In), 0.3, 0.005)
 }
-
-func BenchmarkPlan(b *testing.B) {
-	for name, width := range map[string]int{"4x4": 2, "6x6": 3} {
-		n := testnet.Parse(b, testnet.WideSwitch(width, "anonymity: 0.8"))
-		b.Run(name, func(b *testing.B) {
-			for b.Loop() {
-				planner := plan.NewPlanner(n.Network)
-				p, err := planner.Plan(plan.Compared)
-				if err == nil {
-					_, err = planner.Details(p.Strategy)
-				}
-				if err != nil {
-					b.Fatal(err)
-				}
-			}
-		})
-	}
-}

@@ -117,10 +117,13 @@ func (c *Child) run(output io.Writer, stopping <-chan struct{}) error {
 	if err != nil {
 		return fmt.Errorf("cannot start %s: %w", c.Name, err)
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- command.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		err = command.Wait()
+	}()
 	select {
-	case err := <-ended:
+	case <-ended:
 		if err == nil {
 			err = &exec.ExitError{ProcessState: command.ProcessState}
 		}

@@ -135,7 +135,8 @@ func (s *scorer) estimate(losses []float64, stage int) summary.Observed {
 	excess := mean - floats.Dot(s.weights, s.ideal)
 	squares, seconds := s.entropy*s.entropy/16, 0.0
 	for i, loss := range losses {
-		squares += math.Pow(loss-s.ideal[i]-excess, 2)
+		residual := loss - s.ideal[i] - excess
+		squares += residual * residual
 		seconds += s.Result.Sessions[i].Seconds / n
 	}
 	t, z := distuv.StudentsT{Sigma: 1, Nu: n}.Quantile(0.975), distuv.UnitNormal.Quantile(0.975)

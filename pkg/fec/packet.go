@@ -55,7 +55,8 @@ type packet struct {
 }
 
 func (p *packet) marshal(buffer []byte) []byte {
-	b := append(buffer[:0], 0, 0, 0, 0, p.kind)
+	b := buffer[:0]
+	b = append(b, 0, 0, 0, 0, p.kind)
 	b = binary.BigEndian.AppendUint32(b, p.stream)
 	b = binary.BigEndian.AppendUint64(b, p.number)
 	if p.kind == kindParity {

@@ -1,0 +1,52 @@
+PROGRAMS := ./veilhop ./relayd ./sourced ./sniffer
+BENCH ?= Speed|Lateness|Scale
+FUZZTIME ?= 2m
+VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' internal/cli/cli.go)
+DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+export CGO_ENABLED := 0
+
+.PHONY: build demo test test-logic test-live lint bench fuzz dist clean
+
+build:
+	go build -o bin/ $(PROGRAMS)
+
+demo: build
+	bin/veilhop run configs/switch-visible.yaml --out $(DEMO)/visible --sessions all --duration 1s
+	bin/veilhop run configs/switch.yaml --out $(DEMO)/covert --sessions all --duration 1s
+	@echo
+	@bin/veilhop compare $(DEMO)/visible $(DEMO)/covert
+
+# Live tests need the machine to themselves, even under make -j.
+test: test-logic
+	$(MAKE) test-live
+
+test-logic:
+	RAPID_SEED=1 go test $$(go list ./... | grep -v /test/)
+	cd test/cli && go test -count=1
+
+# From inside the folder, go test shows why a test was skipped.
+test-live:
+	cd test/live && go test -count=1 -timeout 12m
+
+lint:
+	golangci-lint run
+
+# docs/performance.md lists the benchmarks. BENCH=. runs all, in about an hour.
+bench:
+	cd test/bench && go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
+
+fuzz:
+	for target in pkg/wire pkg/fec internal/netfile internal/capture; do \
+		go test ./$$target -run '^$$' -fuzz . -fuzztime $(FUZZTIME) || exit; \
+	done
+
+dist: dist-amd64 dist-arm64
+
+dist-%:
+	rm -rf dist/veilhop-$(VERSION)-linux-$*
+	GOOS=linux GOARCH=$* go build -trimpath -ldflags=-s -o dist/veilhop-$(VERSION)-linux-$*/ $(PROGRAMS)
+	cp -r README.md LICENSE docs configs dist/veilhop-$(VERSION)-linux-$*/
+	tar -C dist --exclude='*.go' --owner=0 --group=0 -czf dist/veilhop-$(VERSION)-linux-$*.tar.gz veilhop-$(VERSION)-linux-$*
+
+clean:
+	rm -rf bin dist
