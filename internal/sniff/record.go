@@ -9,10 +9,13 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"os"
+	"strconv"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
 
 	"github.com/veilhop/veilhop/internal/capture"
 	"github.com/veilhop/veilhop/internal/cli"
@@ -42,6 +45,7 @@ func (c *Record) Run(ctx context.Context) (err error) {
 	if err := c.complete(); err != nil {
 		return cli.BadInput(err)
 	}
+	giveWay()
 	r := &recorder{reader: medium.NewReader(batch, c.Snap)}
 	if err := r.open(ctx, c); err != nil {
 		return err
@@ -71,6 +75,19 @@ func (c *Record) Run(ctx context.Context) (err error) {
 	}
 	log.Log(ctx, level, "stopped", "recorded", r.packets.Load(), "missed", r.socket.Drops())
 	return err
+}
+
+// giveWay keeps the sniffer's threads from preempting a node as they wake. They
+// still get their share of the CPU, and later threads inherit the policy.
+func giveWay() {
+	tasks, _ := os.ReadDir("/proc/self/task")
+	for _, task := range tasks {
+		thread, _ := strconv.Atoi(task.Name())
+		if attr, err := unix.SchedGetAttr(thread, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
+			attr.Policy = unix.SCHED_BATCH
+			_ = unix.SchedSetAttr(thread, attr, 0) // a sandbox may forbid it
+		}
+	}
 }
 
 func (r *recorder) open(ctx context.Context, c *Record) (err error) {
