@@ -22,6 +22,7 @@ func reportRelay(b *testing.B, relay summary.Node) {
 	b.ReportMetric(1e3*relay.MeanDelay, "delay-ms")
 	b.ReportMetric(1e3*relay.PlannedMeanDelay, "planned-delay-ms")
 	b.ReportMetric(float64(relay.LateSends), "late")
+	b.ReportMetric(float64(relay.Relayed), "relayed")
 }
 
 // BenchmarkOneSource sets a live relay beside Theorems 1 and 3.
@@ -40,8 +41,8 @@ func BenchmarkOneSource(b *testing.B) {
 
 // BenchmarkTwoSources measures the three corners of Theorem 2's inner region.
 func BenchmarkTwoSources(b *testing.B) {
-	for _, priority := range []string{"", ", priority: [S1, S2]", ", priority: [S2, S1]"} {
-		b.Run("equal"+priority, func(b *testing.B) {
+	for name, priority := range map[string]string{"equal": "", "S1 first": ", priority: [S1, S2]", "S2 first": ", priority: [S2, S1]"} {
+		b.Run(name, func(b *testing.B) {
 			const rate = 600
 			s := testbed.StartRun(b, testnet.TwoSources(rate, rate, "rate: 1000, deadline: 4ms"+priority), "--duration=60s").Finish()
 			for _, flow := range s.Flows {

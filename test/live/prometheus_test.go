@@ -6,8 +6,11 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -34,13 +37,31 @@ func dashboardQueries(t *testing.T) (queries []string) {
 	return queries
 }
 
+// checkDocumented requires that a node's metrics are those that the docs promise.
+func checkDocumented(t *testing.T, page string) {
+	docs, err := os.ReadFile("../../docs/metrics.md")
+	testbed.Must(t, err)
+	names := func(text, before string) (found []string) {
+		for _, match := range regexp.MustCompile(before+`(veilhop_\w+)`).FindAllStringSubmatch(text, -1) {
+			if !strings.Contains(match[1], "sniffer") {
+				found = append(found, match[1])
+			}
+		}
+		return slices.Sorted(slices.Values(found))
+	}
+	if served, promised := names(page, "# TYPE "), names(string(docs), "`"); !slices.Equal(served, promised) {
+		t.Errorf("served: %v\npromised: %v", served, promised)
+	}
+}
+
 func TestPrometheus(t *testing.T) {
 	testbed.Need(t, "prometheus (prometheus)", "promtool (prometheus)")
 	run := testbed.StartRun(t, single+"fec: on\n", "--forever")
 	settings, address := filepath.Join(run.Dir, "deployment", "prometheus", "prometheus.yml"), testbed.FreeAddress(t).String()
 	testbed.Do(t, "promtool", "check", "config", settings)
-	lint := exec.Command("promtool", "check", "metrics")
-	lint.Stdin = strings.NewReader(string(testbed.Scrape(run.Node("b").Metrics)))
+	page, lint := string(testbed.Scrape(run.Node("b").Metrics)), exec.Command("promtool", "check", "metrics")
+	checkDocumented(t, page)
+	lint.Stdin = strings.NewReader(page)
 	testbed.StartCommand(t, lint).Succeed()
 	testbed.Start(t, "prometheus", "--config.file", settings, "--storage.tsdb.path", t.TempDir(), "--web.listen-address", address).Await("Server is ready")
 	for _, query := range dashboardQueries(t) {
