@@ -14,7 +14,8 @@ import (
 type departure struct {
 	kind tally.Counter // Originated, Relayed or Dummies
 	next hop
-	// epoch is set for a cell of a lane; arrival and expiry for a relayed one.
+	// epoch is set for a cell of a lane, and arrival for a relayed one. A lane's
+	// other cells never expire.
 	epoch, arrival, expiry time.Duration
 }
 
@@ -42,7 +43,7 @@ func (n *Node) Prepare(at time.Duration) {
 func (n *Node) fill(at time.Duration) {
 	s := n.current
 	l, epochs := &s.lanes[n.lane], s.schedules[n.lane]
-	d := departure{epoch: epochs.Epoch()}
+	d := departure{epoch: epochs.Epoch(), expiry: schedule.Never}
 	epochs.Advance()
 	if next, ok := l.queue.Next(at + sendMargin(l.queue.Deadline())); ok {
 		d.kind, d.next = tally.Relayed, next.Cell.next
@@ -116,10 +117,11 @@ func (n *Node) seal(cell *wire.Cell, d *departure, body *wire.Body) {
 }
 
 // Send sends the prepared cells. If the thread was held up past a cell's
-// deadline since then, a dummy takes its place.
+// deadline since then, a dummy takes its place. The spin is over, so nothing here
+// may branch on a cell's kind: a mispredicted branch shows in the departure time.
 func (n *Node) Send(now time.Duration) {
 	for i := range n.outgoing {
-		if d := &n.outgoing[i]; d.kind == tally.Relayed && now > d.expiry {
+		if d := &n.outgoing[i]; now > d.expiry {
 			n.counts.Count(tally.DeadlineDrops)
 			d.kind = tally.Dummies
 			n.seal(&n.cells[i], d, &n.body)

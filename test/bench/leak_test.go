@@ -3,19 +3,14 @@
 package bench
 
 import (
-	"context"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"net/netip"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"time"
-
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/veilhop/veilhop/internal/config"
 	"github.com/veilhop/veilhop/internal/folder"
@@ -67,64 +62,6 @@ covert: [B]`, "--duration=305s", "--rekey=2s")
 	b.ReportMetric(100*float64(s.Nodes["B"].LateSends)/float64(s.Nodes["B"].Relayed), "%-late")
 }
 
-// BenchmarkDummies asks whether data and dummies leave at different times. The
-// schedule is periodic here, so the kernel's timestamps show each cell's lateness,
-// and the rig opens each cell to learn its kind.
-func BenchmarkDummies(b *testing.B) {
-	const period, epochs = time.Millisecond, 300_000
-	r := newRig(b, 1, 2*time.Second)
-	disturb(b, r.config.Metrics)
-	r.periodic = true
-	r.become(1/period.Seconds(), 4*period, 1)
-	var stamps []int64
-	var dummy []bool
-	ctx, stop := context.WithCancel(b.Context())
-	var listening sync.WaitGroup
-	listening.Go(func() {
-		for reader := medium.NewReader(256, wire.CellSize); peer.Pause(ctx, 17*time.Millisecond); {
-			for _, d := range reader.Read(r.sinks[0], 256) {
-				for _, opener := range r.heard.Hearing.Load().Openers {
-					if header, _, err := opener.Open(d.Data); err == nil {
-						stamps, dummy = append(stamps, d.Stamp), append(dummy, header.Dummy)
-					}
-				}
-			}
-		}
-	})
-	r.send(0.5/period.Seconds(), epochs*period)
-	stop()
-	listening.Wait()
-	var kinds [2][]float64
-	for i, late := range latenesses(stamps, period) {
-		if dummy[i] {
-			kinds[1] = append(kinds[1], late)
-		} else {
-			kinds[0] = append(kinds[0], late)
-		}
-	}
-	difference := median(kinds[0]) - median(kinds[1])
-	distance := stat.KolmogorovSmirnov(kinds[0], nil, kinds[1], nil)
-	b.ReportMetric(difference, "data-later-ns")
-	b.ReportMetric(distance, "KS")
-	b.ReportMetric(1.95*math.Sqrt(1/float64(len(kinds[0]))+1/float64(len(kinds[1]))), "KS-by-chance")
-	b.ReportMetric(50+50*distance, "%-best-guess")
-}
-
-// latenesses returns each stamp's distance from the grid of its neighbours.
-func latenesses(stamps []int64, period time.Duration) (late []float64) {
-	for block := range slices.Chunk(stamps, 500) {
-		var phases []float64
-		for _, at := range block {
-			phases = append(phases, math.Remainder(float64(at-block[0]), float64(period)))
-		}
-		middle := median(slices.Clone(phases))
-		for _, phase := range phases {
-			late = append(late, math.Remainder(phase-middle, float64(period)))
-		}
-	}
-	return late
-}
-
 // BenchmarkFlood sends a covert relay junk at ten times its rate, half of it from
 // its neighbour's address, where each datagram costs a decryption.
 func BenchmarkFlood(b *testing.B) {
@@ -132,9 +69,7 @@ func BenchmarkFlood(b *testing.B) {
 	r.become(1000, 4*time.Millisecond, 1)
 	quiet := r.measure(func() { r.send(1000, 10*time.Second) })
 	memory, lines := r.mebibytes(), strings.Count(r.relay.Output(), "\n")
-	stranger, err := medium.Listen(testbed.FreeAddress(b))
-	testbed.Must(b, err)
-	defer stranger.Close()
+	stranger := listen(b)
 	flooded := r.measure(func() {
 		var flood sync.WaitGroup
 		for _, from := range []*medium.Socket{stranger, r.source} {

@@ -66,6 +66,14 @@ func cpuTime(pid int) (total time.Duration) {
 	return total
 }
 
+// listen opens a socket on a free loopback port until the benchmark ends.
+func listen(b *testing.B) *medium.Socket {
+	socket, err := medium.Listen(testbed.FreeAddress(b))
+	testbed.Must(b, err)
+	b.Cleanup(socket.Close)
+	return socket
+}
+
 // A rig is one real relayd. The benchmark plays its controller, its source and
 // its neighbours, so that nothing else takes the relay's CPU.
 type rig struct {
