@@ -33,28 +33,45 @@ func pad(shard []byte, size int) []byte {
 	return shard
 }
 
-// codecs keeps the codecs of a few recent block shapes.
-type codecs map[[2]int]reedsolomon.Encoder
+// A codec computes the shards of blocks: k data shards, and then the parity.
+type codec struct {
+	short shortCodec
+	// long is the library's codec for the latest shape of long block.
+	long  reedsolomon.Encoder
+	shape [2]int
+}
 
-const maxCodecs = 16
+// encode fills in the parity shards, which must be zero.
+func (c *codec) encode(k int, shards [][]byte) error {
+	if len(shards) <= ShortBlock {
+		c.short.encode(k, shards)
+		return nil
+	}
+	if err := c.reshape(k, len(shards)-k); err != nil {
+		return err
+	}
+	return c.long.Encode(shards)
+}
 
-func (c codecs) get(k, m int) (reedsolomon.Encoder, error) {
-	if codec, ok := c[[2]int{k, m}]; ok {
-		return codec, nil
+// reconstruct fills in the empty data shards, and may spoil the parity. The
+// shards that are there must have one size.
+func (c *codec) reconstruct(k int, shards [][]byte) error {
+	if len(shards) <= ShortBlock {
+		return c.short.reconstruct(k, shards)
 	}
-	// A Cauchy matrix costs little to build, which matters when a timer closes
-	// blocks of every length. The inversion cache would grow without limit.
-	options := []reedsolomon.Option{reedsolomon.WithMaxGoroutines(1), reedsolomon.WithInversionCache(false)}
-	if k+m <= ShortBlock {
-		options = append(options, reedsolomon.WithCauchyMatrix())
+	if err := c.reshape(k, len(shards)-k); err != nil {
+		return err
 	}
-	codec, err := reedsolomon.New(k, m, options...)
-	if err != nil {
-		return nil, err
+	return c.long.ReconstructData(shards)
+}
+
+func (c *codec) reshape(k, m int) error {
+	if c.shape == [2]int{k, m} {
+		return nil
 	}
-	if len(c) == maxCodecs {
-		clear(c)
+	long, err := reedsolomon.New(k, m, reedsolomon.WithMaxGoroutines(1))
+	if err == nil {
+		c.long, c.shape = long, [2]int{k, m}
 	}
-	c[[2]int{k, m}] = codec
-	return codec, nil
+	return err
 }

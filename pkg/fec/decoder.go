@@ -50,7 +50,7 @@ type Decoder struct {
 	held   int      // parity packets in blocks
 	spare  [][]byte
 	shards [][]byte
-	codecs codecs
+	codec  codec
 }
 
 const (
@@ -68,7 +68,7 @@ func NewDecoder(config DecoderConfig, deliver func(number uint64, message []byte
 	if config.MaxMessage < 1 || config.MaxMessage > MaxMessage {
 		return nil, fmt.Errorf("fec: MaxMessage is %d; it must be from 1 to %d", config.MaxMessage, MaxMessage)
 	}
-	return &Decoder{config: config, deliver: deliver, slots: make([]slot, config.Window), codecs: codecs{}}, nil
+	return &Decoder{config: config, deliver: deliver, slots: make([]slot, config.Window)}, nil
 }
 
 // Stats returns the counts so far.

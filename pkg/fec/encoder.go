@@ -29,7 +29,7 @@ type Encoder struct {
 	held   int      // messages in the open block
 	shards [][]byte // reused from block to block
 	buffer []byte
-	codecs codecs
+	codec  codec
 }
 
 // NewEncoder returns an encoder that passes each packet to emit, which must copy
@@ -46,7 +46,7 @@ func NewEncoder(config EncoderConfig, emit func(packet []byte)) (*Encoder, error
 			return nil, fmt.Errorf("fec: a block of %d messages cannot have %d parity packets; see Fits", k, m)
 		}
 	}
-	return &Encoder{config: config, emit: emit, stream: rand.Uint32(), codecs: codecs{}}, nil
+	return &Encoder{config: config, emit: emit, stream: rand.Uint32()}, nil
 }
 
 // Write emits a message's data packet, and the block's parity if that fills it.
@@ -90,10 +90,6 @@ func (e *Encoder) Flush() error {
 	if m == 0 {
 		return nil
 	}
-	codec, err := e.codecs.get(k, m)
-	if err != nil {
-		return fmt.Errorf("fec: %w", err)
-	}
 	e.reserve(k + m)
 	shards, size := e.shards[:k+m], 0
 	for _, shard := range shards[:k] {
@@ -105,7 +101,7 @@ func (e *Encoder) Flush() error {
 		}
 		shards[i] = pad(shards[i], size)
 	}
-	if err := codec.Encode(shards); err != nil {
+	if err := e.codec.encode(k, shards); err != nil {
 		return fmt.Errorf("fec: %w", err)
 	}
 	for i, shard := range shards[k:] {

@@ -159,8 +159,7 @@ func BenchmarkBlock(b *testing.B) {
 	const size = 1278
 	for name, shape := range map[string][2]int{"100+44": {100, 44}, "16384+2400": {16384, 2400}} {
 		k, m := shape[0], shape[1]
-		codec, err := codecs{}.get(k, m)
-		must(b, err)
+		codec := library(b, k, m)
 		shards, message := reedsolomon.AllocAligned(k+m, size+lengthSize), make([]byte, size)
 		packets := encode(b, k, m, slices.Repeat([][]byte{message}, k)...)[m/2:]
 		encoder, _ := NewEncoder(EncoderConfig{Data: k, Parity: func(int) int { return m }}, func([]byte) {})

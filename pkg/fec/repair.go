@@ -91,8 +91,7 @@ func (d *Decoder) repair(b *block) bool {
 		d.shards = append(d.shards, d.slot(number).shard)
 	}
 	d.shards = append(d.shards, b.parity...)
-	codec, err := d.codecs.get(b.k, b.m)
-	if err != nil || codec.ReconstructData(d.shards) != nil {
+	if d.codec.reconstruct(b.k, d.shards) != nil {
 		return false
 	}
 	for i, shard := range d.shards[:b.k] {
