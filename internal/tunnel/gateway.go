@@ -157,14 +157,13 @@ func (g *Gateway) tick(now time.Time) (busy bool, err error) {
 	return false, err
 }
 
-// retire delivers what the served session still holds.
+// retire closes the ends of the served session, which the paced thread has left.
 func (g *Gateway) retire(now time.Time) {
 	for i := 0; g.served != nil && i < len(g.served.ends); i++ {
 		if e := g.served.ends[i]; e != nil && e.receiver != nil {
-			e.receiver.collect(now)
-			e.receiver.decoder.Flush()
+			e.receiver.close(now)
 		} else if e != nil {
-			e.sender.abandon()
+			e.sender.close()
 		}
 	}
 	g.logDrops(now)

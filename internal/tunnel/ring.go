@@ -25,6 +25,9 @@ type payload struct {
 
 func newRing(size int) *Ring { return &Ring{slots: make([]payload, size)} }
 
+// release frees the slots of a ring that neither thread uses any more.
+func (r *Ring) release() { r.slots = nil }
+
 // Len returns the number of payloads that wait.
 func (r *Ring) Len() int { return int(r.tail.Load() - r.head.Load()) }
 

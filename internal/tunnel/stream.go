@@ -43,6 +43,9 @@ const (
 	maxQueue = 2048
 )
 
+// longestHoldup is how long the gateway may be held up before a receiver's ring is full.
+const longestHoldup = 250 * time.Millisecond
+
 func cellsIn(d time.Duration, code *coding.Code, least int) int {
 	return min(max(int(math.Ceil(d.Seconds()*code.Channel.Rate)), least), maxQueue)
 }
@@ -119,13 +122,16 @@ func (s *sender) feed(now time.Time) error {
 	return err
 }
 
-// abandon counts the datagrams that still wait when the session ends.
-func (s *sender) abandon() {
+// close counts the datagrams that still wait when the session ends. Only the
+// counts are kept.
+func (s *sender) close() {
 	for ; s.queue.Len() > 0; s.queue.Pop() {
 		if message := s.queue.Peek()[expirySize:]; message[3]+1 == message[4] {
 			s.counts.Overrun++
 		}
 	}
+	s.out.release()
+	s.queue, s.encoder = nil, nil
 }
 
 // A receiver decodes a flow and rejoins its datagrams.
@@ -139,10 +145,11 @@ type receiver struct {
 	pieces   byte
 	expected uint64
 	bytes    uint64
+	stats    fec.Stats // of the decoder, once it is closed
 }
 
 func newReceiver(code coding.Code, deliver func(kind byte, client uint16, datagram []byte)) (r *receiver, err error) {
-	r = &receiver{in: newRing(cellsIn(time.Second, &code, minQueue)), deliver: deliver}
+	r = &receiver{in: newRing(cellsIn(longestHoldup, &code, minQueue)), deliver: deliver}
 	r.decoder, err = fec.NewDecoder(code.Decoder(maxMessage), r.rejoin)
 	return r, err
 }
@@ -179,7 +186,18 @@ func (r *receiver) rejoin(number uint64, message []byte) {
 	}
 }
 
+// close delivers what is still held when the session ends. Only the counts are kept.
+func (r *receiver) close(now time.Time) {
+	r.collect(now)
+	r.decoder.Flush()
+	r.in.release()
+	r.stats, r.decoder = r.decoder.Stats(), nil
+}
+
 func (r *receiver) counts() tally.Flow {
-	stats := r.decoder.Stats()
+	stats := r.stats
+	if r.decoder != nil {
+		stats = r.decoder.Stats()
+	}
 	return tally.Flow{Decoded: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Bytes: r.bytes}
 }
