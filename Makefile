@@ -37,7 +37,7 @@ bench:
 
 fuzz:
 	for target in pkg/wire pkg/fec internal/netfile internal/capture; do \
-		go test ./$$target -run '^$$' -fuzz . -fuzztime $(FUZZTIME) || exit; \
+		go test ./$$target -run '^$$' -fuzz . -fuzztime $(FUZZTIME) -fuzzminimizetime 2s || exit; \
 	done
 
 dist: dist-amd64 dist-arm64
