@@ -81,19 +81,14 @@ func BenchmarkSpeed(b *testing.B) {
 			covert, rate, misses = rate, rate+20e3, 0
 		}
 	}
-	b.ReportMetric(bare, "bare-cells/s")
-	b.ReportMetric(visible, "visible-cells/s")
-	b.ReportMetric(visible/bare, "visible/bare")
-	b.ReportMetric(cost, "visible-cpu-µs/cell")
-	b.ReportMetric(covert, "covert-cells/s")
-	b.ReportMetric(covert/bare, "covert/bare")
+	// A benchmark that has sub-benchmarks reports no metrics of its own.
+	fmt.Printf("bare %.0f/s; visible %.0f/s (%.2f of bare) at %.1f µs of CPU; covert %.0f/s (%.2f of bare)\n", bare, visible, visible/bare, cost, covert, covert/bare)
 	r.become(0, time.Second, 1)
 	b.Run("wireguard-go", func(b *testing.B) {
 		rate, peerCost := wireguard(b)
 		b.ReportMetric(rate, "packets/s")
 		b.ReportMetric(peerCost, "cpu-µs/packet")
 		b.ReportMetric(cost/peerCost, "visible/wireguard-cpu")
-		fmt.Printf("bare %.0f/s; visible %.0f/s (%.2f of bare) at %.1f µs of CPU; covert %.0f/s (%.2f of bare)\n", bare, visible, visible/bare, cost, covert, covert/bare)
 	})
 }
 
