@@ -5,6 +5,7 @@ package node_test
 import (
 	"math"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -97,6 +98,17 @@ func TestAStallBringsNoBurstAndNoStaleData(t *testing.T) {
 		c := w.Status().Tally.Counts
 		if burst/2 > 20 || c[tally.DeadlineDrops] < 400 || action == control.Queue && c[tally.SkippedEpochs] < 400 {
 			t.Errorf("%s: %d cells right after the stall; counts %v", action, burst/2, c)
+		}
+	}
+}
+
+func TestACellThatIsHeldUpAfterSealingLeavesAsADummy(t *testing.T) {
+	for _, action := range []control.Action{control.Queue, control.Forward} {
+		w := newWorld(t, action).feed(5000, time.Second) // so that every epoch has data
+		w.stallAt, w.holdup = 500*time.Millisecond, 2*deadline
+		data, dummies := delays(t, w.run(600*time.Millisecond))
+		if longest := slices.Max(data); longest > deadline || dummies == 0 {
+			t.Errorf("%s: a cell waited %v, and there were %d dummies", action, longest, dummies)
 		}
 	}
 }

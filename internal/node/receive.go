@@ -9,6 +9,7 @@ import (
 	"github.com/veilhop/veilhop/internal/control"
 	"github.com/veilhop/veilhop/internal/linkkey"
 	"github.com/veilhop/veilhop/internal/medium"
+	"github.com/veilhop/veilhop/internal/schedule"
 	"github.com/veilhop/veilhop/internal/tally"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
@@ -29,7 +30,7 @@ func (n *Node) Drain(limit int) (more bool) {
 	}
 	n.counts.Add(tally.Received, len(datagrams))
 	if len(n.outgoing) > 0 {
-		n.flush(n.Clock.Now())
+		n.Send(n.Clock.Now())
 	}
 	return len(datagrams) == limit
 }
@@ -94,10 +95,11 @@ func (n *Node) route(from *linkkey.In, header wire.Header, body *wire.Body, arri
 // they neither leave in a burst nor can be told apart.
 func (n *Node) forward(next hop, dummy bool, body *wire.Body, arrival time.Duration) {
 	d := departure{kind: tally.Relayed, next: next, arrival: arrival, expiry: arrival + n.current.Deadline}
+	inTime := n.Clock.Now()+sendMargin(n.current.Deadline) <= d.expiry
 	if dummy {
-		d.kind = tally.Dummies
+		d.kind, d.expiry = tally.Dummies, schedule.Never
 	}
-	if n.Clock.Now()+sendMargin(n.current.Deadline) <= d.expiry {
+	if inTime {
 		n.stage(d, body)
 	} else if !dummy {
 		n.counts.Count(tally.DeadlineDrops)

@@ -14,8 +14,8 @@ import (
 type departure struct {
 	kind tally.Counter // Originated, Relayed or Dummies
 	next hop
-	// epoch is set for a cell of a lane, and arrival for a relayed one. A lane's
-	// other cells never expire.
+	// epoch is set for a cell of a lane, and arrival for a relayed one. Only a
+	// relayed cell expires.
 	epoch, arrival, expiry time.Duration
 }
 

@@ -43,6 +43,8 @@ type world struct {
 	readCost time.Duration
 	// The first sleep after stallAt lasts stall longer.
 	stallAt, stall time.Duration
+	// The first cell after stallAt is held up this long once it is sealed.
+	holdup time.Duration
 
 	sealer   *wire.LinkSealer
 	counter  uint64
@@ -148,6 +150,9 @@ func (w *world) Read(limit int) []medium.Datagram {
 
 func (w *world) Add(cell []byte, to netip.AddrPort) {
 	w.staged = append(w.staged, copyOfCell{to: to, data: cell})
+	if w.now > w.stallAt {
+		w.now, w.holdup = w.now+w.holdup, 0
+	}
 }
 
 func (w *world) Flush() (int, syscall.Errno) {
