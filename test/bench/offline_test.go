@@ -12,7 +12,8 @@ import (
 	"github.com/veilhop/veilhop/internal/testnet"
 )
 
-// timeCommand reports the time and the peak memory of a veilhop command.
+// timeCommand reports the time and the peak memory of a veilhop command. Linux
+// starts that peak at the size of this process, so run these benchmarks alone.
 func timeCommand(b *testing.B, args ...string) {
 	start := time.Now()
 	command := testbed.Start(b, "veilhop", args...)
