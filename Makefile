@@ -1,7 +1,7 @@
 PROGRAMS := ./veilhop ./relayd ./sourced ./sniffer
 BENCH ?= Speed|Lateness|Scale
 FUZZTIME ?= 2m
-VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' internal/cli/cli.go)
+VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' internal/cli/program/program.go)
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 export CGO_ENABLED := 0
 
@@ -21,7 +21,7 @@ test: test-logic
 	$(MAKE) test-live
 
 test-logic:
-	RAPID_SEED=1 go test $$(go list ./... | grep -v /test/)
+	RAPID_SEED=1 go test $$(go list ./... | grep -v /test/) ./test/dashboard
 	cd test/cli && go test -count=1
 
 # From inside the folder, go test shows why a test was skipped.
@@ -36,7 +36,7 @@ bench:
 	cd test/bench && go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
 
 fuzz:
-	for target in pkg/wire pkg/fec internal/netfile internal/capture; do \
+	for target in pkg/wire pkg/fec internal/files/netfile internal/eavesdrop/capture; do \
 		go test ./$$target -run '^$$' -fuzz . -fuzztime $(FUZZTIME) -fuzzminimizetime 2s || exit; \
 	done
 

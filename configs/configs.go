@@ -11,6 +11,6 @@ var Examples embed.FS
 
 // Monitoring holds the files for Prometheus and Grafana.
 //
-//go:generate go test ../internal/monitor/dashboard -update
+//go:generate go test ../test/dashboard -update
 //go:embed prometheus grafana
 var Monitoring embed.FS

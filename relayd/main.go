@@ -6,10 +6,10 @@ package main
 import (
 	"os"
 
-	"github.com/veilhop/veilhop/internal/cli"
-	"github.com/veilhop/veilhop/internal/daemon"
+	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/node/daemon"
 )
 
 func main() {
-	os.Exit(cli.Main("relayd", "Relay cells, covertly or visibly, as the controller says.", &daemon.Command{Relays: true}))
+	os.Exit(program.Main("relayd", "Relay cells, covertly or visibly, as the controller says.", &daemon.Command{Relays: true}))
 }

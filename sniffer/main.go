@@ -4,10 +4,10 @@ package main
 import (
 	"os"
 
-	"github.com/veilhop/veilhop/internal/cli"
-	"github.com/veilhop/veilhop/internal/sniff"
+	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/eavesdrop/sniffer"
 )
 
 func main() {
-	os.Exit(cli.Main("sniffer", "Record when each channel transmits, as an eavesdropper would.", &sniff.Command{}))
+	os.Exit(program.Main("sniffer", "Record when each channel transmits, as an eavesdropper would.", &sniffer.Command{}))
 }

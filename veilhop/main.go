@@ -4,10 +4,10 @@ package main
 import (
 	"os"
 
-	"github.com/veilhop/veilhop/internal/cli"
-	"github.com/veilhop/veilhop/internal/command"
+	"github.com/veilhop/veilhop/internal/cli/command"
+	"github.com/veilhop/veilhop/internal/cli/program"
 )
 
 func main() {
-	os.Exit(cli.Main("veilhop", "Hide routes from a timing eavesdropper, and measure whether it worked.", &command.Veilhop{}))
+	os.Exit(program.Main("veilhop", "Hide routes from a timing eavesdropper, and measure whether it worked.", &command.Veilhop{}))
 }

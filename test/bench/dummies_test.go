@@ -12,9 +12,9 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/veilhop/veilhop/internal/match"
-	"github.com/veilhop/veilhop/internal/medium"
-	"github.com/veilhop/veilhop/internal/peer"
+	"github.com/veilhop/veilhop/internal/model/match"
+	"github.com/veilhop/veilhop/internal/node/medium"
+	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 

@@ -12,13 +12,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/config"
-	"github.com/veilhop/veilhop/internal/folder"
-	"github.com/veilhop/veilhop/internal/medium"
-	"github.com/veilhop/veilhop/internal/peer"
-	"github.com/veilhop/veilhop/internal/tally"
-	"github.com/veilhop/veilhop/internal/testbed"
+	"github.com/veilhop/veilhop/internal/node/medium"
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/pkg/wire"
+	"github.com/veilhop/veilhop/test/harness"
 )
 
 // disturb scrapes metrics twice a second until the benchmark ends.
@@ -29,7 +29,7 @@ func disturb(b *testing.B, addresses ...string) {
 	done.Go(func() {
 		for peer.Pause(ctx, 500*time.Millisecond) {
 			for _, address := range addresses {
-				testbed.Scrape(address)
+				harness.Scrape(address)
 			}
 		}
 	})
@@ -40,7 +40,7 @@ func disturb(b *testing.B, addresses ...string) {
 // the first one's CPU and has no link to the relay.
 func BenchmarkLeak(b *testing.B) {
 	const deadline = 4 * time.Millisecond
-	run := testbed.StartRun(b, `
+	run := harness.StartRun(b, `
 rate: 1000
 deadline: 4ms
 links: {S: [B], B: [D], C: [E]}
@@ -49,23 +49,23 @@ covert: [B]`, "--duration=305s", "--rekey=2s")
 	disturb(b, run.Node("s").Metrics, run.Node("b").Metrics)
 	s := run.Finish()
 	times := func(name string) []int64 {
-		return testbed.Times(b, filepath.Join(run.Dir, folder.Capture), s.Nodes[name].Channel, netip.AddrPort{})
+		return harness.Times(b, filepath.Join(run.Dir, runfolder.CaptureFile), s.Nodes[name].Channel, netip.AddrPort{})
 	}
 	relay := times("B")
-	source, lag := testbed.Correlation(times("S"), relay, deadline)
-	control, controlLag := testbed.Correlation(times("C"), relay, deadline)
+	source, lag := harness.Correlation(times("S"), relay, deadline)
+	control, controlLag := harness.Correlation(times("C"), relay, deadline)
 	fmt.Printf("the source peaks at %v and the control at %v; the analysis says: %s %q\n", lag, controlLag, s.Verdict.Result, s.Verdict.Leaks)
 	b.ReportMetric(float64(len(relay)), "epochs")
 	b.ReportMetric(source, "source-σ")
 	b.ReportMetric(control, "control-σ")
-	b.ReportMetric(testbed.FromExponential(relay), "KS")
+	b.ReportMetric(harness.FromExponential(relay), "KS")
 	b.ReportMetric(100*float64(s.Nodes["B"].LateSends)/float64(s.Nodes["B"].Relayed), "%-late")
 }
 
 // BenchmarkFlood sends a covert relay junk at ten times its rate, half of it from
 // its neighbour's address, where each datagram costs a decryption.
 func BenchmarkFlood(b *testing.B) {
-	r := newRig(b, 1, config.DefaultRekey)
+	r := newRig(b, 1, settings.DefaultRekey)
 	r.become(1000, 4*time.Millisecond, 1)
 	quiet := r.measure(func() { r.send(1000, 10*time.Second) })
 	memory, lines := r.mebibytes(), strings.Count(r.relay.Output(), "\n")

@@ -8,15 +8,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 // timeCommand reports the time and the peak memory of a veilhop command. Linux
 // starts that peak at the size of this process, so run these benchmarks alone.
 func timeCommand(b *testing.B, args ...string) {
 	start := time.Now()
-	command := testbed.Start(b, "veilhop", args...)
+	command := harness.Start(b, "veilhop", args...)
 	command.Succeed()
 	b.ReportMetric(time.Since(start).Seconds(), "s")
 	b.ReportMetric(float64(command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024, "MiB")
@@ -26,7 +26,7 @@ func timeCommand(b *testing.B, args ...string) {
 func BenchmarkOfflinePlan(b *testing.B) {
 	for name, relays := range map[string]int{"4x4": 2, "6x6": 3} {
 		b.Run(name, func(b *testing.B) {
-			timeCommand(b, "plan", testbed.File(b, testnet.WideSwitch(relays, "anonymity: 0.8")))
+			timeCommand(b, "plan", harness.File(b, networks.WideSwitch(relays, "anonymity: 0.8")))
 		})
 	}
 }
@@ -36,10 +36,10 @@ func BenchmarkOfflineAnalysis(b *testing.B) {
 	for _, duration := range []string{"14s", "140s"} {
 		b.Run(duration, func(b *testing.B) {
 			dir := filepath.Join(b.TempDir(), "run")
-			testbed.Do(b, "veilhop", "simulate", testbed.File(b, testnet.Switch("covert: [M2, M4]")), "--out", dir, "--sessions=all", "--seed=1", "--duration", duration)
+			harness.Do(b, "veilhop", "simulate", harness.File(b, networks.Switch("covert: [M2, M4]")), "--out", dir, "--sessions=all", "--seed=1", "--duration", duration)
 			timeCommand(b, "analyze", dir)
 			packets := 0.0
-			for _, node := range testbed.Summary(b, dir).Nodes {
+			for _, node := range harness.Summary(b, dir).Nodes {
 				packets += float64(node.Sent)
 			}
 			b.ReportMetric(packets, "packets")

@@ -20,22 +20,22 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/veilhop/veilhop/internal/config"
-	"github.com/veilhop/veilhop/internal/control"
-	"github.com/veilhop/veilhop/internal/linkkey"
-	"github.com/veilhop/veilhop/internal/match"
-	"github.com/veilhop/veilhop/internal/medium"
-	"github.com/veilhop/veilhop/internal/peer"
-	"github.com/veilhop/veilhop/internal/schedule"
-	"github.com/veilhop/veilhop/internal/tally"
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
-	"github.com/veilhop/veilhop/internal/topology"
+	"github.com/veilhop/veilhop/internal/model/match"
+	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/linkkey"
+	"github.com/veilhop/veilhop/internal/node/medium"
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/pkg/wire"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 func TestMain(m *testing.M) {
-	os.Exit(testbed.Main(m, map[string]func([]string) error{"forwarder": forwarder}))
+	os.Exit(harness.Main(m, map[string]func([]string) error{"forwarder": forwarder}))
 }
 
 // The load comes from one CPU, and what is measured runs on the other.
@@ -68,8 +68,8 @@ func cpuTime(pid int) (total time.Duration) {
 
 // listen opens a socket on a free loopback port until the benchmark ends.
 func listen(b *testing.B) *medium.Socket {
-	socket, err := medium.Listen(testbed.FreeAddress(b))
-	testbed.Must(b, err)
+	socket, err := medium.Listen(harness.FreeAddress(b))
+	harness.Must(b, err)
 	b.Cleanup(socket.Close)
 	return socket
 }
@@ -78,8 +78,8 @@ func listen(b *testing.B) *medium.Socket {
 // its neighbours, so that nothing else takes the relay's CPU.
 type rig struct {
 	*testing.B
-	relay   *testbed.Process
-	config  *config.Node
+	relay   *harness.Process
+	config  *settings.Node
 	source  *medium.Socket
 	link    *linkkey.Out
 	sinks   []*medium.Socket
@@ -97,65 +97,65 @@ func newRig(b *testing.B, neighbours int, rekey time.Duration) *rig {
 	for i := range neighbours {
 		names = append(names, fmt.Sprintf("D%02d", i))
 	}
-	network := testnet.Parse(b, fmt.Sprintf("rate: 1\ndeadline: 1s\nlinks: {S: [B], B: [%s]}\nsessions: [{paths: [[S, B, D00]]}]", strings.Join(names, ", "))).Network
+	network := networks.Parse(b, fmt.Sprintf("rate: 1\ndeadline: 1s\nlinks: {S: [B], B: [%s]}\nsessions: [{paths: [[S, B, D00]]}]", strings.Join(names, ", "))).Network
 	r, dir := &rig{B: b}, b.TempDir()
-	var places []config.Place
+	var places []settings.Place
 	var sockets []*medium.Socket
 	for id := range network.Nodes {
-		addr := testbed.FreeAddress(b)
-		places = append(places, config.Place{Host: "127.0.0.1", Port: int(addr.Port())})
+		addr := harness.FreeAddress(b)
+		places = append(places, settings.Place{Host: "127.0.0.1", Port: int(addr.Port())})
 		socket, err := medium.Listen(addr)
-		testbed.Must(b, err)
+		harness.Must(b, err)
 		if sockets = append(sockets, socket); id > 0 {
 			b.Cleanup(socket.Close)
 		}
 	}
 	sockets[0].Close() // B's, which was only held
 	r.sinks, r.source = sockets[1:len(sockets)-1], sockets[len(sockets)-1]
-	deployment, err := config.Write(dir, network, places, config.Options{Rekey: rekey, CPUs: map[topology.ID]int{0: relayCPU}})
-	testbed.Must(b, err)
-	for id, slug := range config.Slugs(network) {
-		path := filepath.Join(config.NodeDir(dir, slug), config.NodeFile)
-		node, err := config.LoadNode(path)
-		testbed.Must(b, err)
+	deployment, err := settings.Write(dir, network, places, settings.Options{Rekey: rekey, CPUs: map[topology.ID]int{0: relayCPU}})
+	harness.Must(b, err)
+	for id, slug := range settings.Slugs(network) {
+		path := filepath.Join(settings.NodeDir(dir, slug), settings.NodeFile)
+		node, err := settings.LoadNode(path)
+		harness.Must(b, err)
 		if id == 0 {
-			r.config, r.relay = node, testbed.Start(b, "relayd", "--config", path).Await("started")
+			r.config, r.relay = node, harness.Start(b, "relayd", "--config", path).Await("started")
 		} else if links := r.play(node); len(links.Out) > 0 {
 			r.link = links.Out[0]
 		} else if id == 1 {
 			r.heard = links.In[0]
 		}
 	}
-	r.connect(deployment, control.SizesFor(testnet.Parse(b, testnet.WideSwitch(3)).Network))
-	testbed.Eventually(b, 10*time.Second, "the links", func() bool { return r.ask(control.Request{}).Unready == "" && r.link.Up() })
+	r.connect(deployment, control.SizesFor(networks.Parse(b, networks.WideSwitch(3)).Network))
+	harness.Eventually(b, 10*time.Second, "the links", func() bool { return r.ask(control.Request{}).Unready == "" && r.link.Up() })
 	return r
 }
 
 func (r *rig) endpoint(key string, addr netip.AddrPort, protocol string) *peer.Endpoint {
 	identity, err := peer.LoadIdentity(key)
-	testbed.Must(r, err)
-	endpoint, err := peer.NewEndpoint(identity, testbed.Socket(r, addr), protocol)
-	testbed.Must(r, err)
+	harness.Must(r, err)
+	endpoint, err := peer.NewEndpoint(identity, harness.Socket(r, addr), protocol)
+	harness.Must(r, err)
 	r.Cleanup(endpoint.Close)
 	return endpoint
 }
 
 // play keeps a neighbour's link keys.
-func (r *rig) play(node *config.Node) *linkkey.Links {
+func (r *rig) play(node *settings.Node) *linkkey.Links {
 	own, links := netip.MustParseAddrPort(node.Channel), linkkey.New(node)
-	endpoint := r.endpoint(node.Key, netip.AddrPortFrom(own.Addr(), own.Port()+config.LinkPort), linkkey.Protocol)
+	endpoint := r.endpoint(node.Key, netip.AddrPortFrom(own.Addr(), own.Port()+settings.LinkPort), linkkey.Protocol)
 	go func() { _ = links.Keep(r.Context(), endpoint, own.Addr(), node.Rekey, slog.New(slog.DiscardHandler)) }()
 	return links
 }
 
-func (r *rig) connect(deployment *config.Controller, sizes control.Sizes) {
+func (r *rig) connect(deployment *settings.Controller, sizes control.Sizes) {
 	endpoint := r.endpoint(deployment.Key, netip.MustParseAddrPort("127.0.0.1:0"), control.Protocol)
 	r.ask = func(request control.Request) *control.Reply {
 		conn, err := endpoint.Dial(context.Background(), netip.MustParseAddrPort(r.config.Control), deployment.Nodes[0].Pin)
-		testbed.Must(r, err)
+		harness.Must(r, err)
 		defer peer.Hangup(conn)
 		reply, err := sizes.Ask(context.Background(), conn, request)
-		testbed.Must(r, err)
+		harness.Must(r, err)
 		return reply
 	}
 }
@@ -235,5 +235,5 @@ func (s *sample) loss() float64 {
 }
 
 func (r *rig) mebibytes() float64 {
-	return testbed.Scrape(r.config.Metrics).Sum("process_resident_memory_bytes") / (1 << 20)
+	return harness.Scrape(r.config.Metrics).Sum("process_resident_memory_bytes") / (1 << 20)
 }

@@ -8,19 +8,19 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 // BenchmarkSoak follows the memory of three daemons through ten minutes of
 // sessions, key changes and scrapes.
 func BenchmarkSoak(b *testing.B) {
-	run := testbed.StartRun(b, testnet.Single(2000, "deadline: 4ms", "covert: [B]", "fec: on"), "--sessions=302", "--duration=2s", "--rekey=2s", "--max-capture=20MB")
+	run := harness.StartRun(b, networks.Single(2000, "deadline: 4ms", "covert: [B]", "fec: on"), "--sessions=302", "--duration=2s", "--rekey=2s", "--max-capture=20MB")
 	slugs := []string{"s", "b", "d"}
 	memory := make([][]float64, len(slugs))
 	for range 600 {
 		for i, slug := range slugs {
-			memory[i] = append(memory[i], testbed.Scrape(run.Node(slug).Metrics).Sum("process_resident_memory_bytes")/(1<<20))
+			memory[i] = append(memory[i], harness.Scrape(run.Node(slug).Metrics).Sum("process_resident_memory_bytes")/(1<<20))
 		}
 		time.Sleep(990 * time.Millisecond)
 	}

@@ -11,13 +11,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/config"
-	"github.com/veilhop/veilhop/internal/medium"
-	"github.com/veilhop/veilhop/internal/pacer"
-	"github.com/veilhop/veilhop/internal/tally"
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/theory"
+	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/node/medium"
+	"github.com/veilhop/veilhop/internal/node/pacer"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/pkg/wire"
+	"github.com/veilhop/veilhop/test/harness"
 )
 
 const (
@@ -57,8 +57,8 @@ func median(values []float64) float64 {
 // Each figure is the best of five trials, since noise only slows things down.
 // The last hop is a socket that nobody reads, so it counts by dropping.
 func BenchmarkSpeed(b *testing.B) {
-	r, address := newRig(b, 1, config.DefaultRekey), testbed.FreeAddress(b)
-	testbed.StartHelper(b, "forwarder", address.String(), r.sinks[0].Addr().String()).Await("started")
+	r, address := newRig(b, 1, settings.DefaultRekey), harness.FreeAddress(b)
+	harness.StartHelper(b, "forwarder", address.String(), r.sinks[0].Addr().String()).Await("started")
 	r.become(0, time.Second, 1)
 	r.send(saturating, trial/4) // fills the last socket
 	var bares, visibles, costs []float64
@@ -104,7 +104,7 @@ func (r *rig) holds(rate float64) bool {
 
 // BenchmarkLateness compares a covert relay at 1000 cells/s with time.Sleep.
 func BenchmarkLateness(b *testing.B) {
-	r := newRig(b, 1, config.DefaultRekey)
+	r := newRig(b, 1, settings.DefaultRekey)
 	r.become(1000, 4*time.Millisecond, 1)
 	s := r.measure(func() { r.send(1000, 10*time.Second) })
 	var late []float64
@@ -124,7 +124,7 @@ func BenchmarkLateness(b *testing.B) {
 func BenchmarkScale(b *testing.B) {
 	for _, c := range []struct{ neighbours, flows int }{{1, 1}, {4, 1}, {16, 1}, {1, 100}} {
 		b.Run(fmt.Sprintf("neighbours=%d/flows=%d", c.neighbours, c.flows), func(b *testing.B) {
-			r := newRig(b, c.neighbours, config.DefaultRekey)
+			r := newRig(b, c.neighbours, settings.DefaultRekey)
 			r.become(0, time.Second, c.flows)
 			s := r.measure(func() { r.send(saturating, trial) })
 			b.ReportMetric(s.rate(), "cells/s")

@@ -9,10 +9,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/report"
-	"github.com/veilhop/veilhop/internal/summary"
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/internal/results/report"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 func reportRelay(b *testing.B, relay summary.Node) {
@@ -34,7 +34,7 @@ func BenchmarkOneSource(b *testing.B) {
 	}{{1000, "deadline: 4ms"}, {1000, "deadline: 20ms"}, {500, "deadline: 4ms"}, {2000, "deadline: 4ms"}, {900, "deadline: 10ms"}, {1000, "mean_delay: 5ms"}} {
 		b.Run(fmt.Sprint(c.rate, "/", c.limit), func(b *testing.B) {
 			duration := time.Duration(cells / c.rate * float64(time.Second))
-			reportRelay(b, testbed.StartRun(b, testnet.Single(c.rate, "rate: 1000, "+c.limit, "covert: [B]"), "--duration", duration.String()).Finish().Nodes["B"])
+			reportRelay(b, harness.StartRun(b, networks.Single(c.rate, "rate: 1000, "+c.limit, "covert: [B]"), "--duration", duration.String()).Finish().Nodes["B"])
 		})
 	}
 }
@@ -44,7 +44,7 @@ func BenchmarkTwoSources(b *testing.B) {
 	for name, priority := range map[string]string{"equal": "", "S1 first": ", priority: [S1, S2]", "S2 first": ", priority: [S2, S1]"} {
 		b.Run(name, func(b *testing.B) {
 			const rate = 600
-			s := testbed.StartRun(b, testnet.TwoSources(rate, rate, "rate: 1000, deadline: 4ms"+priority), "--duration=60s").Finish()
+			s := harness.StartRun(b, networks.TwoSources(rate, rate, "rate: 1000, deadline: 4ms"+priority), "--duration=60s").Finish()
 			for _, flow := range s.Flows {
 				b.ReportMetric(float64(flow.Delivered)/flow.Seconds, flow.Path[0]+"-cells/s")
 				b.ReportMetric(rate*(1-flow.PlannedLoss), flow.Path[0]+"-planned")
@@ -56,21 +56,21 @@ func BenchmarkTwoSources(b *testing.B) {
 // BenchmarkSwitch runs each session of the switch for 5 s, and measures α from
 // the sniffer's capture, from tcpdump's, and from tcpdump's as CSV.
 func BenchmarkSwitch(b *testing.B) {
-	testbed.Need(b, "root", "tcpdump (tcpdump)")
+	harness.Need(b, "root", "tcpdump (tcpdump)")
 	for _, choice := range []string{"covert: []", "covert: [M1]", "covert: [M1, M3]", "covert: [M2, M4]", "anonymity: 0.8", "covert: [M1, M3]\nepochs: pooled"} {
 		b.Run(choice, func(b *testing.B) {
-			stop := testbed.Tcpdump(b, "-i", "any", "-s", "96")
-			run := testbed.StartRun(b, testnet.Switch(choice), "--sessions=all")
+			stop := harness.Tcpdump(b, "-i", "any", "-s", "96")
+			run := harness.StartRun(b, networks.Switch(choice), "--sessions=all")
 			show := func(capture string, s *summary.Summary) {
 				fmt.Printf("%-8s α %s against %.3f; %s %q\n", capture, report.MeasuredAnonymity(s), s.Anonymity.Planned, s.Verdict.Result, s.Verdict.Warnings)
 			}
 			s := run.Finish()
 			show("sniffer", s)
 			pcap, csv := stop(), filepath.Join(b.TempDir(), "tcpdump.csv")
-			testbed.Must(b, os.WriteFile(csv, []byte(testbed.Do(b, "sniffer", "dump", pcap)), 0o644))
+			harness.Must(b, os.WriteFile(csv, []byte(harness.Do(b, "sniffer", "dump", pcap)), 0o644))
 			for _, capture := range []string{pcap, csv} {
-				testbed.Do(b, "veilhop", "analyze", run.Dir, "--capture", capture)
-				show(filepath.Ext(capture), testbed.Summary(b, run.Dir))
+				harness.Do(b, "veilhop", "analyze", run.Dir, "--capture", capture)
+				show(filepath.Ext(capture), harness.Summary(b, run.Dir))
 			}
 			b.ReportMetric(s.SumRate.Measured, "cells/s")
 			b.ReportMetric(s.SumRate.Planned, "planned")

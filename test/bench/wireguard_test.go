@@ -12,44 +12,44 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/medium"
-	"github.com/veilhop/veilhop/internal/namespaces"
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/internal/lab/namespaces"
+	"github.com/veilhop/veilhop/internal/node/medium"
 	"github.com/veilhop/veilhop/pkg/wire"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 // wireguard sends cells through wireguard-go between two namespaces. It returns
 // the best of several loads: the packets per second, and the microseconds of CPU
 // for each packet at the cheaper end.
 func wireguard(b *testing.B) (rate, cost float64) {
-	testbed.Need(b, "root", "wireguard-go (wireguard-go)", "wg (wireguard-tools)", "ip (iproute2)")
-	built, err := namespaces.Build(testnet.Parse(b, "rate: 1\ndeadline: 1s\nlinks: {A: [B]}\nsessions: [{paths: [[A, B]]}]").Network, namespaces.IPv4)
-	testbed.Must(b, err)
-	b.Cleanup(func() { testbed.Must(b, built.Remove()) })
+	harness.Need(b, "root", "wireguard-go (wireguard-go)", "wg (wireguard-tools)", "ip (iproute2)")
+	built, err := namespaces.Build(networks.Parse(b, "rate: 1\ndeadline: 1s\nlinks: {A: [B]}\nsessions: [{paths: [[A, B]]}]").Network, namespaces.IPv4)
+	harness.Must(b, err)
+	b.Cleanup(func() { harness.Must(b, built.Remove()) })
 	var keys, public [2]string
 	for i := range keys {
 		keys[i] = filepath.Join(b.TempDir(), "key")
-		private := testbed.Do(b, "wg", "genkey")
-		testbed.Must(b, os.WriteFile(keys[i], []byte(private), 0o600))
+		private := harness.Do(b, "wg", "genkey")
+		harness.Must(b, os.WriteFile(keys[i], []byte(private), 0o600))
 		derive := exec.Command("wg", "pubkey")
 		derive.Stdin = strings.NewReader(private)
-		public[i] = strings.TrimSpace(testbed.StartCommand(b, derive).Succeed())
+		public[i] = strings.TrimSpace(harness.StartCommand(b, derive).Succeed())
 	}
 	var pids [2]int
 	var sockets [2]*medium.Socket
 	for i, node := range built.Nodes {
 		device, inner := fmt.Sprintf("vh%d-%d", os.Getpid(), i), fmt.Sprintf("10.99.0.%d", i+1)
-		in := func(args ...string) *testbed.Process {
-			return testbed.Start(b, "ip", append([]string{"netns", "exec", node.Name}, args...)...)
+		in := func(args ...string) *harness.Process {
+			return harness.Start(b, "ip", append([]string{"netns", "exec", node.Name}, args...)...)
 		}
 		pids[i] = in("wireguard-go", "--foreground", device).Process.Pid
-		testbed.Eventually(b, 5*time.Second, "wireguard-go", func() bool { return in("wg", "show", device).Exit() == 0 })
+		harness.Eventually(b, 5*time.Second, "wireguard-go", func() bool { return in("wg", "show", device).Exit() == 0 })
 		in("wg", "set", device, "private-key", keys[i], "listen-port", "51820",
 			"peer", public[1-i], "allowed-ips", "10.99.0.0/24", "endpoint", built.Nodes[1-i].Air.String()+":51820").Succeed()
 		in("ip", "address", "add", inner+"/24", "dev", device).Succeed()
 		in("ip", "link", "set", device, "up", "mtu", "1440").Succeed()
-		testbed.Must(b, node.Do(func() (err error) {
+		harness.Must(b, node.Do(func() (err error) {
 			sockets[i], err = medium.Listen(netip.MustParseAddrPort(inner + ":9000"))
 			return err
 		}))

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/veilhop/veilhop/internal/folder"
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 // probe runs in a page that frames the report, and writes down what it finds there.
@@ -30,17 +30,17 @@ document.body.textContent = [
 
 // browse opens dir's report as wide as a phone. Chromium can resolve no name.
 func browse(t *testing.T, dir string) string {
-	testbed.Need(t, "chromium (chromium)")
+	harness.Need(t, "chromium (chromium)")
 	path := filepath.Join(dir, "probe.html")
-	testbed.Must(t, os.WriteFile(path, []byte(probe), 0o644))
-	out := testbed.Do(t, "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--disable-component-update",
+	harness.Must(t, os.WriteFile(path, []byte(probe), 0o644))
+	out := harness.Do(t, "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--disable-component-update",
 		"--host-resolver-rules=MAP * ~NOTFOUND", "--allow-file-access-from-files", "--user-data-dir="+t.TempDir(), "--dump-dom", "file://"+path)
 	return html.UnescapeString(regexp.MustCompile(`(?s)<body>.*</body>`).FindString(out))
 }
 
 func simulate(t *testing.T, network string) (dir string) {
 	dir = t.TempDir()
-	testbed.Do(t, "veilhop", "simulate", testbed.File(t, network), "--out", dir, "--sessions=all", "--seed=1")
+	harness.Do(t, "veilhop", "simulate", harness.File(t, network), "--out", dir, "--sessions=all", "--seed=1")
 	return dir
 }
 
@@ -54,17 +54,17 @@ func checkPage(t *testing.T, found string, wants ...string) {
 }
 
 func TestTheReportOfALeak(t *testing.T) {
-	checkPage(t, browse(t, simulate(t, testnet.Switch("covert: [M1, M3]", "epochs: pooled"))),
+	checkPage(t, browse(t, simulate(t, networks.Switch("covert: [M1, M3]", "epochs: pooled"))),
 		"verdict=LEAK", "sections=What the eavesdropper found|Anonymity|Correlograms|Epochs|Channels|Nodes|Flows",
 		"undrawn=0", "scripts=0", "external=0", "overflows=false", "|anonymity|0.727|0.4")
 }
 
 func TestNamesStayTextInTheReport(t *testing.T) {
 	const name = "</text><script>alert(1)</script>"
-	dir := simulate(t, testnet.Hostile)
+	dir := simulate(t, networks.Hostile)
 	checkPage(t, browse(t, dir), "scripts=0", "undrawn=0", "|"+name+"|")
 
 	// The control: the probe notices a name that was not escaped.
-	testbed.Must(t, os.WriteFile(filepath.Join(dir, folder.Report), append(read(t, dir, folder.Report), name...), 0o644))
+	harness.Must(t, os.WriteFile(filepath.Join(dir, runfolder.ReportFile), append(read(t, dir, runfolder.ReportFile), name...), 0o644))
 	checkPage(t, browse(t, dir), "scripts=1")
 }

@@ -11,10 +11,10 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/veilhop/veilhop/internal/testbed"
+	"github.com/veilhop/veilhop/test/harness"
 )
 
-func TestMain(m *testing.M) { os.Exit(testbed.Main(m, nil)) }
+func TestMain(m *testing.M) { os.Exit(harness.Main(m, nil)) }
 
 // refuses runs a command, and requires the status for bad usage or input.
 func refuses(script *testscript.TestScript, _ bool, args []string) {

@@ -10,12 +10,12 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/veilhop/veilhop/internal/config"
-	"github.com/veilhop/veilhop/internal/folder"
-	"github.com/veilhop/veilhop/internal/netfile"
-	"github.com/veilhop/veilhop/internal/peer"
-	"github.com/veilhop/veilhop/internal/summary"
-	"github.com/veilhop/veilhop/internal/testbed"
+	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/test/harness"
 )
 
 // The files named v1 are what users have stored. Never regenerate them. Their
@@ -39,7 +39,7 @@ func fieldsOf(prefix string, value json.RawMessage) (paths []string) {
 func read(t *testing.T, path ...string) []byte {
 	t.Helper()
 	data, err := os.ReadFile(filepath.Join(path...))
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	return data
 }
 
@@ -53,42 +53,42 @@ func checkFieldsRemain(t *testing.T, name string, old, now []byte) {
 
 func TestAStoredRunOpensWhole(t *testing.T) {
 	dir := t.TempDir()
-	testbed.Must(t, os.CopyFS(dir, os.DirFS(stored)))
-	testbed.Do(t, "veilhop", "analyze", dir)
-	for _, name := range []string{folder.Summary, folder.Analysis} {
+	harness.Must(t, os.CopyFS(dir, os.DirFS(stored)))
+	harness.Do(t, "veilhop", "analyze", dir)
+	for _, name := range []string{runfolder.SummaryFile, runfolder.AnalysisFile} {
 		checkFieldsRemain(t, name, read(t, stored, name), read(t, dir, name))
 	}
-	s := testbed.Summary(t, dir)
+	s := harness.Summary(t, dir)
 	if s.Nodes["A"].Sent != 457 || s.Flows[0].Stream.Repaired != 16 || s.Anonymity.Measured > 0.01 || s.Verdict.Result != summary.NoLeak {
 		t.Errorf("got %+v, %+v", s, s.Verdict)
 	}
 }
 
 func TestNewOutputKeepsTheOldFields(t *testing.T) {
-	network, dir := filepath.Join(stored, folder.Network), t.TempDir()
-	checkFieldsRemain(t, "plan", read(t, "testdata/plan-v1.json"), []byte(testbed.Do(t, "veilhop", "plan", network, "--json")))
-	testbed.Do(t, "veilhop", "simulate", network, "--out", dir, "--sessions=3", "--seed=1")
-	for _, name := range []string{folder.Public, folder.Truth, folder.Summary} {
+	network, dir := filepath.Join(stored, runfolder.NetworkFile), t.TempDir()
+	checkFieldsRemain(t, "plan", read(t, "testdata/plan-v1.json"), []byte(harness.Do(t, "veilhop", "plan", network, "--json")))
+	harness.Do(t, "veilhop", "simulate", network, "--out", dir, "--sessions=3", "--seed=1")
+	for _, name := range []string{runfolder.PublicFile, runfolder.TruthFile, runfolder.SummaryFile} {
 		checkFieldsRemain(t, name, read(t, stored, name), read(t, dir, name))
 	}
 }
 
 func TestAStoredDeploymentOpens(t *testing.T) {
-	file, err := netfile.Load(filepath.Join(stored, folder.Network))
-	testbed.Must(t, err)
-	dir := filepath.Join(stored, folder.Deployment)
-	controller, err := config.LoadController(dir, file.Network)
-	testbed.Must(t, err)
-	for id, slug := range config.Slugs(file.Network) {
-		node, err := config.LoadNode(filepath.Join(config.NodeDir(dir, slug), config.NodeFile))
-		testbed.Must(t, err)
+	file, err := netfile.Load(filepath.Join(stored, runfolder.NetworkFile))
+	harness.Must(t, err)
+	dir := filepath.Join(stored, runfolder.DeploymentDir)
+	controller, err := settings.LoadController(dir, file.Network)
+	harness.Must(t, err)
+	for id, slug := range settings.Slugs(file.Network) {
+		node, err := settings.LoadNode(filepath.Join(settings.NodeDir(dir, slug), settings.NodeFile))
+		harness.Must(t, err)
 		for key, pin := range map[string]peer.Pin{node.Key: controller.Nodes[id].Pin, controller.Key: node.Controller} {
 			if identity, err := peer.LoadIdentity(key); err != nil || identity.Pin() != pin {
 				t.Errorf("%s is not the pinned key: %v", key, err)
 			}
 		}
 	}
-	if sniffer, err := config.LoadSniffer("testdata/sniffer-v1.yaml"); err != nil || sniffer.MaxSize != "1GB" {
+	if sniffer, err := settings.LoadSniffer("testdata/sniffer-v1.yaml"); err != nil || sniffer.MaxSize != "1GB" {
 		t.Errorf("got %+v, %v", sniffer, err)
 	}
 }

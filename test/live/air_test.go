@@ -13,40 +13,40 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/capture"
-	"github.com/veilhop/veilhop/internal/config"
-	"github.com/veilhop/veilhop/internal/control"
-	"github.com/veilhop/veilhop/internal/experiment"
-	"github.com/veilhop/veilhop/internal/folder"
-	"github.com/veilhop/veilhop/internal/linkkey"
-	"github.com/veilhop/veilhop/internal/pacer"
-	"github.com/veilhop/veilhop/internal/peer"
-	"github.com/veilhop/veilhop/internal/schedule"
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/linkkey"
+	"github.com/veilhop/veilhop/internal/node/pacer"
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/pkg/wire"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 func TestWhatTcpdumpSees(t *testing.T) {
-	testbed.Need(t, "root", "tcpdump (tcpdump)", "tshark (tshark)")
+	harness.Need(t, "root", "tcpdump (tcpdump)", "tshark (tshark)")
 	for _, covert := range []string{"[B]", "[]"} {
-		stop := testbed.Tcpdump(t, "-i", "lo")
-		run := testbed.StartRun(t, "rate: 1000\ndeadline: 4ms\nlinks: {S: [B], B: [D, E]}\nsessions: [{paths: [[S, B, D]]}]\ncovert: "+covert, "--duration=8s")
+		stop := harness.Tcpdump(t, "-i", "lo")
+		run := harness.StartRun(t, "rate: 1000\ndeadline: 4ms\nlinks: {S: [B], B: [D, E]}\nsessions: [{paths: [[S, B, D]]}]\ncovert: "+covert, "--duration=8s")
 		s := run.Finish()
 		path := stop()
 		source, relay := s.Nodes["S"].Channel, s.Nodes["B"].Channel
-		epochs, other := testbed.Times(t, path, relay, s.Nodes["D"].Channel), testbed.Times(t, path, relay, s.Nodes["E"].Channel)
+		epochs, other := harness.Times(t, path, relay, s.Nodes["D"].Channel), harness.Times(t, path, relay, s.Nodes["E"].Channel)
 		if len(epochs) != int(s.Nodes["B"].Sent) || len(other) != len(epochs) || s.Nodes["E"].DataIn > 0 {
 			t.Errorf("of %d cells, D got %d and E %d", s.Nodes["B"].Sent, len(epochs), len(other))
 		}
 		checkBytes(t, path, source, relay)
-		sigma, lag := testbed.Correlation(testbed.Times(t, path, source, relay), epochs, 4*time.Millisecond)
-		t.Logf("covert %s: %.1f σ at %v, KS distance %.3f", covert, sigma, lag, testbed.FromExponential(epochs))
-		if covert == "[]" && sigma < 50 || covert != "[]" && (sigma > 5 || testbed.FromExponential(epochs) > 0.03) {
+		sigma, lag := harness.Correlation(harness.Times(t, path, source, relay), epochs, 4*time.Millisecond)
+		t.Logf("covert %s: %.1f σ at %v, KS distance %.3f", covert, sigma, lag, harness.FromExponential(epochs))
+		if covert == "[]" && sigma < 50 || covert != "[]" && (sigma > 5 || harness.FromExponential(epochs) > 0.03) {
 			t.Fail()
 		}
 		for reader, args := range map[string][]string{"tcpdump": {"-q"}, "tshark": {"-T", "fields", "-e", "udp.length"}} {
-			out := testbed.Do(t, reader, append(args, "-n", "-c", "5", "-r", filepath.Join(run.Dir, folder.Capture))...)
+			out := harness.Do(t, reader, append(args, "-n", "-c", "5", "-r", filepath.Join(run.Dir, runfolder.CaptureFile))...)
 			if strings.Count(out, "length 1400\n")+strings.Count(out, "1408\n") != 5 {
 				t.Errorf("%s reads the sniffer's capture as:\n%s", reader, out)
 			}
@@ -81,28 +81,28 @@ func checkBytes(t *testing.T, path string, source, relay netip.AddrPort) {
 }
 
 func TestStrangersAreCountedAndIgnored(t *testing.T) {
-	run := testbed.StartRun(t, single, "--forever")
-	relay, stranger := run.Node("b"), testbed.Socket(t, testbed.FreeAddress(t))
+	run := harness.StartRun(t, single, "--forever")
+	relay, stranger := run.Node("b"), harness.Socket(t, harness.FreeAddress(t))
 	channel := netip.MustParseAddrPort(relay.Channel)
 	for i := range 2000 {
 		_, err := stranger.WriteToUDPAddrPort(make([]byte, i), channel)
-		testbed.Must(t, err)
+		harness.Must(t, err)
 		time.Sleep(50 * time.Microsecond)
 	}
-	for protocol, port := range map[string]uint16{linkkey.Protocol: config.LinkPort, control.Protocol: config.ControlPort} {
-		endpoint, err := peer.NewEndpoint(peer.NewIdentity(), testbed.Socket(t, testbed.FreeAddress(t)), protocol)
-		testbed.Must(t, err)
+	for protocol, port := range map[string]uint16{linkkey.Protocol: settings.LinkPort, control.Protocol: settings.ControlPort} {
+		endpoint, err := peer.NewEndpoint(peer.NewIdentity(), harness.Socket(t, harness.FreeAddress(t)), protocol)
+		harness.Must(t, err)
 		if conn, err := endpoint.Dial(t.Context(), netip.AddrPortFrom(channel.Addr(), channel.Port()+port), run.Node("s").Neighbours[0].Pin); err == nil {
 			<-conn.Context().Done()
 		}
 		endpoint.Close()
 	}
-	page := testbed.Scrape(relay.Metrics)
+	page := harness.Scrape(relay.Metrics)
 	if page.Sum("veilhop_peers_refused_total", "link") != 1 || page.Sum("veilhop_peers_refused_total", "control") != 1 {
 		t.Errorf("refusals:\n%s", page)
 	}
 	s := run.Interrupt()
-	log, err := os.ReadFile(filepath.Join(run.Dir, folder.Logs, "b.log"))
+	log, err := os.ReadFile(filepath.Join(run.Dir, runfolder.LogsDir, "b.log"))
 	if b := s.Nodes["B"]; err != nil || b.Rejected != 2000 || b.DataIn != s.Nodes["S"].Sent || strings.Count(string(log), "rejected") > 2 {
 		t.Errorf("%+v\n%s", b, log)
 	}
@@ -132,30 +132,30 @@ func naiveRelay(args []string) error {
 
 func TestANaiveRelayIsFlagged(t *testing.T) {
 	const duration = 5 * time.Second
-	file, rng := testnet.Parse(t, single), rand.New(rand.NewPCG(1, 1))
+	file, rng := networks.Parse(t, single), rand.New(rand.NewPCG(1, 1))
 	e, err := experiment.New(file, 1, duration, rng)
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	e.Dir = t.TempDir()
-	testbed.Must(t, folder.Claim(e.Dir, file.Source))
+	harness.Must(t, runfolder.Claim(e.Dir, file.Source))
 	for _, node := range e.Nodes {
-		e.Facts.Channels[node.Name] = testbed.FreeAddress(t)
+		e.Facts.Channels[node.Name] = harness.FreeAddress(t)
 	}
-	tap, source := testbed.FreeAddress(t), testbed.Socket(t, e.Facts.Channels["S"])
-	sniffer := testbed.Start(t, "sniffer", "record", "--listen", tap.String(), "--out", filepath.Join(e.Dir, folder.Capture)).Await("started")
-	testbed.StartHelper(t, "naive relay", e.Facts.Channels["B"].String(), tap.String()).Await("started")
+	tap, source := harness.FreeAddress(t), harness.Socket(t, e.Facts.Channels["S"])
+	sniffer := harness.Start(t, "sniffer", "record", "--listen", tap.String(), "--out", filepath.Join(e.Dir, runfolder.CaptureFile)).Await("started")
+	harness.StartHelper(t, "naive relay", e.Facts.Channels["B"].String(), tap.String()).Await("started")
 	start, clock := time.Now(), pacer.NewHost()
 	for epochs := schedule.New(schedule.Poisson, 1000, 0, rng); epochs.Epoch() < duration; epochs.Advance() {
 		clock.SleepUntil(epochs.Epoch())
 		for _, to := range []netip.AddrPort{tap, e.Facts.Channels["B"]} {
 			_, err := source.WriteToUDPAddrPort(make([]byte, wire.CellSize), to)
-			testbed.Must(t, err)
+			harness.Must(t, err)
 		}
 	}
 	sniffer.Stop()
 	outcome, err := e.Next()
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	e.Ran(outcome, start, start.Add(duration))
-	testbed.Must(t, e.Save("loopback"))
-	testbed.Start(t, "veilhop", "analyze", e.Dir, "--fail-on-leak").Fail("LEAK", "B follows S at a lag of")
-	t.Log(testbed.Summary(t, e.Dir).Verdict.Leaks)
+	harness.Must(t, e.Save("loopback"))
+	harness.Start(t, "veilhop", "analyze", e.Dir, "--fail-on-leak").Fail("LEAK", "B follows S at a lag of")
+	t.Log(harness.Summary(t, e.Dir).Verdict.Leaks)
 }

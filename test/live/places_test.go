@@ -12,20 +12,20 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/summary"
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 var census = []string{"--sessions=all", "--duration=500ms"}
 
 // leftovers lists what carries a run's label.
-func leftovers(t *testing.T, run *testbed.Run, net string) (left []string) {
+func leftovers(t *testing.T, run *harness.Run, net string) (left []string) {
 	names, _ := filepath.Glob("/run/netns/*")
 	if net == "docker" {
 		names = nil
 		for _, kind := range [][]string{{"container", "ls", "--all"}, {"network", "ls"}, {"image", "ls"}} {
-			names = append(names, strings.Fields(testbed.Do(t, "docker", kind...))...)
+			names = append(names, strings.Fields(harness.Do(t, "docker", kind...))...)
 		}
 	}
 	for _, name := range names {
@@ -50,8 +50,8 @@ func TestTheSwitchInEachPlace(t *testing.T) {
 		{"docker", "docker", "docker", "fanout", nil},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			testbed.Need(t, c.need)
-			run := testbed.StartRun(t, testnet.Switch("covert: [M1, M3]", "medium: "+c.medium), append(append(c.args, census...), "--net="+c.net)...)
+			harness.Need(t, c.need)
+			run := harness.StartRun(t, networks.Switch("covert: [M1, M3]", "medium: "+c.medium), append(append(c.args, census...), "--net="+c.net)...)
 			if len(leftovers(t, run, c.net)) < 13 {
 				t.Error("control: the running network was not found")
 			}
@@ -66,15 +66,15 @@ func TestTheSwitchInEachPlace(t *testing.T) {
 func TestNothingIsLeft(t *testing.T) {
 	for net, need := range map[string]string{"netns": "root", "docker": "docker"} {
 		t.Run(net, func(t *testing.T) {
-			testbed.Need(t, need)
-			living, crashed := testbed.StartRun(t, single, "--forever", "--net="+net), testbed.StartRun(t, single, "--forever", "--net="+net)
+			harness.Need(t, need)
+			living, crashed := harness.StartRun(t, single, "--forever", "--net="+net), harness.StartRun(t, single, "--forever", "--net="+net)
 			crashed.Signal(syscall.SIGKILL)
 			crashed.Exit()
-			testbed.Must(t, os.RemoveAll(crashed.Dir))
+			harness.Must(t, os.RemoveAll(crashed.Dir))
 			if len(leftovers(t, crashed, net)) == 0 {
 				t.Error("control: the crash left nothing")
 			}
-			testbed.Do(t, "veilhop", "clean")
+			harness.Do(t, "veilhop", "clean")
 			checkBooks(t, living.Interrupt())
 			if left := append(leftovers(t, crashed, net), leftovers(t, living, net)...); len(left) > 0 {
 				t.Errorf("left behind: %v", left)
@@ -84,7 +84,7 @@ func TestNothingIsLeft(t *testing.T) {
 }
 
 func TestFiftyNodes(t *testing.T) {
-	testbed.Need(t, "root")
+	harness.Need(t, "root")
 	// Ten paths of five nodes. In the second session, each crosses to the next at its middle.
 	network := "rate: 50\ndeadline: 100ms\nlinks:\n"
 	var straight, crossed, covert []string
@@ -96,16 +96,16 @@ func TestFiftyNodes(t *testing.T) {
 		covert = append(covert, fmt.Sprint("B", i))
 	}
 	network += fmt.Sprintf("sessions: [{paths: [%s]}, {paths: [%s]}]\ncovert: [%s]\n", strings.Join(straight, ","), strings.Join(crossed, ","), strings.Join(covert, ","))
-	s := testbed.StartRun(t, network, "--net=netns", "--sessions=all", "--duration=5s").Finish()
+	s := harness.StartRun(t, network, "--net=netns", "--sessions=all", "--duration=5s").Finish()
 	checkBooks(t, s)
-	testbed.Near(t, "sum-rate", s.SumRate.Measured/s.SumRate.Planned, 1, 0.08)
+	harness.Near(t, "sum-rate", s.SumRate.Measured/s.SumRate.Planned, 1, 0.08)
 	if t.Logf("%+v", s.SumRate); len(s.Nodes) != 50 || s.Verdict.Result == summary.Leak || s.Anonymity.Measured < 0.95 {
 		t.Errorf("%d nodes, %+v", len(s.Nodes), s.Verdict)
 	}
 }
 
 func TestLinkLossAndAPartitionHeal(t *testing.T) {
-	testbed.Need(t, "root", "nft (nftables)", "ip (iproute2)")
+	harness.Need(t, "root", "nft (nftables)", "ip (iproute2)")
 	h := startHosts(t, single)
 	run := h.run("--forever")
 	nft := func(slug, script string) { h.in(slug, "nft", script).Succeed() }
@@ -118,24 +118,24 @@ func TestLinkLossAndAPartitionHeal(t *testing.T) {
 		return (h.scrape(slug).Sum(metric) - before) / during.Seconds()
 	}
 	block("d", "numgen random mod 100 < 5")
-	testbed.Near(t, "the rate with 5 % loss", growth("d", deliveredTotal, 3*time.Second), 760, 100)
+	harness.Near(t, "the rate with 5 % loss", growth("d", deliveredTotal, 3*time.Second), 760, 100)
 	block("d", "")
-	testbed.Near(t, "the relay's rate while its neighbour is down", growth("b", "veilhop_cells_sent_total", 3*time.Second), 1000, 100)
+	harness.Near(t, "the relay's rate while its neighbour is down", growth("b", "veilhop_cells_sent_total", 3*time.Second), 1000, 100)
 	if up := h.scrape("b").Sum("veilhop_link_up", "out"); up != 0 {
 		t.Error("control: the partition went unnoticed")
 	}
 	nft("d", "delete table inet fault")
-	testbed.Eventually(t, 5*time.Second, "the link", func() bool { return h.scrape("b").Sum("veilhop_link_up") == 2 })
-	testbed.Near(t, "the rate afterwards", growth("d", deliveredTotal, 2*time.Second), 800, 100)
+	harness.Eventually(t, 5*time.Second, "the link", func() bool { return h.scrape("b").Sum("veilhop_link_up") == 2 })
+	harness.Near(t, "the rate afterwards", growth("d", deliveredTotal, 2*time.Second), 800, 100)
 
 	run.Signal(syscall.SIGKILL)
 	time.Sleep(2500 * time.Millisecond) // longer than the control connection lasts
-	testbed.Near(t, "the rate without a controller", growth("d", deliveredTotal, 2*time.Second), 800, 100)
+	harness.Near(t, "the rate without a controller", growth("d", deliveredTotal, 2*time.Second), 800, 100)
 	checkBooks(t, h.run("--duration=1s").Finish())
 }
 
 func TestMessagesNameTheCauseAndTheCure(t *testing.T) {
-	testbed.Need(t, "root", "ip (iproute2)", "setpriv (util-linux)")
+	harness.Need(t, "root", "ip (iproute2)", "setpriv (util-linux)")
 	h := startHosts(t, single)
 	h.daemon("b").Fail("port 7400", "is in use", "ss -tulpn")
 	h.daemons["b"].Stop()
@@ -143,15 +143,15 @@ func TestMessagesNameTheCauseAndTheCure(t *testing.T) {
 	h.daemon("b").Fail("MTU of 1300", "ip link set air mtu 1500")
 
 	dir, err := os.MkdirTemp("", "veilhop-nobody")
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	defer os.RemoveAll(dir)
-	testbed.Must(t, os.Chown(dir, 65534, 65534))
-	nobody := func(network string, args ...string) *testbed.Process {
-		testbed.Must(t, os.WriteFile(filepath.Join(dir, "net.yaml"), []byte(network), 0o644))
-		testbed.Must(t, os.RemoveAll(filepath.Join(dir, "out")))
+	harness.Must(t, os.Chown(dir, 65534, 65534))
+	nobody := func(network string, args ...string) *harness.Process {
+		harness.Must(t, os.WriteFile(filepath.Join(dir, "net.yaml"), []byte(network), 0o644))
+		harness.Must(t, os.RemoveAll(filepath.Join(dir, "out")))
 		command := exec.Command("setpriv", append([]string{"--reuid=65534", "--regid=65534", "--clear-groups"}, args...)...)
 		command.Dir = dir
-		return testbed.StartCommand(t, command)
+		return harness.StartCommand(t, command)
 	}
 	run := []string{"veilhop", "run", "net.yaml", "--out=out", "--duration=300ms"}
 	nobody(single, append(run, "--net=netns")...).Fail("need root", "--net loopback")

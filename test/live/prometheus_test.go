@@ -16,16 +16,16 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/configs"
-	"github.com/veilhop/veilhop/internal/testbed"
+	"github.com/veilhop/veilhop/test/harness"
 )
 
 func dashboardQueries(t *testing.T) (queries []string) {
 	data, err := configs.Monitoring.ReadFile("grafana/dashboards/veilhop.json")
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	var dashboard struct {
 		Panels []struct{ Targets []struct{ Expr string } }
 	}
-	testbed.Must(t, json.Unmarshal(data, &dashboard))
+	harness.Must(t, json.Unmarshal(data, &dashboard))
 	for _, panel := range dashboard.Panels {
 		for _, target := range panel.Targets {
 			queries = append(queries, strings.ReplaceAll(target.Expr, "$__rate_interval", "1m"))
@@ -40,7 +40,7 @@ func dashboardQueries(t *testing.T) (queries []string) {
 // checkDocumented requires that a node's metrics are those that the docs promise.
 func checkDocumented(t *testing.T, page string) {
 	docs, err := os.ReadFile("../../docs/metrics.md")
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	names := func(text, before string) (found []string) {
 		for _, match := range regexp.MustCompile(before+`(veilhop_\w+)`).FindAllStringSubmatch(text, -1) {
 			if !strings.Contains(match[1], "sniffer") {
@@ -55,19 +55,19 @@ func checkDocumented(t *testing.T, page string) {
 }
 
 func TestPrometheus(t *testing.T) {
-	testbed.Need(t, "prometheus (prometheus)", "promtool (prometheus)")
-	run := testbed.StartRun(t, single+"fec: on\n", "--forever")
-	settings, address := filepath.Join(run.Dir, "deployment", "prometheus", "prometheus.yml"), testbed.FreeAddress(t).String()
-	testbed.Do(t, "promtool", "check", "config", settings)
-	page, lint := string(testbed.Scrape(run.Node("b").Metrics)), exec.Command("promtool", "check", "metrics")
+	harness.Need(t, "prometheus (prometheus)", "promtool (prometheus)")
+	run := harness.StartRun(t, single+"fec: on\n", "--forever")
+	settings, address := filepath.Join(run.Dir, "deployment", "prometheus", "prometheus.yml"), harness.FreeAddress(t).String()
+	harness.Do(t, "promtool", "check", "config", settings)
+	page, lint := string(harness.Scrape(run.Node("b").Metrics)), exec.Command("promtool", "check", "metrics")
 	checkDocumented(t, page)
 	lint.Stdin = strings.NewReader(page)
-	testbed.StartCommand(t, lint).Succeed()
-	testbed.Start(t, "prometheus", "--config.file", settings, "--storage.tsdb.path", t.TempDir(), "--web.listen-address", address).Await("Server is ready")
+	harness.StartCommand(t, lint).Succeed()
+	harness.Start(t, "prometheus", "--config.file", settings, "--storage.tsdb.path", t.TempDir(), "--web.listen-address", address).Await("Server is ready")
 	for _, query := range dashboardQueries(t) {
-		testbed.Eventually(t, 30*time.Second, "data from "+query, func() bool {
+		harness.Eventually(t, 30*time.Second, "data from "+query, func() bool {
 			response, err := http.Get("http://" + address + "/api/v1/query?query=" + url.QueryEscape(query))
-			testbed.Must(t, err)
+			harness.Must(t, err)
 			defer response.Body.Close()
 			var answer struct {
 				Data struct{ Result []json.RawMessage }
@@ -77,7 +77,7 @@ func TestPrometheus(t *testing.T) {
 	}
 	for _, route := range []string{"/healthz", "/readyz"} {
 		response, err := http.Get("http://" + run.Node("b").Metrics + route)
-		testbed.Must(t, err)
+		harness.Must(t, err)
 		if response.Body.Close(); response.StatusCode != http.StatusOK {
 			t.Errorf("%s: %s", route, response.Status)
 		}
@@ -86,7 +86,7 @@ func TestPrometheus(t *testing.T) {
 
 // On hosts the daemons outlive the run, so their last counts can be scraped.
 func TestCountersAgreeWithTheSummary(t *testing.T) {
-	testbed.Need(t, "root", "ip (iproute2)")
+	harness.Need(t, "root", "ip (iproute2)")
 	h := startHosts(t, single+"fec: on\n")
 	s := h.run("--duration=2s").Finish()
 	relay, destination, b, stream := h.scrape("b"), h.scrape("d"), s.Nodes["B"], s.Flows[0].Stream

@@ -14,15 +14,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/capture"
-	"github.com/veilhop/veilhop/internal/folder"
-	"github.com/veilhop/veilhop/internal/summary"
-	"github.com/veilhop/veilhop/internal/testbed"
-	"github.com/veilhop/veilhop/internal/testnet"
+	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 func TestMain(m *testing.M) {
-	os.Exit(testbed.Main(m, map[string]func([]string) error{"naive relay": naiveRelay}))
+	os.Exit(harness.Main(m, map[string]func([]string) error{"naive relay": naiveRelay}))
 }
 
 const single = "rate: 1000\ndeadline: 4ms\nlinks: {S: [B], B: [D]}\nsessions: [{paths: [[S, B, D]]}]\ncovert: [B]\n"
@@ -38,11 +38,11 @@ func checkBooks(t *testing.T, s *summary.Summary) {
 }
 
 func TestSingleRelay(t *testing.T) {
-	run := testbed.StartRun(t, testnet.Single(500, "rate: 1000, deadline: 4ms", "covert: [B]"), "--duration=8s", "--rekey=1s")
-	page := testbed.Metrics("")
-	testbed.Eventually(t, 7*time.Second, "the keys to change", func() bool {
+	run := harness.StartRun(t, networks.Single(500, "rate: 1000, deadline: 4ms", "covert: [B]"), "--duration=8s", "--rekey=1s")
+	page := harness.Metrics("")
+	harness.Eventually(t, 7*time.Second, "the keys to change", func() bool {
 		time.Sleep(500 * time.Millisecond)
-		page = testbed.Scrape(run.Node("b").Metrics)
+		page = harness.Scrape(run.Node("b").Metrics)
 		return page.Sum("veilhop_link_keys_total") >= 6
 	})
 	s := run.Finish()
@@ -51,12 +51,12 @@ func TestSingleRelay(t *testing.T) {
 	if relay.DataIn != source.Sent || destination.DataIn != relay.Relayed || destination.Sent != 0 || relay.Unopened+destination.Unopened > 0 {
 		t.Errorf("cells were lost while keys changed: %+v", s.Nodes)
 	}
-	testbed.Near(t, "loss", relay.Loss, 0.0726, 0.035)
-	testbed.Near(t, "mean delay", relay.MeanDelay, 0.001374, 0.0002)
+	harness.Near(t, "loss", relay.Loss, 0.0726, 0.035)
+	harness.Near(t, "mean delay", relay.MeanDelay, 0.001374, 0.0002)
 	if relay.MaxDelay > 0.004 || s.Verdict.Result != summary.NoLeak || s.Anonymity != nil {
 		t.Errorf("max delay %v, %+v", relay.MaxDelay, s.Verdict)
 	}
-	stats, err := capture.ReadFile(filepath.Join(run.Dir, folder.Capture), func(*capture.Packet) {})
+	stats, err := capture.ReadFile(filepath.Join(run.Dir, runfolder.CaptureFile), func(*capture.Packet) {})
 	if err != nil || uint64(stats.Packets) != source.Sent+relay.Sent {
 		t.Errorf("the sniffer has %+v of %d cells: %v", stats, source.Sent+relay.Sent, err)
 	}
@@ -69,31 +69,31 @@ func TestSingleRelay(t *testing.T) {
 }
 
 func TestPriorityAndMeanDelay(t *testing.T) {
-	s := testbed.StartRun(t, testnet.TwoSources(600, 600, "rate: 1000, mean_delay: 3ms, priority: [S2, S1]"), "--duration=6s").Finish()
+	s := harness.StartRun(t, networks.TwoSources(600, 600, "rate: 1000, mean_delay: 3ms, priority: [S2, S1]"), "--duration=6s").Finish()
 	checkBooks(t, s)
 	for _, flow := range s.Flows {
-		testbed.Near(t, "loss of "+flow.Path[0], flow.Loss, flow.PlannedLoss, 0.08)
+		harness.Near(t, "loss of "+flow.Path[0], flow.Loss, flow.PlannedLoss, 0.08)
 	}
-	testbed.Near(t, "mean delay", s.Nodes["B"].MeanDelay, 0.003, 0.0004)
+	harness.Near(t, "mean delay", s.Nodes["B"].MeanDelay, 0.003, 0.0004)
 }
 
 // checkSwitch takes a run of all 24 sessions.
 func checkSwitch(t *testing.T, s *summary.Summary) {
 	t.Helper()
 	checkBooks(t, s)
-	testbed.Near(t, "anonymity", s.Anonymity.Measured, s.Anonymity.Planned, 0.05)
+	harness.Near(t, "anonymity", s.Anonymity.Measured, s.Anonymity.Planned, 0.05)
 	loss, planned := 0.0, 0.0
 	for _, name := range []string{"M1", "M2", "M3", "M4"} {
 		loss, planned = loss+s.Nodes[name].Loss/4, planned+s.Nodes[name].PlannedLoss/4
 	}
-	testbed.Near(t, "the relays' loss", loss, planned, 0.02)
+	harness.Near(t, "the relays' loss", loss, planned, 0.02)
 	if t.Logf("α %.3f of %.3f, loss %.3f of %.3f", s.Anonymity.Measured, s.Anonymity.Planned, loss, planned); s.Sessions != 24 || s.Verdict.Result != summary.NoLeak {
 		t.Errorf("%d sessions: %+v", s.Sessions, s.Verdict)
 	}
 }
 
 func TestRelaysChangeModeWhileRunning(t *testing.T) {
-	run := testbed.StartRun(t, testnet.Switch("anonymity: 0.8"), "--sessions=all", "--duration=500ms")
+	run := harness.StartRun(t, networks.Switch("anonymity: 0.8"), "--sessions=all", "--duration=500ms")
 	pid := run.Pid("m1")
 	run.Await("session 2")
 	if run.Pid("m1") != pid {
@@ -101,48 +101,48 @@ func TestRelaysChangeModeWhileRunning(t *testing.T) {
 	}
 	s := run.Finish()
 	checkBooks(t, s)
-	testbed.Near(t, "sum-rate", s.SumRate.Measured/s.SumRate.Planned, 1, 0.08)
-	testbed.Near(t, "anonymity", s.Anonymity.Measured, 0.8, 0.15)
+	harness.Near(t, "sum-rate", s.SumRate.Measured/s.SumRate.Planned, 1, 0.08)
+	harness.Near(t, "anonymity", s.Anonymity.Measured, 0.8, 0.15)
 	if covert := s.Nodes["M1"].Covert; covert == 0 || covert == 1 || s.Verdict.Result != summary.NoLeak {
 		t.Errorf("M1 was covert for %v of the time; %+v", covert, s.Verdict)
 	}
 }
 
 func TestTwoRunsCoexistAndCtrlCKeepsResults(t *testing.T) {
-	first, second := testbed.StartRun(t, single, "--duration=1h"), testbed.StartRun(t, single, "--forever", "--ipv6")
+	first, second := harness.StartRun(t, single, "--duration=1h"), harness.StartRun(t, single, "--forever", "--ipv6")
 	time.Sleep(time.Second)
-	for _, run := range []*testbed.Run{first, second} {
+	for _, run := range []*harness.Run{first, second} {
 		s := run.Interrupt()
 		checkBooks(t, s)
-		if _, err := os.Stat(filepath.Join(run.Dir, folder.Report)); err != nil || s.Flows[0].Delivered < 300 || len(run.Children("")) > 0 {
+		if _, err := os.Stat(filepath.Join(run.Dir, runfolder.ReportFile)); err != nil || s.Flows[0].Delivered < 300 || len(run.Children("")) > 0 {
 			t.Errorf("%v, %+v, children %v", err, s.Flows, run.Children(""))
 		}
 	}
 }
 
 func TestNoChildOutlivesKill(t *testing.T) {
-	run := testbed.StartRun(t, single, "--sessions=1000", "--duration=200ms")
+	run := harness.StartRun(t, single, "--sessions=1000", "--duration=200ms")
 	time.Sleep(3 * time.Second)
 	if children := run.Children(""); len(children) != 4 {
 		t.Fatalf("children: %v", children)
 	}
-	testbed.Must(t, syscall.Kill(run.Pid("d"), syscall.SIGSTOP)) // even one that cannot react
+	harness.Must(t, syscall.Kill(run.Pid("d"), syscall.SIGSTOP)) // even one that cannot react
 	run.Signal(syscall.SIGKILL)
-	testbed.Eventually(t, 5*time.Second, "the children to end", func() bool { return len(run.Children("")) == 0 })
-	testbed.Do(t, "veilhop", "analyze", run.Dir)
-	if s := testbed.Summary(t, run.Dir); s.Sessions < 5 {
+	harness.Eventually(t, 5*time.Second, "the children to end", func() bool { return len(run.Children("")) == 0 })
+	harness.Do(t, "veilhop", "analyze", run.Dir)
+	if s := harness.Summary(t, run.Dir); s.Sessions < 5 {
 		t.Errorf("%d sessions were kept", s.Sessions)
 	}
 }
 
 func TestAnEndlessRunRotatesItsCapture(t *testing.T) {
-	run := testbed.StartRun(t, testnet.Single(4000, "deadline: 4ms", "covert: [B]"), "--forever", "--max-capture=1MiB")
+	run := harness.StartRun(t, networks.Single(4000, "deadline: 4ms", "covert: [B]"), "--forever", "--max-capture=1MiB")
 	time.Sleep(3 * time.Second)
 	s, size := run.Interrupt(), int64(0)
-	files := capture.Files(filepath.Join(run.Dir, folder.Capture))
+	files := capture.Files(filepath.Join(run.Dir, runfolder.CaptureFile))
 	for _, file := range files {
 		info, err := os.Stat(file)
-		testbed.Must(t, err)
+		harness.Must(t, err)
 		size += info.Size()
 	}
 	if size > 1<<20 || len(files) < 7 || len(s.Verdict.Captures) != len(files) || s.Verdict.Result != summary.NoLeak {
@@ -151,7 +151,7 @@ func TestAnEndlessRunRotatesItsCapture(t *testing.T) {
 }
 
 func TestAnOverloadedHostSaysSo(t *testing.T) {
-	s := testbed.StartRun(t, testnet.Single(1e6, "deadline: 1ms", "covert: [B]"), "--duration=300ms").Finish()
+	s := harness.StartRun(t, networks.Single(1e6, "deadline: 1ms", "covert: [B]"), "--duration=300ms").Finish()
 	if !strings.Contains(fmt.Sprint(s.Warnings), "could not keep the schedule") {
 		t.Errorf("warnings: %q", s.Warnings)
 	}

@@ -27,23 +27,23 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/veilhop/veilhop/configs"
-	"github.com/veilhop/veilhop/internal/folder"
-	"github.com/veilhop/veilhop/internal/testbed"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/test/harness"
 )
 
 // startTunnel runs the two-way example on free ports, which move rewrites a text to.
-func startTunnel(t *testing.T) (run *testbed.Run, listen, deliver netip.AddrPort, move func(string) string) {
+func startTunnel(t *testing.T) (run *harness.Run, listen, deliver netip.AddrPort, move func(string) string) {
 	example, err := configs.Examples.ReadFile("tunnel.yaml")
-	testbed.Must(t, err)
-	listen, deliver = testbed.FreeAddress(t), testbed.FreeAddress(t)
+	harness.Must(t, err)
+	listen, deliver = harness.FreeAddress(t), harness.FreeAddress(t)
 	move = strings.NewReplacer("9000", fmt.Sprint(listen.Port()), "9001", fmt.Sprint(deliver.Port())).Replace
-	return testbed.StartRun(t, move(string(example)), "--forever"), listen, deliver, move
+	return harness.StartRun(t, move(string(example)), "--forever"), listen, deliver, move
 }
 
 // recipe returns the lines of the block in docs/tunnels.md that holds the text.
 func recipe(t *testing.T, text string) []string {
 	page, err := os.ReadFile("../../docs/tunnels.md")
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)\n```").FindAllStringSubmatch(string(page), -1) {
 		if strings.Contains(block[1], text) {
 			return strings.Split(block[1], "\n")
@@ -55,7 +55,7 @@ func recipe(t *testing.T, text string) []string {
 
 // follow runs a recipe in dir, and returns the last line's output and the
 // process that the recipe left in the background.
-func follow(t *testing.T, dir string, lines []string, move func(string) string) (output string, background *testbed.Process) {
+func follow(t *testing.T, dir string, lines []string, move func(string) string) (output string, background *harness.Process) {
 	for _, line := range lines {
 		line, detached := strings.CutSuffix(move(line), " &")
 		if detached {
@@ -63,10 +63,10 @@ func follow(t *testing.T, dir string, lines []string, move func(string) string) 
 		}
 		command := exec.Command("sh", "-c", line)
 		if command.Dir = dir; detached {
-			background = testbed.StartCommand(t, command)
+			background = harness.StartCommand(t, command)
 			time.Sleep(500 * time.Millisecond)
 		} else {
-			output = testbed.StartCommand(t, command).Succeed()
+			output = harness.StartCommand(t, command).Succeed()
 		}
 	}
 	return output, background
@@ -81,7 +81,7 @@ func TestRecipes(t *testing.T) {
 		{"dnsmasq", "192.0.2.7\n", []string{"dnsmasq (dnsmasq-base)", "dig (bind9-dnsutils)"}},
 	} {
 		t.Run(c.program, func(t *testing.T) {
-			testbed.Need(t, c.needs...)
+			harness.Need(t, c.needs...)
 			_, _, _, move := startTunnel(t)
 			if got, _ := follow(t, t.TempDir(), recipe(t, c.program), move); got != c.want {
 				t.Errorf("got %q, want %q", got, c.want)
@@ -96,12 +96,12 @@ func TestFileRecipe(t *testing.T) {
 	_, receiver := follow(t, dir, recipe(t, "veilhop receive"), move)
 	receiver.Succeed()
 	sent, err := os.ReadFile(filepath.Join(dir, "data.bin"))
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	if got, err := os.ReadFile(filepath.Join(dir, "inbox", "data.bin")); err != nil || !bytes.Equal(got, sent) {
 		t.Errorf("%d of %d bytes: %v", len(got), len(sent), err)
 	}
-	again := testbed.Start(t, "veilhop", "receive", "--listen", move("9001"), "--dir", filepath.Join(dir, "inbox")).Await("waiting")
-	testbed.Start(t, "veilhop", "send", filepath.Join(dir, "data.bin"), "--to", listen.String())
+	again := harness.Start(t, "veilhop", "receive", "--listen", move("9001"), "--dir", filepath.Join(dir, "inbox")).Await("waiting")
+	harness.Start(t, "veilhop", "send", filepath.Join(dir, "data.bin"), "--to", listen.String())
 	again.Fail("already exists")
 }
 
@@ -110,21 +110,21 @@ func TestQUICRecipe(t *testing.T) {
 	_, listen, deliver, _ := startTunnel(t)
 	settings := &quic.Config{DisablePathMTUDiscovery: true, InitialStreamReceiveWindow: 128 << 10, MaxStreamReceiveWindow: 128 << 10}
 	public, private, err := ed25519.GenerateKey(nil)
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	template := &x509.Certificate{SerialNumber: big.NewInt(1)}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	security := &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: private}}, InsecureSkipVerify: true, NextProtos: []string{"test"}}
 	server, err := quic.ListenAddr(deliver.String(), security, settings)
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	defer server.Close()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	client, err := quic.Dial(ctx, testbed.Socket(t, testbed.FreeAddress(t)), net.UDPAddrFromAddrPort(listen), security, settings)
-	testbed.Must(t, err)
+	client, err := quic.Dial(ctx, harness.Socket(t, harness.FreeAddress(t)), net.UDPAddrFromAddrPort(listen), security, settings)
+	harness.Must(t, err)
 	defer context.AfterFunc(ctx, func() { _ = client.CloseWithError(0, "") })()
 	out, err := client.OpenUniStream()
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	content, start := make([]byte, 10e6), time.Now()
 	rand.Read(content)
 	go func() {
@@ -132,9 +132,9 @@ func TestQUICRecipe(t *testing.T) {
 		out.Close()
 	}()
 	conn, err := server.Accept(ctx)
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	in, err := conn.AcceptUniStream(ctx)
-	testbed.Must(t, err)
+	harness.Must(t, err)
 	got, err := io.ReadAll(in)
 	if t.Logf("10 MB in %v", time.Since(start)); err != nil || !bytes.Equal(got, content) {
 		t.Errorf("%d bytes: %v", len(got), err)
@@ -143,14 +143,14 @@ func TestQUICRecipe(t *testing.T) {
 
 func TestDatagramsOfEverySize(t *testing.T) {
 	run, listen, deliver, _ := startTunnel(t)
-	client, server, buffer := testbed.Socket(t, testbed.FreeAddress(t)), testbed.Socket(t, deliver), make([]byte, 1<<16)
+	client, server, buffer := harness.Socket(t, harness.FreeAddress(t)), harness.Socket(t, deliver), make([]byte, 1<<16)
 	for _, size := range []int{0, 1, 1279, 1280, 1281, 1300, 1301, 9000, 65507} {
 		datagram := make([]byte, size)
 		rand.Read(datagram)
-		testbed.Eventually(t, 5*time.Second, fmt.Sprint("a datagram of ", size), func() bool { // repair may fail once in a thousand
+		harness.Eventually(t, 5*time.Second, fmt.Sprint("a datagram of ", size), func() bool { // repair may fail once in a thousand
 			_, err := client.WriteToUDPAddrPort(datagram, listen)
-			testbed.Must(t, err)
-			testbed.Must(t, server.SetReadDeadline(time.Now().Add(time.Second)))
+			harness.Must(t, err)
+			harness.Must(t, server.SetReadDeadline(time.Now().Add(time.Second)))
 			n, err := server.Read(buffer)
 			if err == nil && !bytes.Equal(buffer[:n], datagram) {
 				t.Fatalf("%d bytes came out as %d others", size, n)
@@ -166,7 +166,7 @@ func TestDatagramsOfEverySize(t *testing.T) {
 func TestAnApplicationCannotMoveEpochs(t *testing.T) {
 	const phase = 3 * time.Second
 	run, listen, deliver, _ := startTunnel(t)
-	client, server := testbed.Socket(t, testbed.FreeAddress(t)), testbed.Socket(t, deliver)
+	client, server := harness.Socket(t, harness.FreeAddress(t)), harness.Socket(t, deliver)
 	ordered := make(chan int)
 	go func() {
 		n, buffer := 0, make([]byte, 2000)
@@ -193,26 +193,26 @@ func TestAnApplicationCannotMoveEpochs(t *testing.T) {
 				}
 				binary.BigEndian.PutUint64(datagram, binary.BigEndian.Uint64(datagram)+1)
 				_, err := client.WriteToUDPAddrPort(datagram, listen)
-				testbed.Must(t, err)
+				harness.Must(t, err)
 			}
 		}
 		bounds = append(bounds, time.Now().UnixNano())
 	}
 	s := run.Interrupt()
 	server.Close()
-	epochs := testbed.Times(t, filepath.Join(run.Dir, folder.Capture), s.Nodes["Client"].Channel, netip.AddrPort{})
-	idle := testbed.Gaps(testbed.Between(epochs, bounds[0], bounds[1]))
+	epochs := harness.Times(t, filepath.Join(run.Dir, runfolder.CaptureFile), s.Nodes["Client"].Channel, netip.AddrPort{})
+	idle := harness.Gaps(harness.Between(epochs, bounds[0], bounds[1]))
 	for i, name := range []string{"bursty", "saturating"} {
-		distance := stat.KolmogorovSmirnov(idle, nil, testbed.Gaps(testbed.Between(epochs, bounds[i+1], bounds[i+2])), nil)
+		distance := stat.KolmogorovSmirnov(idle, nil, harness.Gaps(harness.Between(epochs, bounds[i+1], bounds[i+2])), nil)
 		t.Logf("%s against idle: KS distance %.3f", name, distance)
-		testbed.Near(t, "the KS distance when "+name, distance, 0, 0.06)
+		harness.Near(t, "the KS distance when "+name, distance, 0, 0.06)
 	}
-	sigma, _ := testbed.Correlation(sent, epochs, 10*time.Millisecond)
-	control, _ := testbed.Correlation(sent, testbed.Triggered(sent, epochs), 10*time.Millisecond)
+	sigma, _ := harness.Correlation(sent, epochs, 10*time.Millisecond)
+	control, _ := harness.Correlation(sent, harness.Triggered(sent, epochs), 10*time.Millisecond)
 	if t.Logf("%.1f σ, and %.1f σ for the control", sigma, control); sigma > 5 || control < 10 {
 		t.Fail()
 	}
-	log, err := os.ReadFile(filepath.Join(run.Dir, folder.Logs, "client.log"))
+	log, err := os.ReadFile(filepath.Join(run.Dir, runfolder.LogsDir, "client.log"))
 	if n := <-ordered; err != nil || n < 1500 || s.Flows[0].Stream.Overrun == 0 || !strings.Contains(string(log), "outruns the lane") {
 		t.Errorf("%d delivered, %+v\n%s", n, s.Flows[0].Stream, log)
 	}

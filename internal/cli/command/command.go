@@ -1,0 +1,33 @@
+// Package command is the command line of veilhop. Results go to standard output,
+// and progress and warnings to standard error.
+package command
+
+import (
+	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/files/netfile"
+)
+
+// Veilhop lists the commands.
+type Veilhop struct {
+	Init     Init     `cmd:"" help:"Write a commented network file to start from."`
+	Plan     Plan     `cmd:"" help:"Choose the covert relays, and predict rates, losses and anonymity."`
+	Simulate Simulate `cmd:"" help:"Run a network in virtual time, and analyze it."`
+	Run      Run      `cmd:"" help:"Run a network as processes over UDP, and analyze it."`
+	Analyze  Analyze  `cmd:"" help:"Play the eavesdropper against a run's capture."`
+	Compare  Compare  `cmd:"" help:"Print the results of runs side by side."`
+	Deploy   Deploy   `cmd:"" help:"Write keys, configurations and Compose or systemd files."`
+	Clean    Clean    `cmd:"" help:"Remove the namespaces and containers that a crashed run left."`
+	Send     Send     `cmd:"" help:"Send a file into a tunnel."`
+	Receive  Receive  `cmd:"" help:"Receive a file from a tunnel."`
+	program.Common
+}
+
+// NetworkFile is the argument of the commands that read one.
+type NetworkFile struct {
+	File string `arg:"" help:"The network file."`
+}
+
+func (n NetworkFile) load() (*netfile.File, error) {
+	file, err := netfile.Load(n.File)
+	return file, program.BadInput(err)
+}

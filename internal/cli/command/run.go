@@ -1,0 +1,186 @@
+package command
+
+import (
+	"context"
+	crand "crypto/rand"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/lab/conductor"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/lab/live"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/results/report"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+const maxDuration = 30 * 24 * time.Hour
+
+type sessionCount experiment.Count
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (c *sessionCount) UnmarshalText(text []byte) error {
+	n, err := strconv.Atoi(string(text))
+	if string(text) == "all" {
+		n = int(experiment.All)
+	} else if err != nil || n < 1 || n > experiment.MaxSessions {
+		return fmt.Errorf("%q is neither all nor a number from 1 to %d", text, experiment.MaxSessions)
+	}
+	*c = sessionCount(n)
+	return nil
+}
+
+// Trial holds what run and simulate share.
+type Trial struct {
+	NetworkFile
+	Out      string        `required:"" placeholder:"DIR" help:"The folder for the results. It must be new or empty."`
+	Duration time.Duration `default:"5s" help:"The length of each session."`
+	Sessions sessionCount  `default:"1" placeholder:"N|all" help:"Draw N sessions from the prior (default 1), or run each once."`
+	LeakFlag
+}
+
+// prepare plans the run, and then claims its folder if check allows.
+func (t *Trial) prepare(shortest time.Duration, random *rand.Rand, check func(*experiment.Experiment) error) (*experiment.Experiment, error) {
+	if t.Duration < shortest || t.Duration > maxDuration {
+		return nil, program.BadInput(fmt.Errorf("--duration is %v; it must be from %v to %v", t.Duration, shortest, maxDuration))
+	}
+	file, err := t.load()
+	if err != nil {
+		return nil, err
+	}
+	e, err := experiment.New(file, experiment.Count(t.Sessions), t.Duration, random)
+	if err != nil {
+		return nil, program.BadInput(fmt.Errorf("%s: %w", t.File, err))
+	}
+	if err = check(e); err == nil {
+		e.Dir, err = t.Out, runfolder.Claim(t.Out, file.Source)
+	}
+	return e, program.BadInput(err)
+}
+
+// conclude prints and analyzes whatever was measured, even after a failure.
+func (t *Trial) conclude(e *experiment.Experiment, net string, failure error) error {
+	if len(e.Facts.Windows) == 0 {
+		if failure == nil || errors.Is(failure, context.Canceled) {
+			return errors.New("stopped before the first session")
+		}
+		return failure
+	}
+	s := e.Summary(net)
+	report.PrintRun(os.Stdout, s)
+	program.Warn(s.Warnings...)
+	return errors.Join(failure, (&Analyze{Dir: t.Out, LeakFlag: t.LeakFlag, brief: true}).Run())
+}
+
+// Simulate is veilhop simulate.
+type Simulate struct {
+	Trial
+	Seed *uint64 `placeholder:"N" help:"The same seed gives the same run. Without one, a random seed is used and stored."`
+}
+
+// Run simulates.
+func (c *Simulate) Run(ctx context.Context) error {
+	if c.Seed == nil {
+		c.Seed = new(uint64(rand.Uint32()))
+	}
+	e, err := c.prepare(time.Millisecond, rand.New(rand.NewPCG(*c.Seed, 0)), (*experiment.Experiment).CheckSimulation)
+	if err != nil {
+		return err
+	}
+	e.Truth.Seed = c.Seed
+	out, err := capture.Create(filepath.Join(c.Out, runfolder.CaptureFile), capture.DefaultSnap, 0)
+	if err != nil {
+		return err
+	}
+	say("simulating with --seed %d", *c.Seed)
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	var unwritten error
+	sniffer, bar := netip.MustParseAddrPort("198.19.0.1:7400"), newBar(int64(e.Length()), "session")
+	err = e.Simulate(ctx, func(channel netip.AddrPort, unixNano int64) {
+		if unwritten == nil {
+			unwritten = out.WriteUDP(unixNano, channel, sniffer, nil, wire.CellSize)
+		} else {
+			stop()
+		}
+	}, func() { _ = bar.Add(1) })
+	if closing := out.Close(); unwritten == nil {
+		unwritten = closing
+	}
+	return c.conclude(e, experiment.Simulated, errors.Join(err, unwritten, e.Save(experiment.Simulated)))
+}
+
+// DaemonFlags are the settings of run and deploy that go into each node's file.
+type DaemonFlags struct {
+	Rekey    time.Duration `default:"2m" help:"The time between changes of each link's key."`
+	Realtime bool          `help:"Give the paced threads real-time priority. Needs CAP_SYS_NICE."`
+}
+
+func (f DaemonFlags) check() error {
+	if f.Rekey < settings.MinRekey {
+		return fmt.Errorf("--rekey is %v; it must be at least %v", f.Rekey, settings.MinRekey)
+	}
+	return nil
+}
+
+// Run is veilhop run.
+type Run struct {
+	Trial
+	Net        string       `enum:"loopback,netns,docker,hosts" default:"loopback" help:"Where the nodes run: loopback, netns, docker or hosts."`
+	Forever    bool         `help:"Draw sessions until interrupted, and rotate the capture."`
+	MaxCapture program.Size `placeholder:"SIZE" help:"Keep only the newest part of the capture (default 1GB with --forever, else all)."`
+	IPv6       bool         `name:"ipv6" help:"Use IPv6, with loopback or netns."`
+	Deployment string       `placeholder:"DIR" help:"With --net hosts: the folder that veilhop deploy wrote."`
+	Tap        string       `placeholder:"HOST:PORT" help:"With --net hosts: this host's address for the sniffer's copies (default: chosen from the routes)."`
+	Pin        *bool        `negatable:"" help:"Pin each paced thread to a CPU (default: only if each relay can have its own)."`
+	DaemonFlags
+}
+
+func (c *Run) check(*experiment.Experiment) error {
+	switch hosts := c.Net == live.Hosts; {
+	case hosts && c.Deployment == "":
+		return errors.New("--net hosts needs --deployment DIR, the folder that veilhop deploy wrote, which holds the controller's key")
+	case !hosts && (c.Deployment != "" || c.Tap != ""):
+		return errors.New("--deployment and --tap need --net hosts")
+	case hosts && (c.Pin != nil || c.Realtime || c.Rekey != settings.DefaultRekey):
+		return errors.New("with --net hosts, the nodes' own files set cpu, realtime and rekey")
+	case c.IPv6 && c.Net != live.Loopback && c.Net != live.Netns:
+		return errors.New("--ipv6 needs --net loopback or netns; with hosts, give the nodes IPv6 addresses")
+	case c.MaxCapture != 0 && c.MaxCapture < capture.MinLimit:
+		return fmt.Errorf("--max-capture is %d bytes; it must be at least 1MiB", c.MaxCapture)
+	}
+	return c.DaemonFlags.check()
+}
+
+// Run runs live.
+func (c *Run) Run(ctx context.Context) error {
+	if c.Forever && c.Sessions != 1 {
+		return program.BadInput(errors.New("give either --forever or --sessions"))
+	} else if c.Forever {
+		if c.Sessions = sessionCount(experiment.Endless); c.MaxCapture == 0 {
+			c.MaxCapture = 1e9
+		}
+	}
+	var seed [32]byte
+	crand.Read(seed[:])
+	e, err := c.prepare(conductor.MinDuration, rand.New(rand.NewChaCha8(seed)), c.check)
+	if err != nil {
+		return err
+	}
+	clock := clockBar{sessions: e.Length(), each: c.Duration, done: make(chan struct{})}
+	err = live.Run(ctx, e, live.Options{
+		Net: c.Net, IPv6: c.IPv6, Deployment: c.Deployment, Tap: c.Tap, Rekey: c.Rekey, Pin: c.Pin, Realtime: c.Realtime,
+		MaxCapture: int64(c.MaxCapture), Say: say, Begun: clock.begun,
+	})
+	clock.stop()
+	return c.conclude(e, c.Net, err)
+}

@@ -1,0 +1,196 @@
+package capture
+
+import (
+	"bufio"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/files/text"
+)
+
+const (
+	maxLine = 1 << 16
+	// maxTitles bounds the rows above the header.
+	maxTitles = 8
+)
+
+// remark does not match a spreadsheet's errors, such as #VALUE! and ####.
+var remark = regexp.MustCompile(`^(sep=|#$|#+[^A-Z#])`)
+
+// lines ends every line with \n alone, and refuses one that is too long.
+type lines struct {
+	in     *bufio.Reader
+	length int
+	last   byte
+}
+
+func (l *lines) Read(p []byte) (int, error) {
+	n, err := l.in.Read(p)
+	kept := p[:0]
+	for _, b := range p[:n] {
+		if l.length++; b == '\r' || b == '\n' && l.last != '\r' {
+			kept, l.length = append(kept, '\n'), 0
+		} else if b != '\n' {
+			kept = append(kept, b)
+		}
+		if l.last = b; l.length > maxLine {
+			return 0, fmt.Errorf("a line is longer than %d bytes; this is not pcap, pcapng or CSV", maxLine)
+		}
+	}
+	return len(kept), err
+}
+
+// columns are indexes into a row; bytes is -1 if there is none.
+type columns struct{ time, channel, bytes int }
+
+var errNotCapture = errors.New("this is not pcap, pcapng, or CSV with the columns time and channel")
+
+func (d *decoder) readCSV(r io.Reader) error {
+	source := &lines{in: bufio.NewReader(text.NewReader(r))}
+	in := bufio.NewReader(source)
+	head, _ := in.Peek(1024) // a failure shows again at the first row
+	reader := csv.NewReader(in)
+	reader.Comma = separator(string(head))
+	reader.FieldsPerRecord, reader.ReuseRecord, reader.LazyQuotes = -1, true, true
+	var layout *columns
+	for titles := 0; ; {
+		row, err := reader.Read()
+		switch {
+		case errors.Is(err, io.EOF) && layout == nil:
+			return errNotCapture
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
+		}
+		for i := range row {
+			row[i] = strings.Trim(row[i], " \t\"\u00a0\x1a")
+		}
+		if remark.MatchString(row[0]) || !slices.ContainsFunc(row, func(field string) bool { return field != "" }) {
+			continue
+		}
+		if layout == nil {
+			if layout = header(row); layout != nil {
+				continue
+			}
+			if bare := (&columns{0, 1, 2}); titles == 0 && d.readRow(row, bare) == nil {
+				layout = bare
+			} else if titles++; titles > maxTitles {
+				return errNotCapture
+			}
+		} else if err := d.readRow(row, layout); err != nil {
+			if _, end := in.Peek(1); end != nil && source.length > 0 {
+				return io.ErrUnexpectedEOF // the last line is unfinished
+			}
+			line, _ := reader.FieldPos(0)
+			return fmt.Errorf("line %d: %w", line, err)
+		}
+	}
+}
+
+// separator looks at the first line that has one. A comma comes last, because it
+// can also be the decimal mark.
+func separator(head string) rune {
+	for line := range strings.Lines(head) {
+		for _, r := range "\t;|," {
+			if strings.ContainsRune(line, r) && line[0] != '#' {
+				return r
+			}
+		}
+	}
+	return ','
+}
+
+func header(row []string) *columns {
+	find := func(name string) int {
+		return slices.IndexFunc(row, func(field string) bool { return strings.EqualFold(field, name) })
+	}
+	if c := (columns{find("time"), find("channel"), find("bytes")}); c.time >= 0 && c.channel >= 0 {
+		return &c
+	}
+	return nil
+}
+
+func (d *decoder) readRow(row []string, c *columns) error {
+	if len(row) <= max(c.time, c.channel) || row[c.channel] == "" {
+		return errors.New("the row needs a time and a channel")
+	}
+	if row[c.time] == "" {
+		d.Untimed++
+		return nil
+	}
+	at, ok := parseTime(row[c.time])
+	if !ok {
+		return fmt.Errorf("the time %.40q is neither Unix seconds nor RFC 3339", row[c.time])
+	}
+	d.packet = Packet{}
+	var err error
+	if d.packet.From, err = netip.ParseAddrPort(row[c.channel]); err != nil {
+		d.packet.Name = strings.TrimPrefix(row[c.channel], "'")
+	}
+	if c.bytes >= 0 && c.bytes < len(row) && row[c.bytes] != "" {
+		size, err := strconv.ParseFloat(strings.Replace(row[c.bytes], ",", ".", 1), 64)
+		if err != nil || size < 0 || size > math.MaxUint16 || size != math.Trunc(size) {
+			return fmt.Errorf("bytes is %.40q; it must be a whole number up to 65535", row[c.bytes])
+		}
+		d.packet.Bytes = int(size)
+	}
+	d.emit(at)
+	return nil
+}
+
+var decimal = regexp.MustCompile(`^(\d*)[.,]?(\d*)(?:[eE]([-+]?\d{1,2}))?$`)
+
+// parseTime moves the decimal point in the text: a float64 would lose the
+// nanoseconds of a Unix time.
+func parseTime(field string) (int64, bool) {
+	whole, fraction, _ := strings.Cut(field, ".")
+	point := len(whole)
+	if strings.Trim(whole+fraction, "0123456789") != "" {
+		parts := decimal.FindStringSubmatch(field)
+		if parts == nil {
+			t, err := time.Parse(time.RFC3339, strings.Replace(field, " ", "T", 1))
+			return t.UnixNano(), err == nil && t.Year() >= 1970 && t.Year() < 2262
+		}
+		exponent, _ := strconv.Atoi(parts[3]) // none is zero
+		whole, fraction, point = parts[1], parts[2], len(parts[1])+exponent
+	}
+	digits, length := whole+fraction, max(point+9, 0)
+	padded := digits + strings.Repeat("0", max(length-len(digits), 0))
+	nanoseconds, err := strconv.ParseUint("0"+padded[:length], 10, 63)
+	return int64(nanoseconds), err == nil && digits != ""
+}
+
+// Dump writes the packets of the named files as CSV, and returns the warnings.
+func Dump(w io.Writer, paths []string) (warnings []string, err error) {
+	out := csv.NewWriter(w)
+	// A csv.Writer keeps its first error for Error to return.
+	_ = out.Write([]string{"time", "channel", "bytes"})
+	for i := 0; i < len(paths) && err == nil; i++ {
+		var stats Stats
+		stats, err = ReadFile(paths[i], func(p *Packet) {
+			channel, sign, at := p.Name, "", p.Time
+			if p.From.IsValid() {
+				channel = p.From.String()
+			} else if strings.IndexAny(channel, "=+-@'\t\n") == 0 {
+				channel = "'" + channel // or a spreadsheet would run it as a formula
+			}
+			if at < 0 {
+				sign, at = "-", -at
+			}
+			_ = out.Write([]string{fmt.Sprintf("%s%d.%09d", sign, at/1e9, at%1e9), channel, strconv.Itoa(p.Bytes)})
+		})
+		warnings = append(warnings, stats.Warnings(paths[i])...)
+	}
+	out.Flush()
+	return warnings, errors.Join(err, out.Error())
+}

@@ -1,0 +1,90 @@
+// Package public holds what the eavesdropper knows of a run beside the network
+// file: the contents of public.json.
+package public
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/plan"
+)
+
+// Facts are the channels, the session boundaries and the strategy.
+type Facts struct {
+	Format int `json:"format"`
+	// Channels holds the address that each node's cells come from.
+	Channels map[string]netip.AddrPort `json:"channels"`
+	// Census is set if the run takes each session of the prior once, in a secret
+	// order. Otherwise sessions are drawn independently.
+	Census  bool       `json:"census"`
+	Windows []Window   `json:"sessions"`
+	Planned plan.Point `json:"planned"`
+	// Curves is absent if the covert sets were not compared.
+	Curves *plan.Curves `json:"curves,omitempty"`
+	// Strategy is q(B|S), in the order of the prior.
+	Strategy [][]Option `json:"strategy"`
+}
+
+// A Window is the time that one session lasted.
+type Window struct {
+	Start time.Time `json:"start"`
+	End   time.Time `json:"end"`
+}
+
+// An Option is a plan.Option with names.
+type Option struct {
+	Covert      []string `json:"covert"`
+	Probability float64  `json:"probability"`
+}
+
+// Publish names the relays of a strategy.
+func Publish(network *topology.Network, strategy plan.Strategy) [][]Option {
+	named := make([][]Option, len(strategy))
+	for s, options := range strategy {
+		for _, o := range options {
+			named[s] = append(named[s], Option{network.Names(o.Covert.Members()), o.Probability})
+		}
+	}
+	return named
+}
+
+// Resolve checks that f belongs to network, and returns the strategy.
+func (f *Facts) Resolve(network *topology.Network) (plan.Strategy, error) {
+	if len(f.Strategy) != len(network.Sessions) || len(f.Channels) != len(network.Nodes) {
+		return nil, errors.New("it was written for a network with other nodes or sessions")
+	}
+	taken := map[netip.AddrPort]bool{{}: true}
+	for _, node := range network.Nodes {
+		if taken[f.Channels[node.Name]] {
+			return nil, fmt.Errorf("%s has no channel of its own", node.Name)
+		}
+		taken[f.Channels[node.Name]] = true
+	}
+	for i, w := range f.Windows {
+		if w.Start.Year() < 1970 || w.End.Year() > 2261 || !w.Start.Before(w.End) || i > 0 && w.Start.Before(f.Windows[i-1].End) {
+			return nil, fmt.Errorf("the times of session %d are out of order", i+1)
+		}
+	}
+	strategy := make(plan.Strategy, len(f.Strategy))
+	for s, options := range f.Strategy {
+		total := 0.0
+		for _, o := range options {
+			covert, err := network.Set(o.Covert)
+			if err != nil {
+				return nil, err
+			}
+			if o.Probability > 0 {
+				total += o.Probability
+				strategy[s] = append(strategy[s], plan.Option{Covert: covert, Probability: o.Probability})
+			}
+		}
+		if math.Abs(total-1) > 1e-4 {
+			return nil, fmt.Errorf("the strategy's probabilities for session %d add up to %g, not 1", s+1, total)
+		}
+	}
+	return strategy, nil
+}

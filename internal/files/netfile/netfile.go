@@ -1,0 +1,129 @@
+// Package netfile reads the network file. Every refusal names the file, the line
+// and the cause.
+package netfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/veilhop/veilhop/internal/files/text"
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// Version is the newest format that this package reads.
+const Version = 1
+
+// A File is a network and the bytes that describe it.
+type File struct {
+	*topology.Network
+	Source   []byte
+	Warnings []string
+}
+
+// Load reads the network file at path.
+func Load(path string) (*File, error) {
+	source, err := text.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, source)
+}
+
+// Parse reads a network file. Name is used in errors.
+func Parse(name string, source []byte) (*File, error) {
+	data, err := text.ForYAML(source)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	var root, extra yaml.Node
+	decoder := yaml.NewDecoder(bytes.NewReader(data))
+	if err := decoder.Decode(&root); errors.Is(err, io.EOF) {
+		return nil, fmt.Errorf("%s:1: the file is empty; veilhop init writes a starting file", name)
+	} else if err != nil {
+		return nil, syntaxError(name, err)
+	}
+	if err := decoder.Decode(&extra); err == nil && extra.Content[0].Tag != nullTag {
+		return nil, fmt.Errorf("%s:%d: a second YAML document begins here; a file holds one network", name, extra.Line)
+	} else if err != nil && !errors.Is(err, io.EOF) {
+		return nil, syntaxError(name, err)
+	}
+	p := &parser{file: name, network: &topology.Network{}}
+	if p.checkExpansion(&root); p.err == nil {
+		p.parse(root.Content[0])
+	}
+	if p.err != nil {
+		return nil, p.err
+	}
+	return &File{Network: p.network, Source: source, Warnings: p.warnings}, nil
+}
+
+var yamlError = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)`)
+
+func syntaxError(name string, err error) error {
+	m := yamlError.FindStringSubmatch(err.Error())
+	if m == nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	line, _ := strconv.Atoi(m[1])
+	return fmt.Errorf("%s:%d: not valid YAML: %s; check brackets and quotes, and indent with spaces", name, max(line, 1), m[2])
+}
+
+func (p *parser) parse(root *yaml.Node) {
+	p.checkVersion(root)
+	top := p.fields(root, "version", "rate", "deadline", "mean_delay", "schedule", "links", "nodes", "sessions",
+		"covert", "anonymity", "strategy", "epochs", "allocation", "medium", "fec")
+	for _, key := range []string{"links", "sessions"} {
+		if top[key] == nil {
+			p.fail(root, "%s is missing; veilhop init writes a starting file", key)
+		}
+	}
+	n := p.network
+	n.Pooled = p.choice(top["epochs"], "epochs", "lanes", "pooled") == "pooled"
+	n.Fair = p.choice(top["allocation"], "allocation", "total", "fair") == "fair"
+	n.Multicast = p.choice(top["medium"], "medium", "fanout", "multicast") == "multicast"
+	steps := []func(fields){p.parseLinks, p.parseSessions, p.parseNodes, p.parseStrategy}
+	for _, step := range steps {
+		if p.err == nil {
+			step(top)
+		}
+	}
+}
+
+// checkVersion comes first, so that a newer file is not blamed for its keys.
+func (p *parser) checkVersion(root *yaml.Node) {
+	for _, e := range p.entries(root) {
+		if e.key.Value == "version" && p.scalar(e.value, "version") != strconv.Itoa(Version) {
+			p.fail(e.value, "version %q is not known; this release reads version %d", e.value.Value, Version)
+		}
+	}
+}
+
+func (p *parser) parseStrategy(top fields) {
+	n, covert, anonymity := p.network, top["covert"], top["anonymity"]
+	switch {
+	case covert != nil && anonymity != nil:
+		p.fail(anonymity, "covert and anonymity exclude each other: fix the set, or let the planner choose")
+	case anonymity != nil:
+		n.Anonymity = p.number(anonymity, "anonymity", 0, 1)
+		n.Strategy = topology.Strategy(p.choice(top["strategy"], "strategy",
+			string(topology.Randomized), string(topology.TimeShared), string(topology.Deterministic)))
+	case top["strategy"] != nil:
+		p.fail(top["strategy"], "strategy says how to reach an anonymity; add, for example, anonymity: 0.8")
+	case covert == nil:
+		p.warnings = append(p.warnings, p.file+" has neither covert nor anonymity, so every relay is visible; write covert: [] if you mean that")
+	default:
+		ids, relays := p.distinctNodes(covert, "covert"), n.Relays()
+		for _, id := range ids {
+			if !relays.Has(id) {
+				p.fail(covert, "%s cannot be covert: it is inside no path; the relays are %s", n.Nodes[id].Name, n.List(relays.Members()))
+			}
+		}
+		n.Covert = topology.SetOf(ids...)
+	}
+}

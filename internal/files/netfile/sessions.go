@@ -1,0 +1,149 @@
+package netfile
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// defaultRepair applies to tunnels, and to synthetic flows once fec is written.
+var defaultRepair = topology.Repair{ResidualLoss: 0.001, Latency: 200 * time.Millisecond}
+
+func (p *parser) parseSessions(top fields) {
+	n, list := p.network, top["sessions"]
+	if list.Kind == yaml.ScalarNode && list.Value == "permutations" {
+		sessions, err := n.Permutations()
+		if err != nil {
+			p.fail(list, "%v", err)
+		}
+		for _, session := range sessions {
+			for i := range session.Flows {
+				session.Flows[i].Repair = p.repairOf(&session.Flows[i], top["fec"], nil)
+			}
+		}
+		n.Sessions = sessions
+		return
+	}
+	if list.Kind != yaml.SequenceNode || len(list.Content) == 0 || len(list.Content) > topology.MaxSessions {
+		p.fail(list, "sessions must be the word permutations, or a list of 1 to %d entries such as {paths: [[S, B, D]]}", topology.MaxSessions)
+		return
+	}
+	total, lines := 0.0, map[string]int{}
+	for _, item := range list.Content {
+		session := p.parseSession(item, top["fec"])
+		if p.err != nil {
+			return
+		}
+		if line, ok := lines[session.Key()]; ok {
+			p.fail(item, "this session has the same paths as the one on line %d; keep one, and add their weights", line)
+		}
+		lines[session.Key()] = item.Line
+		total += session.Probability
+		n.Sessions = append(n.Sessions, session)
+	}
+	for i := range n.Sessions {
+		n.Sessions[i].Probability /= total
+	}
+}
+
+func (p *parser) parseSession(n, fec *yaml.Node) topology.Session {
+	f := p.fields(n, "weight", "paths")
+	session := topology.Session{Probability: p.weight(f["weight"], "weight")}
+	if f["paths"] == nil || len(f["paths"].Content) == 0 || len(f["paths"].Content) > topology.MaxFlows {
+		p.fail(n, "a session needs paths: a list of 1 to %d, such as [[S, B, D]]", topology.MaxFlows)
+		return session
+	}
+	var ownFEC []*yaml.Node
+	for _, item := range p.list(f["paths"], "paths") {
+		flow, own := p.parseFlow(item)
+		if p.err != nil {
+			return session
+		}
+		if flow.Listen != "" && slices.ContainsFunc(session.Flows, func(other topology.Flow) bool {
+			return other.Listen == flow.Listen && other.Path[0] == flow.Path[0]
+		}) {
+			p.fail(item, "%s listens on %s twice in this session", p.network.Nodes[flow.Path[0]].Name, flow.Listen)
+		}
+		session.Flows, ownFEC = append(session.Flows, flow), append(ownFEC, own)
+	}
+	session.PairReplies()
+	for i := range session.Flows {
+		session.Flows[i].Repair = p.repairOf(&session.Flows[i], fec, ownFEC[i])
+	}
+	return session
+}
+
+func (p *parser) parseFlow(n *yaml.Node) (flow topology.Flow, fec *yaml.Node) {
+	if n.Kind != yaml.MappingNode {
+		return topology.Flow{Path: p.parsePath(n)}, nil
+	}
+	f := p.fields(n, "path", "listen", "deliver", "fec")
+	switch {
+	case f["path"] == nil:
+		p.fail(n, "path is missing")
+		return flow, nil
+	case (f["listen"] == nil) != (f["deliver"] == nil):
+		p.fail(n, "a tunnel needs both listen and deliver")
+	case f["listen"] != nil:
+		flow.Listen, flow.Deliver = p.tunnelEnd(f["listen"], "listen"), p.tunnelEnd(f["deliver"], "deliver")
+	}
+	flow.Path = p.parsePath(f["path"])
+	return flow, f["fec"]
+}
+
+func (p *parser) parsePath(n *yaml.Node) topology.Path {
+	network := p.network
+	var path topology.Path
+	for _, item := range p.list(n, "a path") {
+		path = append(path, p.node(item, "a path"))
+	}
+	if len(path) < 2 {
+		p.fail(n, "a path needs at least a source and a destination")
+	}
+	for i := 1; i < len(path) && p.err == nil; i++ {
+		from, to := &network.Nodes[path[i-1]], network.Nodes[path[i]].Name
+		if slices.Contains(path[:i], path[i]) {
+			p.fail(n, "path %s has a loop: it passes %s twice", network.List(path), to)
+		} else if !slices.Contains(from.Neighbours, path[i]) {
+			heardBy := strings.Join(network.Names(from.Neighbours), ", ")
+			if heardBy == "" {
+				heardBy = "nobody"
+			}
+			p.fail(n, "path %s needs a link from %s to %s; %s is heard by: %s", network.List(path), from.Name, to, from.Name, heardBy)
+		}
+	}
+	return path
+}
+
+// repairOf lays a flow's own fec over the file's, and that over the defaults.
+func (p *parser) repairOf(flow *topology.Flow, file, own *yaml.Node) topology.Repair {
+	repair, on := defaultRepair, !flow.Synthetic()
+	for _, n := range []*yaml.Node{file, own} {
+		if n == nil {
+			continue
+		}
+		if n.Kind != yaml.MappingNode {
+			on = p.choice(n, "fec", "on", "off") == "on"
+			continue
+		}
+		on = true
+		f := p.fields(n, "residual_loss", "latency", "link_loss")
+		if f["residual_loss"] != nil {
+			repair.ResidualLoss = p.number(f["residual_loss"], "residual_loss", 1e-9, 0.5)
+		}
+		if f["latency"] != nil {
+			repair.Latency = p.duration(f["latency"], "latency")
+		}
+		if f["link_loss"] != nil {
+			repair.LinkLoss = p.number(f["link_loss"], "link_loss", 0, 0.5)
+		}
+	}
+	if !on {
+		repair.ResidualLoss = 0
+	}
+	return repair
+}

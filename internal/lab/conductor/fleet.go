@@ -1,0 +1,146 @@
+// Package conductor drives running daemons through the sessions of an experiment.
+package conductor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/settings"
+)
+
+// A Fleet keeps a connection to every node.
+type Fleet struct {
+	members  []*member
+	endpoint *peer.Endpoint
+	stop     context.CancelFunc
+	done     sync.WaitGroup
+}
+
+// Connect takes over conn, and starts to dial the nodes of a deployment.
+func Connect(deployment *settings.Controller, network *topology.Network, conn *net.UDPConn) (*Fleet, error) {
+	identity, err := peer.LoadIdentity(deployment.Key)
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	f := &Fleet{}
+	if f.endpoint, err = peer.NewEndpoint(identity, conn, control.Protocol); err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	f.stop = stop
+	own, _ := netip.ParseAddrPort(conn.LocalAddr().String())
+	for _, node := range deployment.Nodes {
+		m := newMember(node, control.SizesFor(network))
+		f.members = append(f.members, m)
+		f.done.Go(func() { m.keep(ctx, f.endpoint, own.Addr()) })
+	}
+	return f, nil
+}
+
+// Close hangs up. The nodes keep the part that they have.
+func (f *Fleet) Close() {
+	f.stop()
+	f.done.Wait()
+	f.endpoint.Close()
+}
+
+// each calls visit with every member locked in turn.
+func (f *Fleet) each(visit func(id int, m *member)) {
+	for id, m := range f.members {
+		m.mutex.Lock()
+		visit(id, m)
+		m.mutex.Unlock()
+	}
+}
+
+// await waits until no member has a problem. If the time runs out, it returns
+// the first problem and the number of others.
+func (f *Fleet) await(ctx context.Context, timeout time.Duration, problem func(*member) string) error {
+	for end := time.Now().Add(timeout); ; {
+		var first, silent error
+		count := 0
+		f.each(func(_ int, m *member) {
+			if text := problem(m); text != "" {
+				if count++; m.failure != nil && silent == nil {
+					silent = fmt.Errorf("%s does not answer at %s: %w", m.Name, m.Control, m.failure)
+				} else if first == nil {
+					first = fmt.Errorf("%s: %s", m.Name, text)
+				}
+			}
+		})
+		if silent != nil {
+			first = silent // the likely cause of the others
+		}
+		switch {
+		case first == nil:
+			return nil
+		case time.Now().After(end) && count > 1:
+			return fmt.Errorf("%w (and %d more nodes)", first, count-1)
+		case time.Now().After(end):
+			return first
+		case !peer.Pause(ctx, 10*time.Millisecond):
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// Ready waits until every node answers and has a key on each of its links.
+func (f *Fleet) Ready(ctx context.Context, timeout time.Duration) error {
+	return f.await(ctx, timeout, func(m *member) string {
+		if m.reply == nil || m.failure != nil {
+			return "no answer at " + m.Control
+		}
+		return m.reply.Unready
+	})
+}
+
+// push gives each node its part, now or as soon as it answers.
+func (f *Fleet) push(parts []control.Part) {
+	f.each(func(id int, m *member) {
+		m.part, m.refusal = &parts[id], ""
+		m.wake()
+	})
+}
+
+// refusal returns the first refusal of a part.
+func (f *Fleet) refusal() (err error) {
+	f.each(func(_ int, m *member) {
+		if m.refusal != "" && err == nil {
+			err = fmt.Errorf("%s refused its part: %s", m.Name, m.refusal)
+		}
+	})
+	return err
+}
+
+// accepted waits until every node has answered to its part.
+func (f *Fleet) accepted(ctx context.Context, timeout time.Duration) error {
+	return f.await(ctx, timeout, func(m *member) string {
+		if m.refusal == "" && (m.reply == nil || m.reply.Session != m.part.Session) {
+			return "its part has not arrived"
+		}
+		return ""
+	})
+}
+
+// refresh waits for a new report from every node.
+func (f *Fleet) refresh(ctx context.Context) error {
+	since := time.Now()
+	f.each(func(_ int, m *member) {
+		m.due = since
+		m.wake()
+	})
+	return f.await(ctx, peer.Timeout, func(m *member) string {
+		if m.reported.Before(since) {
+			return "no report"
+		}
+		return ""
+	})
+}

@@ -1,0 +1,143 @@
+package conductor
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/node/tally"
+)
+
+// reportEvery bounds the counts that are lost with a daemon that is killed.
+const reportEvery = 2 * time.Second
+
+// A member is one node: what it should be doing, and what it has reported.
+type member struct {
+	settings.Member
+	sizes control.Sizes
+	woken chan struct{}
+
+	mutex   sync.Mutex
+	part    *control.Part
+	reply   *control.Reply
+	failure error // of the connection
+	refusal string
+	// due is when the next report is wanted, and reported when the latest was asked for.
+	due, reported time.Time
+	// last is the latest report of the present boot. Total adds up all boots.
+	last, total tally.Tally
+	sessions    map[sessionOfBoot]control.SessionReport
+	warnings    []string
+	restarts    int
+	// offset is the least by which the node's clock can differ from ours.
+	offset time.Duration
+}
+
+type sessionOfBoot struct {
+	session uint32
+	boot    uint64
+}
+
+func newMember(node settings.Member, sizes control.Sizes) *member {
+	return &member{Member: node, sizes: sizes, woken: make(chan struct{}, 1), sessions: map[sessionOfBoot]control.SessionReport{}}
+}
+
+func (m *member) wake() {
+	select {
+	case m.woken <- struct{}{}:
+	default:
+	}
+}
+
+func (m *member) keep(ctx context.Context, endpoint *peer.Endpoint, own netip.Addr) {
+	for live := true; live; live = peer.Pause(ctx, peer.Retry) {
+		err := m.converse(ctx, endpoint, own)
+		m.mutex.Lock()
+		m.failure = err
+		m.mutex.Unlock()
+	}
+}
+
+func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own netip.Addr) error {
+	addr, err := peer.Resolve(ctx, m.Control, own)
+	if err != nil {
+		return err
+	}
+	conn, err := endpoint.Dial(ctx, addr, m.Pin)
+	if err != nil {
+		return err
+	}
+	defer peer.Hangup(conn)
+	defer context.AfterFunc(ctx, func() { peer.Hangup(conn) })()
+	// A node that has restarted gets its part again, and any other ignores it.
+	for held := uint32(0); ; {
+		request, asked := m.request(held), time.Now()
+		reply, err := m.sizes.Ask(ctx, conn, request)
+		if err != nil {
+			return err
+		}
+		if m.note(&request, reply, asked); request.Part != nil {
+			held = request.Part.Session
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-m.woken:
+		case <-time.After(peer.Heartbeat):
+		}
+	}
+}
+
+func (m *member) request(held uint32) control.Request {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	if m.part != nil && m.part.Session != held {
+		return control.Request{Part: m.part, Report: true}
+	}
+	return control.Request{Report: !time.Now().Before(m.due)}
+}
+
+func (m *member) note(request *control.Request, reply *control.Reply, asked time.Time) {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	if m.reply != nil && m.reply.Boot != reply.Boot {
+		m.last = tally.Tally{}
+		m.restarts++
+	}
+	m.reply, m.failure = reply, nil
+	m.offset = max(reply.Clock.Sub(time.Now().Round(0)), asked.Round(0).Sub(reply.Clock), 0)
+	if reply.Error != "" && request.Part == m.part {
+		m.refusal = reply.Error
+	}
+	if report := reply.Report; report != nil {
+		m.total.AddSince(&m.last, &report.Tally)
+		m.last, m.warnings, m.reported = report.Tally, report.Warnings, asked
+		if !m.due.After(asked) {
+			m.due = asked.Add(reportEvery)
+		}
+		for _, s := range report.Sessions {
+			m.sessions[sessionOfBoot{s.Session, reply.Boot}] = s
+		}
+	}
+}
+
+// take returns and forgets the counts of a session, added up over the boots.
+func (m *member) take(session uint32, ends int) control.SessionReport {
+	sum := control.SessionReport{Ends: make([]tally.Flow, ends)}
+	for key, s := range m.sessions {
+		if key.session == session {
+			sum.MaxDelay = max(sum.MaxDelay, s.MaxDelay)
+			for i := range min(ends, len(s.Ends)) {
+				sum.Ends[i].Add(s.Ends[i])
+			}
+		}
+		if key.session <= session {
+			delete(m.sessions, key)
+		}
+	}
+	return sum
+}

@@ -1,0 +1,85 @@
+package conductor
+
+import (
+	"crypto/rand"
+	mathrand "math/rand/v2"
+	"net/netip"
+
+	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+// Parts are the parts of all nodes in one session, indexed by node.
+type Parts struct {
+	Nodes []control.Part
+	// Ends holds, for each flow, its index in Part.Ends at its source and at its
+	// destination.
+	Ends [][2]int
+}
+
+// Split cuts a layout into parts, with a fresh end-to-end key for each flow.
+// Flows are taken in random order, so that a label says nothing about the rest of
+// its path. The caller sets the fields that all parts share.
+func Split(network *topology.Network, l *lanes.Layout, codes []repair.Code, rng *mathrand.Rand) Parts {
+	p := Parts{Nodes: make([]control.Part, len(network.Nodes)), Ends: make([][2]int, len(l.Flows))}
+	for id := range p.Nodes {
+		p.Nodes[id].HeardRate = network.HeardRate(topology.ID(id))
+		p.Nodes[id].Deadline = network.Nodes[id].VisibleDeadline()
+	}
+	local := make([]int, len(l.Lanes)) // each lane's index at its node
+	for _, i := range rng.Perm(len(l.Lanes)) {
+		lane, part := &l.Lanes[i], &p.Nodes[l.Lanes[i].Node]
+		local[i] = len(part.Lanes)
+		part.Lanes = append(part.Lanes, control.Lane{Rate: lane.Rate, Schedule: lane.Schedule, Policy: lane.Policy, Shares: lane.Shares})
+	}
+	leaving := make([]map[topology.ID]control.Hop, len(l.Flows))
+	for _, f := range rng.Perm(len(l.Flows)) {
+		flow := &l.Flows[f]
+		var key wire.Key
+		rand.Read(key[:])
+		source, destination := flow.Path[0], flow.Path.Destination()
+		p.Ends[f][1] = addEnd(&p.Nodes[destination], control.End{Key: key, Stream: streamOf(&flow.Flow, network.Nodes[source].Name, codes[f])})
+		leaving[f] = map[topology.ID]control.Hop{}
+		route, leg := control.Route{Action: control.Deliver, End: p.Ends[f][1]}, len(flow.Legs)-1
+		for i := len(flow.Path) - 1; i > 0; i-- { // backwards, since a hop needs the next node's label
+			id, previous := flow.Path[i], flow.Path[i-1]
+			route.From = network.Nodes[previous].Name
+			hop := control.Hop{To: network.Nodes[id].Name, Label: uint16(len(p.Nodes[id].Routes))}
+			p.Nodes[id].Routes, leaving[f][previous] = append(p.Nodes[id].Routes, route), hop
+			route = control.Route{Action: control.Forward, Next: hop}
+			if at := flow.Legs[leg]; l.Lanes[at.Lane].Node == previous {
+				route, leg = control.Route{Action: control.Queue, Next: hop, Lane: local[at.Lane], Class: at.Class}, leg-1
+			}
+		}
+		p.Ends[f][0] = addEnd(&p.Nodes[source], control.End{
+			Source: true, Key: key, Lane: route.Lane, Next: route.Next,
+			Stream: streamOf(&flow.Flow, network.Nodes[destination].Name, codes[f]),
+		})
+	}
+	for i, lane := range l.Lanes {
+		at := &p.Nodes[lane.Node].Lanes[local[i]]
+		for _, fragment := range lane.Fragments {
+			at.Dummies = append(at.Dummies, leaving[l.Fragments[fragment].Flow][lane.Node])
+		}
+	}
+	return p
+}
+
+func addEnd(p *control.Part, end control.End) int {
+	p.Ends = append(p.Ends, end)
+	return len(p.Ends) - 1
+}
+
+func streamOf(flow *topology.Flow, peer string, code repair.Code) *control.Stream {
+	if flow.Synthetic() && !flow.Repair.On() {
+		return nil
+	}
+	parse := func(address string) netip.AddrPort {
+		addr, _ := netip.ParseAddrPort(address) // netfile has checked it, and empty gives the zero value
+		return addr
+	}
+	return &control.Stream{Peer: peer, Listen: parse(flow.Listen), Deliver: parse(flow.Deliver), Answers: parse(flow.Answers), Code: code}
+}

@@ -1,0 +1,111 @@
+package experiment
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/results/report"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/internal/results/verdict"
+)
+
+// An Assessment is the outcome of an analysis.
+type Assessment struct {
+	Result *attacker.Result
+	// Summary is nil if the folder has no truth to score against.
+	Summary *summary.Summary
+	// Warnings are about the captures and the analysis.
+	Warnings []string
+}
+
+// Analyze analyzes the given captures, or else the run's own. It writes
+// analysis.json before it opens the truth, and then the verdict and the report.
+func Analyze(dir string, captures []string) (*Assessment, error) {
+	if len(captures) == 0 {
+		captures = capture.Files(filepath.Join(dir, runfolder.CaptureFile))
+	}
+	run, warnings, err := listen(dir, captures)
+	if err != nil {
+		return nil, program.BadInput(err)
+	}
+	run.Result.Format = runfolder.Format
+	if err := runfolder.Write(dir, runfolder.AnalysisFile, run.Result); err != nil {
+		return nil, err
+	}
+	if run.Draws, err = reveal(dir, run); errors.Is(err, fs.ErrNotExist) {
+		return &Assessment{Result: run.Result, Warnings: append(warnings, "there is no truth.json, so the posteriors in analysis.json were not scored")}, nil
+	} else if err != nil {
+		return nil, program.BadInput(err)
+	}
+	s, err := runfolder.Read[summary.Summary](dir, runfolder.SummaryFile)
+	if err != nil {
+		return nil, program.BadInput(err)
+	}
+	s.Anonymity, s.Verdict = verdict.Score(run)
+	s.Verdict.Warnings = append(s.Verdict.Warnings, warnings...)
+	for _, path := range captures {
+		s.Verdict.Captures = append(s.Verdict.Captures, filepath.Base(path))
+	}
+	page, err := report.Page(run, s)
+	if err != nil {
+		return nil, err
+	}
+	return &Assessment{run.Result, s, s.Verdict.Warnings},
+		errors.Join(runfolder.Write(dir, runfolder.SummaryFile, s), runfolder.Replace(filepath.Join(dir, runfolder.ReportFile), page))
+}
+
+// listen is the blind half.
+func listen(dir string, captures []string) (run verdict.Run, warnings []string, err error) {
+	if run.Facts, err = runfolder.Read[public.Facts](dir, runfolder.PublicFile); errors.Is(err, fs.ErrNotExist) {
+		return run, nil, fmt.Errorf("%s has no %s; give a folder that veilhop run or simulate wrote", dir, runfolder.PublicFile)
+	} else if err != nil {
+		return run, nil, err
+	}
+	file, err := netfile.Load(filepath.Join(dir, runfolder.NetworkFile))
+	if err != nil {
+		return run, nil, err
+	}
+	run.Network = file.Network
+	if run.Strategy, err = run.Facts.Resolve(run.Network); err != nil {
+		return run, nil, fmt.Errorf("%s: %w", filepath.Join(dir, runfolder.PublicFile), err)
+	}
+	if len(captures) == 0 {
+		return run, nil, fmt.Errorf("%s has no %s; name a capture with --capture", dir, runfolder.CaptureFile)
+	}
+	traffic := attacker.NewTraffic(run.Network, run.Facts)
+	for _, path := range captures {
+		stats, err := capture.ReadFile(path, func(p *capture.Packet) {
+			traffic.Add(attacker.Sighting{UnixNano: p.Time, From: p.From, Name: p.Name, Copy: attacker.Copy{To: p.To, Link: p.Link}, Bytes: p.Bytes})
+		})
+		if err != nil {
+			return run, nil, err
+		}
+		warnings = append(warnings, stats.Warnings(filepath.Base(path))...)
+	}
+	run.Result, err = attacker.Run(traffic, run.Strategy)
+	return run, warnings, err
+}
+
+// reveal allows for a run that was killed between writing the truth and the facts.
+func reveal(dir string, run verdict.Run) ([]runfolder.Draw, error) {
+	secret, err := runfolder.Read[runfolder.Truth](dir, runfolder.TruthFile)
+	if err != nil {
+		return nil, err
+	}
+	draws, err := secret.Resolve(run.Network)
+	if n := len(run.Facts.Windows); err == nil && len(draws) < n {
+		err = fmt.Errorf("it has %d sessions, and %s has %d", len(draws), runfolder.PublicFile, n)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", filepath.Join(dir, runfolder.TruthFile), err)
+	}
+	return draws[:len(run.Facts.Windows)], nil
+}

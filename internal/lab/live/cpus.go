@@ -1,0 +1,49 @@
+//go:build linux
+
+package live
+
+import (
+	"math/rand/v2"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// allowedCPUs is in random order, so that two runs on a large host seldom meet.
+func allowedCPUs() []int {
+	var set unix.CPUSet
+	var cpus []int
+	_ = unix.SchedGetaffinity(0, &set) // a failure leaves the set empty, and nothing pinned
+	for cpu := 0; len(cpus) < set.Count(); cpu++ {
+		if set.IsSet(cpu) {
+			cpus = append(cpus, cpu)
+		}
+	}
+	rand.Shuffle(len(cpus), func(i, j int) { cpus[i], cpus[j] = cpus[j], cpus[i] })
+	return cpus
+}
+
+// assignCPUs keeps relays and sources apart where it can. Two paced threads on one
+// CPU delay each other's epochs, which the eavesdropper sees; and the kernel often
+// puts them together even beside an idle CPU.
+func (l *lab) assignCPUs(cpus []int) map[topology.ID]int {
+	relays := l.Relays().Members()
+	enough := len(relays) < len(cpus)
+	if len(cpus) == 0 || l.Pin == nil && !enough || l.Pin != nil && !*l.Pin {
+		return nil
+	}
+	assigned := map[topology.ID]int{}
+	for i, id := range relays {
+		assigned[id] = cpus[i%len(cpus)]
+	}
+	if enough {
+		cpus = cpus[len(relays):]
+	}
+	for id, node := range l.Nodes {
+		if _, done := assigned[topology.ID(id)]; !done && len(node.Neighbours) > 0 {
+			assigned[topology.ID(id)] = cpus[len(assigned)%len(cpus)]
+		}
+	}
+	return assigned
+}

@@ -1,0 +1,172 @@
+// Package lanes turns a session and its covert relays into lanes: the one
+// description of who transmits what, from which the planner, the simulator and
+// the controller all work.
+package lanes
+
+import (
+	"slices"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/match"
+	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// A Layout is a session laid out for one set of covert relays.
+type Layout struct {
+	Fragments []Fragment // in the order of the observation
+	Lanes     []Lane
+	Flows     []Flow // in the order of the session
+}
+
+// A Fragment is a piece of a path that the eavesdropper can follow.
+type Fragment struct {
+	Nodes topology.Path
+	Rate  float64
+	// Flow is one of the flows that travel it. Dummies take that flow's route.
+	Flow int
+}
+
+// A Lane is a schedule and a queue at the first node of a fragment.
+type Lane struct {
+	Node     topology.ID
+	Rate     float64
+	Schedule schedule.Kind
+	// Fragments has one entry, unless epochs are pooled. Dummies are shared
+	// among them in proportion to Shares.
+	Fragments []int
+	Shares    []float64
+	Policy    match.Policy
+	// MeanDelay, if set, is the constraint from which the planner must still
+	// find the policy's deadline.
+	MeanDelay time.Duration
+}
+
+// A Flow is a session's flow with the lanes that it passes.
+type Flow struct {
+	topology.Flow
+	// Legs starts at the source. Each later leg starts at a covert relay.
+	Legs []Leg
+}
+
+// A Leg is a flow's passage along one fragment.
+type Leg struct{ Fragment, Lane, Class int }
+
+// A Builder lays out the sessions of one network, and remembers lane rates.
+type Builder struct {
+	network *topology.Network
+	rates   map[string][]float64
+}
+
+// NewBuilder returns a Builder for network.
+func NewBuilder(network *topology.Network) *Builder {
+	return &Builder{network: network, rates: map[string][]float64{}}
+}
+
+// Build lays out a session.
+func (b *Builder) Build(session *topology.Session, covert topology.Set) (*Layout, error) {
+	seen := session.Observe(covert)
+	key := seen.Key()
+	if b.rates[key] == nil {
+		rates, err := Rates(b.network, seen)
+		if err != nil {
+			return nil, err
+		}
+		b.rates[key] = rates
+	}
+	l := &Layout{Fragments: make([]Fragment, len(seen)), Flows: make([]Flow, len(session.Flows))}
+	laneOf := make([]int, len(seen))
+	for f, nodes := range seen {
+		id, rate := nodes[0], b.rates[key][f]
+		// The observation is sorted, so one node's fragments are adjacent.
+		if !b.network.Pooled || !covert.Has(id) || f == 0 || seen[f-1][0] != id {
+			node := &b.network.Nodes[id]
+			l.Lanes = append(l.Lanes, Lane{Node: id, Schedule: node.Schedule, MeanDelay: node.MeanDelay})
+		}
+		laneOf[f] = len(l.Lanes) - 1
+		lane := &l.Lanes[laneOf[f]]
+		lane.Rate += rate
+		lane.Fragments, lane.Shares = append(lane.Fragments, f), append(lane.Shares, rate)
+		l.Fragments[f] = Fragment{Nodes: nodes, Rate: rate}
+	}
+	classes := make([][]class, len(l.Lanes))
+	for i, flow := range session.Flows {
+		l.Flows[i].Flow = flow
+		passed := 0
+		for _, nodes := range flow.Path.Fragments(covert) {
+			leg := Leg{Fragment: seen.Index(nodes)}
+			leg.Lane = laneOf[leg.Fragment]
+			if passed > 0 {
+				leg.Class = classify(&classes[leg.Lane], &b.network.Nodes[nodes[0]], flow.Path[:passed])
+			}
+			l.Fragments[leg.Fragment].Flow = i
+			l.Flows[i].Legs = append(l.Flows[i].Legs, leg)
+			passed += len(nodes)
+		}
+	}
+	for i := range l.Lanes {
+		lane := &l.Lanes[i]
+		lane.Policy = policy(&b.network.Nodes[lane.Node], classes[i])
+		if len(classes[i]) == 0 {
+			lane.MeanDelay = 0 // nothing waits in a source's lane
+		}
+	}
+	return l, nil
+}
+
+// Origins returns, for each lane, the flows that start in it.
+func (l *Layout) Origins() [][]int {
+	origins := make([][]int, len(l.Lanes))
+	for i := range l.Flows {
+		lane := l.Flows[i].Legs[0].Lane
+		origins[lane] = append(origins[lane], i)
+	}
+	return origins
+}
+
+// A class is a flow's rank in each of a relay's priority orders.
+type class []int
+
+// classify returns the index in known of the class of a flow that has passed
+// the given nodes, adding the class if it is new.
+func classify(known *[]class, relay *topology.Node, passed topology.Path) int {
+	var c class
+	for _, priority := range relay.Priorities {
+		rank := slices.IndexFunc(priority.Order, func(id topology.ID) bool { return slices.Contains(passed, id) })
+		if rank < 0 {
+			rank = len(priority.Order)
+		}
+		c = append(c, rank)
+	}
+	if i := slices.IndexFunc(*known, func(k class) bool { return slices.Equal(k, c) }); i >= 0 {
+		return i
+	}
+	*known = append(*known, c)
+	return len(*known) - 1
+}
+
+// policy has a phase for each pair of a deadline and a priority order.
+func policy(relay *topology.Node, classes []class) match.Policy {
+	if len(classes) == 0 {
+		return match.Strict(match.NoDeadline)
+	}
+	deadlines := relay.Deadlines
+	if len(deadlines) == 0 {
+		deadlines = []topology.Deadline{{Limit: match.NoDeadline, Share: 1}}
+	}
+	var p match.Policy
+	for _, deadline := range deadlines {
+		if len(classes) == 1 {
+			p = append(p, match.Phase{Share: deadline.Share, Deadline: deadline.Limit, Rank: []int{0}})
+			continue
+		}
+		for order, priority := range relay.Priorities {
+			phase := match.Phase{Share: deadline.Share * priority.Share, Deadline: deadline.Limit}
+			for _, c := range classes {
+				phase.Rank = append(phase.Rank, c[order])
+			}
+			p = append(p, phase)
+		}
+	}
+	return p
+}

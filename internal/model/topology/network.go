@@ -1,0 +1,161 @@
+// Package topology describes a network: its nodes, who hears whom, the prior
+// over sessions, and what an eavesdropper observes of a session.
+package topology
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/schedule"
+)
+
+// Limits on the size of a network.
+const (
+	MaxNodes    = 256
+	MaxSessions = 5040
+	MaxFlows    = 256 // in one session
+)
+
+// ID is a node's index in Network.Nodes.
+type ID uint8
+
+// A Node is a source, a relay or a destination, as each session decides.
+type Node struct {
+	Name string
+	// Rate is the most cells per second that the node may transmit (C).
+	Rate     float64
+	Schedule schedule.Kind
+	// Deadlines (Δ) are time-shared. They are empty if MeanDelay is set.
+	Deadlines []Deadline
+	MeanDelay time.Duration
+	// Priorities are time-shared. Without any, all inputs are equal.
+	Priorities []Priority
+	// Neighbours hear this node, in the order of the network file.
+	Neighbours []ID
+	// Address and Management place the node on a host of a testbed.
+	Address, Management string
+}
+
+// A Deadline applies for a share of the time.
+type Deadline struct {
+	Limit time.Duration
+	Share float64
+}
+
+// A Priority applies for a share of the time. A flow ranks by the first node of
+// Order that it has passed; flows that passed none come last.
+type Priority struct {
+	Order []ID
+	Share float64
+}
+
+// LongestDeadline returns the longest of Deadlines, or zero.
+func (n *Node) LongestDeadline() time.Duration {
+	var longest time.Duration
+	for _, d := range n.Deadlines {
+		longest = max(longest, d.Limit)
+	}
+	return longest
+}
+
+// VisibleDeadline returns how long the node may hold a cell as a visible relay.
+// It only matters after a stall.
+func (n *Node) VisibleDeadline() time.Duration { return max(n.LongestDeadline(), 10*n.MeanDelay) }
+
+// Strategy names a way to reach a required anonymity.
+type Strategy string
+
+// The strategies of Theorem 4, its corollary and Theorem 5.
+const (
+	Deterministic Strategy = "deterministic"
+	TimeShared    Strategy = "time_shared"
+	Randomized    Strategy = "randomized"
+)
+
+// A Network is a graph with a prior over sessions and a choice of covert relays.
+type Network struct {
+	Nodes    []Node // sorted by name
+	Sessions []Session
+	// Covert is the fixed set of covert relays. It applies if Strategy is empty.
+	Covert Set
+	// Strategy is how the planner reaches Anonymity (α).
+	Strategy  Strategy
+	Anonymity float64
+	// Pooled gives a covert relay one schedule for all its fragments.
+	Pooled bool
+	// Fair makes lane rates max-min fair instead of largest in total.
+	Fair bool
+	// Multicast sends each cell once, to the sender's group.
+	Multicast bool
+}
+
+// Lookup returns the node with the given name.
+func (n *Network) Lookup(name string) (ID, bool) {
+	i, ok := slices.BinarySearchFunc(n.Nodes, name, func(node Node, name string) int { return strings.Compare(node.Name, name) })
+	return ID(i), ok
+}
+
+// Set returns the nodes with the given names.
+func (n *Network) Set(names []string) (Set, error) {
+	var set Set
+	for _, name := range names {
+		id, ok := n.Lookup(name)
+		if !ok {
+			return set, fmt.Errorf("the network has no node %q", name)
+		}
+		set = set.Union(SetOf(id))
+	}
+	return set, nil
+}
+
+// Names returns the names of the given nodes. The result is never nil.
+func (n *Network) Names(ids []ID) []string {
+	names := make([]string, len(ids))
+	for i, id := range ids {
+		names[i] = n.Nodes[id].Name
+	}
+	return names
+}
+
+// List writes nodes as a network file does: [S1, M1].
+func (n *Network) List(ids []ID) string { return "[" + strings.Join(n.Names(ids), ", ") + "]" }
+
+// Heard returns the nodes that id hears.
+func (n *Network) Heard(id ID) []ID {
+	var heard []ID
+	for i := range n.Nodes {
+		if slices.Contains(n.Nodes[i].Neighbours, id) {
+			heard = append(heard, ID(i))
+		}
+	}
+	return heard
+}
+
+// HeardRate returns the most cells per second that can reach id.
+func (n *Network) HeardRate(id ID) float64 {
+	rate := 0.0
+	for _, from := range n.Heard(id) {
+		rate += n.Nodes[from].Rate
+	}
+	return rate
+}
+
+// Relays returns the nodes that are inside a path of any session.
+func (n *Network) Relays() Set {
+	var relays Set
+	for i := range n.Sessions {
+		relays = relays.Union(n.Sessions[i].Relays())
+	}
+	return relays
+}
+
+// Prior returns the probability of each session.
+func (n *Network) Prior() []float64 {
+	prior := make([]float64, len(n.Sessions))
+	for i := range n.Sessions {
+		prior[i] = n.Sessions[i].Probability
+	}
+	return prior
+}

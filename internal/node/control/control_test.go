@@ -1,0 +1,71 @@
+package control_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"math"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"github.com/veilhop/veilhop/internal/lab/conductor"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/test/networks"
+)
+
+type frame struct{ bytes.Buffer }
+
+func (*frame) Close() error { return nil }
+
+func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
+	network := networks.Parse(t, networks.Switch("covert: [M1, M2]")).Network
+	planner, sizes := plan.NewPlanner(network), control.SizesFor(network)
+	padded, bare := map[int]bool{}, map[int]bool{}
+	for session := range network.Sessions {
+		o, err := planner.Evaluate(session, network.Covert)
+		if err == nil {
+			err = planner.SizeCodes(o)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		for id, part := range conductor.Split(network, o.Layout, o.Codes, rand.New(rand.NewPCG(1, 1))).Nodes {
+			var f frame
+			if err := control.Send(&f, &control.Request{Part: &part}, sizes.Part()); err != nil {
+				t.Fatal(err)
+			}
+			padded[f.Len()], bare[len(strings.TrimRight(f.String(), " "))] = true, true
+			near := topology.SetOf(network.Nodes[id].Neighbours...).Union(topology.SetOf(network.Heard(topology.ID(id))...))
+			for other, node := range network.Nodes {
+				if !near.Has(topology.ID(other)) && strings.Contains(f.String(), `"`+node.Name+`"`) {
+					t.Fatalf("the part of %s names %s", network.Nodes[id].Name, node.Name)
+				}
+			}
+		}
+	}
+	if len(padded) != 1 || len(bare) < 3 {
+		t.Errorf("%d sizes with padding, and %d without", len(padded), len(bare))
+	}
+}
+
+func TestTheLargestReportFits(t *testing.T) {
+	const year = 1e6 * 86400 * 365 // at the highest rate
+	flow := tally.Flow{Sent: year, Oversized: year, Overrun: year, Delivered: year, Decoded: year, Repaired: year, Lost: year, Bytes: 1400 * year}
+	report := &control.Report{Warnings: []string{strings.Repeat("w", 200), strings.Repeat("w", 200)}}
+	for i := range report.Tally.Delay.Buckets {
+		report.Tally.Delay.Buckets[i], report.Tally.Lateness.Buckets[i] = year/100, year/100
+	}
+	for i := range report.Tally.Counts {
+		report.Tally.Counts[i] = year
+	}
+	for range 3 {
+		report.Sessions = append(report.Sessions, control.SessionReport{Session: math.MaxUint32, MaxDelay: math.MaxInt64, Ends: []tally.Flow{flow}})
+	}
+	data, err := json.Marshal(control.Reply{Boot: math.MaxUint64, Unready: strings.Repeat("<", 90), Report: report})
+	if size := control.SizesFor(networks.Parse(t, networks.Single(1, "deadline: 1s")).Network).Report(); err != nil || len(data) > size {
+		t.Errorf("%d bytes in %d: %v", len(data), size, err)
+	}
+}

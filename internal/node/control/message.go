@@ -1,0 +1,143 @@
+package control
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/tally"
+)
+
+// Protocol is the ALPN name, and the version of these messages.
+const Protocol = "veilhop-control/1"
+
+const maxMessage = 16 << 20
+
+// A Request without a part or a wish for a report is a heartbeat.
+type Request struct {
+	Part      *Part `json:"part,omitempty"`
+	Report    bool  `json:"report,omitempty"`
+	ReplySize int   `json:"reply_size"`
+}
+
+// A Reply answers each request.
+type Reply struct {
+	// Boot differs each time the daemon starts.
+	Boot  uint64    `json:"boot"`
+	Clock time.Time `json:"clock"`
+	// Session is the number of the latest part that the node accepted.
+	Session uint32 `json:"session"`
+	// Unready names a link that is down.
+	Unready string  `json:"unready,omitempty"`
+	Error   string  `json:"error,omitempty"`
+	Report  *Report `json:"report,omitempty"`
+}
+
+// A Report holds a node's counts since it started.
+type Report struct {
+	Tally tally.Tally `json:"tally"`
+	// Sessions are the latest few.
+	Sessions []SessionReport `json:"sessions"`
+	Warnings []string        `json:"warnings"`
+}
+
+// A SessionReport holds the counts of one part.
+type SessionReport struct {
+	Session  uint32        `json:"session"`
+	MaxDelay time.Duration `json:"max_delay"`
+	// Ends is indexed like Part.Ends.
+	Ends []tally.Flow `json:"ends"`
+}
+
+// Sizes are the lengths to which messages are padded.
+type Sizes struct{ part, report int }
+
+// SizesFor returns sizes that fit any session of network, and so reveal none.
+func SizesFor(network *topology.Network) Sizes {
+	flows, phases := 0, 1
+	for i := range network.Sessions {
+		flows = max(flows, len(network.Sessions[i].Flows))
+	}
+	for _, node := range network.Nodes {
+		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
+	}
+	return Sizes{part: 1024 + flows*(3072+128*phases), report: 8192 + flows*768}
+}
+
+// Ask sends a request and returns the node's reply.
+func (s Sizes) Ask(ctx context.Context, conn *quic.Conn, request Request) (*Reply, error) {
+	size := 64
+	if request.ReplySize = 768; request.Report {
+		request.ReplySize = s.report
+	}
+	if request.Part != nil {
+		size, request.ReplySize = s.part, request.ReplySize+2048 // room for a refusal
+	}
+	ctx, cancel := context.WithTimeout(ctx, peer.Timeout)
+	defer cancel()
+	stream, err := conn.OpenStreamSync(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := stream.SetDeadline(time.Now().Add(peer.Timeout)); err != nil {
+		return nil, err
+	}
+	if err := send(stream, &request, size); err != nil {
+		return nil, err
+	}
+	return receive[Reply](stream)
+}
+
+// Serve answers the controller until ctx is done.
+func Serve(ctx context.Context, endpoint *peer.Endpoint, controller peer.Pin, answer func(*Request) *Reply) error {
+	return endpoint.Serve(ctx, []peer.Pin{controller}, func(conn *quic.Conn, _ peer.Pin) {
+		for {
+			stream, err := conn.AcceptStream(ctx)
+			if err != nil || stream.SetDeadline(time.Now().Add(peer.Timeout)) != nil {
+				return
+			}
+			request, err := receive[Request](stream)
+			if err != nil || send(stream, answer(request), request.ReplySize) != nil {
+				return
+			}
+		}
+	})
+}
+
+// send writes a length, and then JSON padded with spaces to that length.
+func send[T any](stream io.WriteCloser, message *T, size int) error {
+	data, err := json.Marshal(message)
+	if err != nil {
+		return err
+	}
+	if len(data) > size || size > maxMessage {
+		return fmt.Errorf("a control message of %d bytes does not fit its padded size of %d", len(data), size)
+	}
+	frame := bytes.Repeat([]byte{' '}, 4+size)
+	binary.BigEndian.PutUint32(frame, uint32(size))
+	copy(frame[4:], data)
+	if _, err := stream.Write(frame); err != nil {
+		return err
+	}
+	return stream.Close()
+}
+
+func receive[T any](stream io.Reader) (*T, error) {
+	frame, err := io.ReadAll(io.LimitReader(stream, 4+maxMessage))
+	if err != nil {
+		return nil, err
+	}
+	if len(frame) < 4 || int(binary.BigEndian.Uint32(frame)) != len(frame)-4 {
+		return nil, io.ErrUnexpectedEOF
+	}
+	message := new(T)
+	return message, json.Unmarshal(frame[4:], message)
+}

@@ -1,0 +1,90 @@
+// Package control is the protocol between the controller and the nodes. At each
+// change of session every node gets one message of the same size, which holds
+// its own part and nothing else.
+package control
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/match"
+	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+// A Part is what one node does in a session. It holds until another replaces it.
+// A part without lanes and routes keeps the node silent.
+type Part struct {
+	Session uint32    `json:"session"`
+	Start   time.Time `json:"start"`
+	// Tap, if valid, gets a copy of every cell before the neighbours do.
+	Tap netip.AddrPort `json:"tap"`
+	// HeardRate is the sum of the caps of the nodes that this one hears.
+	HeardRate float64 `json:"heard_rate"`
+	// Deadline applies to cells that are forwarded at once.
+	Deadline      time.Duration `json:"deadline"`
+	PredictedLoss float64       `json:"predicted_loss"`
+	Lanes         []Lane        `json:"lanes"`
+	// Routes is indexed by the label in a cell's header.
+	Routes []Route `json:"routes"`
+	Ends   []End   `json:"ends"`
+}
+
+// A Hop is a neighbour, and the label of a route there.
+type Hop struct {
+	To    string `json:"to"`
+	Label uint16 `json:"label"`
+}
+
+// A Lane is a schedule and its queue.
+type Lane struct {
+	Rate     float64       `json:"rate"`
+	Schedule schedule.Kind `json:"schedule"`
+	Policy   match.Policy  `json:"policy"`
+	// A dummy takes one of Dummies, in proportion to Shares.
+	Dummies []Hop     `json:"dummies"`
+	Shares  []float64 `json:"shares"`
+}
+
+// An Action is what a node does with the cells of a route.
+type Action string
+
+// The actions of a visible relay, a covert relay and a destination.
+const (
+	Forward Action = "forward"
+	Queue   Action = "queue"
+	Deliver Action = "deliver"
+)
+
+// A Route is one flow's passage through a node.
+type Route struct {
+	From   string `json:"from"`
+	Action Action `json:"action"`
+	Next   Hop    `json:"next,omitzero"`
+	Lane   int    `json:"lane,omitzero"`
+	Class  int    `json:"class,omitzero"`
+	End    int    `json:"end,omitzero"`
+}
+
+// An End is the source or the destination of a flow.
+type End struct {
+	Source bool     `json:"source"`
+	Key    wire.Key `json:"key"`
+	// Lane and Next apply at a source.
+	Lane int `json:"lane"`
+	Next Hop `json:"next"`
+	// Stream is nil for a synthetic flow without repair.
+	Stream *Stream `json:"stream"`
+}
+
+// A Stream describes a flow that carries datagrams.
+type Stream struct {
+	// Peer is the node at the other end.
+	Peer string `json:"peer"`
+	// Listen, Deliver and Answers are those of topology.Flow.
+	Listen  netip.AddrPort `json:"listen"`
+	Deliver netip.AddrPort `json:"deliver"`
+	Answers netip.AddrPort `json:"answers"`
+	Code    repair.Code    `json:"code"`
+}

@@ -1,0 +1,174 @@
+//go:build linux
+
+package core_test
+
+import (
+	"math"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/medium"
+	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+// moved returns the fraction of cells that leave at another time than in a
+// world without arrivals. Epochs within a work slot of the one before are left
+// out: there the thread is behind, with or without arrivals.
+func moved(t *testing.T, readCost time.Duration) float64 {
+	quiet, busy := newWorld(t, control.Queue).run(3*time.Second), newWorld(t, control.Queue).feed(3000, 3*time.Second)
+	busy.readCost = readCost
+	busy.run(3 * time.Second)
+	n, count := min(len(quiet.sent), len(busy.sent)), 0
+	for i := 2; i < n; i += 2 {
+		if quiet.sent[i].at-quiet.sent[i-2].at > 25*time.Microsecond && (quiet.sent[i].at-busy.sent[i].at).Abs() > tick {
+			count++
+		}
+	}
+	return float64(count) / float64(n/2)
+}
+
+func TestArrivalsMoveNoEpoch(t *testing.T) {
+	if share := moved(t, 2*time.Microsecond); share > 0 {
+		t.Errorf("%.2f %% of the epochs moved", 100*share)
+	}
+	if share := moved(t, 50*time.Microsecond); share < 0.1 {
+		t.Errorf("control: with reads far over their budget, only %.2f %% moved", 100*share)
+	}
+}
+
+// delays opens what D would, and checks that E gets the same bytes and cannot.
+func delays(t *testing.T, w *world) (data []time.Duration, dummies int) {
+	next, other := wire.NewLinkOpener(nextKey), wire.NewLinkOpener(otherKey)
+	for i := 0; i < len(w.sent); i += 2 {
+		first, second := &w.sent[i], &w.sent[i+1]
+		header, body, err := next.Open(first.cell[:])
+		if _, _, refusal := other.Open(second.cell[:]); err != nil || refusal == nil || first.cell != second.cell || !first.to.Addr().Less(second.to.Addr()) {
+			t.Fatalf("cell %d: D says %v and E says %v", i/2, err, refusal)
+		}
+		if header.Dummy {
+			dummies++
+			continue
+		}
+		arrival, err := time.ParseDuration(strings.TrimRight(string(body[:]), "\x00"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		data = append(data, first.at-arrival)
+	}
+	return data, dummies
+}
+
+func TestCovertRelayKeepsTheorem1AndItsBooks(t *testing.T) {
+	w := newWorld(t, control.Queue).feed(1000, 30*time.Second).run(31 * time.Second)
+	data, dummies := delays(t, w)
+	status := w.Status()
+	c := status.Tally.Counts
+	if c[tally.DataIn] != c[tally.Relayed]+c[tally.DeadlineDrops] || c[tally.Relayed] != uint64(len(data)) || c[tally.Dummies] != uint64(dummies) {
+		t.Errorf("counts %v, with %d data cells and %d dummies on the air", c, len(data), dummies)
+	}
+	if loss := float64(c[tally.DeadlineDrops]) / float64(c[tally.DataIn]); math.Abs(loss-0.2) > 0.01 {
+		t.Errorf("loss %.4f, want 0.2", loss)
+	}
+	if mean := status.Tally.Delay.Mean(); (mean - deadline/2).Abs() > deadline/40 {
+		t.Errorf("mean delay %v", mean)
+	}
+}
+
+func TestAStallBringsNoBurstAndNoStaleData(t *testing.T) {
+	for _, action := range []control.Action{control.Queue, control.Forward} {
+		w := newWorld(t, action).feed(1000, 2*time.Second)
+		w.stallAt, w.stall = time.Second, 500*time.Millisecond
+		data, _ := delays(t, w.run(2*time.Second))
+		for _, delay := range data {
+			if delay > deadline || delay < 0 {
+				t.Fatalf("%s: a cell waited %v", action, delay)
+			}
+		}
+		burst := 0
+		for _, c := range w.sent {
+			if c.at > 1400*time.Millisecond && c.at < 1505*time.Millisecond {
+				burst++
+			}
+		}
+		c := w.Status().Tally.Counts
+		if burst/2 > 20 || c[tally.DeadlineDrops] < 400 || action == control.Queue && c[tally.SkippedEpochs] < 400 {
+			t.Errorf("%s: %d cells right after the stall; counts %v", action, burst/2, c)
+		}
+	}
+}
+
+func TestACellThatIsHeldUpAfterSealingLeavesAsADummy(t *testing.T) {
+	for _, action := range []control.Action{control.Queue, control.Forward} {
+		w := newWorld(t, action).feed(5000, time.Second) // so that every epoch has data
+		w.stallAt, w.holdup = 500*time.Millisecond, 2*deadline
+		data, dummies := delays(t, w.run(600*time.Millisecond))
+		if longest := slices.Max(data); longest > deadline || dummies == 0 {
+			t.Errorf("%s: a cell waited %v, and there were %d dummies", action, longest, dummies)
+		}
+	}
+}
+
+func TestOnlyAVisibleRelayForwardsDummies(t *testing.T) {
+	for action, want := range map[control.Action]int{control.Forward: 1, control.Queue: 0} {
+		w := newWorld(t, action)
+		w.arrivals = append(w.arrivals, w.seal(time.Millisecond, wire.Header{Dummy: true, Session: session}))
+		data, dummies := delays(t, w.run(20*time.Millisecond))
+		if epochs := w.Status().Tally.Lateness.Count(); len(data) != 0 || dummies-int(epochs) != want {
+			t.Errorf("%s: %d data cells and %d dummies in %d epochs", action, len(data), dummies, epochs)
+		}
+	}
+}
+
+func TestJunkIsCountedAndIgnored(t *testing.T) {
+	w := newWorld(t, control.Forward)
+	good := w.seal(1, wire.Header{Session: session})
+	stranger, short, forged := w.seal(2, wire.Header{Session: session}), good, w.seal(3, wire.Header{Session: session})
+	stranger.From, short.Length = netip.MustParseAddrPort("10.0.0.1:7401"), 1399
+	forged.Data[700] ^= 1
+	w.arrivals = []medium.Datagram{good, good, stranger, short, forged, w.seal(4, wire.Header{Session: session - 1}), w.seal(5, wire.Header{Session: session, Label: 1})}
+	c := w.run(time.Millisecond).Status().Tally.Counts
+	for counter, want := range map[tally.Counter]uint64{tally.Relayed: 1, tally.Replayed: 1, tally.Stranger: 1, tally.BadSize: 1, tally.Unopened: 1, tally.SessionDrops: 2, tally.Received: 7} {
+		if c[counter] != want {
+			t.Errorf("counter %d is %d, want %d", counter, c[counter], want)
+		}
+	}
+	// The stranger's cell was genuine. Had it been opened, this would be a replay.
+	stranger.From, stranger.Stamp = source, int64(w.now)
+	if w.arrivals = append(w.arrivals, stranger); w.run(30 * time.Millisecond).Status().Tally.Counts[tally.Relayed] != 2 {
+		t.Error("a stranger's datagram was decrypted")
+	}
+}
+
+func TestNoAllocationForACell(t *testing.T) {
+	for _, action := range []control.Action{control.Queue, control.Forward} {
+		w := newWorld(t, action).feed(1000, 9*time.Second).run(3 * time.Second)
+		allocations := testing.AllocsPerRun(5, func() {
+			w.sent = w.sent[:0]
+			w.run(w.now + time.Second)
+		})
+		if allocations > 0 || len(w.sent) < 1000 {
+			t.Errorf("%s: %v allocations for %d cells", action, allocations, len(w.sent)/2)
+		}
+	}
+}
+
+func TestBadPartsAreRefused(t *testing.T) {
+	for want, spoil := range map[string]func(*control.Part){
+		"not among this node's neighbours": func(p *control.Part) { p.Routes[0].Next.To = "X" },
+		"does not hear":                    func(p *control.Part) { p.Routes[0].From = "X" },
+		"a route is malformed":             func(p *control.Part) { p.Routes[0].Class = 3 },
+		"a lane is malformed":              func(p *control.Part) { p.Lanes[0].Policy = nil },
+	} {
+		part := partOf(control.Queue)
+		part.Session++
+		spoil(part)
+		if err := newWorld(t, control.Queue).Install(part); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}

@@ -1,0 +1,189 @@
+//go:build linux
+
+package core
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/match"
+	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/linkkey"
+	"github.com/veilhop/veilhop/internal/node/pacer"
+	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/node/tunnel"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+// idleDrain is the longest that the paced thread sleeps.
+const idleDrain = 10 * time.Millisecond
+
+// A session is a part with its names resolved and its queues built.
+type session struct {
+	control.Part
+	start     time.Duration
+	agenda    pacer.Agenda
+	lanes     []lane
+	schedules []*schedule.Schedule
+	routes    []route
+	ends      []end
+	wiring    *tunnel.Wiring
+	maxDelay  atomic.Int64
+}
+
+type hop struct {
+	link  *linkkey.Out
+	label uint16
+}
+
+type lane struct {
+	queue   *match.Queue[*cell]
+	dummies []hop
+	shares  []float64
+	sources []*end
+}
+
+type route struct {
+	control.Route
+	from *linkkey.In
+	next hop
+}
+
+type end struct {
+	sealer *wire.FlowSealer // at a source
+	opener *wire.FlowOpener // at a destination
+	next   hop
+	// ring is nil for synthetic data.
+	ring  *tunnel.Ring
+	cells atomic.Uint64
+}
+
+// Install checks a part and opens its ports. The part takes over at its start
+// time, or at once if that has passed.
+func (n *Node) Install(part *control.Part) error {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	if latest := n.pending.Load(); latest != nil && latest.Session == part.Session {
+		return nil // sent again because the reply was lost
+	}
+	s := &session{Part: *part, start: time.Duration(part.Start.UnixNano() - n.Clock.WallOrigin())}
+	b := builder{node: n, session: s}
+	b.buildLanes()
+	b.buildEnds()
+	b.buildRoutes()
+	if b.err != nil {
+		return b.err
+	}
+	var err error
+	if s.wiring, err = n.Gateway.Prepare(part); err != nil {
+		return err
+	}
+	for i := range s.ends {
+		s.ends[i].ring = s.wiring.Ring(i)
+	}
+	s.agenda = agendaOf(part)
+	n.remember(s)
+	n.pending.Store(s)
+	return nil
+}
+
+// agendaOf sets the pacer's clocks from rates and deadlines alone.
+func agendaOf(part *control.Part) pacer.Agenda {
+	span := func(cells, rate float64, least, most time.Duration) time.Duration {
+		return max(time.Duration(min(cells/rate, most.Seconds())*float64(time.Second)), least)
+	}
+	rate, deadline := 0.0, match.NoDeadline
+	for _, lane := range part.Lanes {
+		rate += lane.Rate
+		for _, phase := range lane.Policy {
+			deadline = min(deadline, phase.Deadline)
+		}
+	}
+	a := pacer.Agenda{
+		DrainEvery: span(64, part.HeardRate, 250*time.Microsecond, idleDrain), // the smallest usual buffer holds 90 cells
+		MaxLate:    span(2, rate, time.Millisecond, 50*time.Millisecond),
+		Forwarding: slices.ContainsFunc(part.Routes, func(r control.Route) bool { return r.Action == control.Forward }),
+	}
+	if slices.ContainsFunc(part.Ends, func(e control.End) bool { return !e.Source && e.Stream != nil }) {
+		a.DrainEvery = min(a.DrainEvery, tunnel.Tick)
+	}
+	a.Stale = min(max(deadline/64, 50*time.Microsecond), a.DrainEvery, span(pacer.Batch/2, part.HeardRate, 0, idleDrain))
+	return a
+}
+
+// A builder keeps the first thing that is wrong with a part.
+type builder struct {
+	node *Node
+	*session
+	err error
+}
+
+func (b *builder) check(ok bool, problem string) bool {
+	if !ok && b.err == nil {
+		b.err = errors.New(problem)
+	}
+	return ok
+}
+
+func (b *builder) hop(h control.Hop) hop {
+	links := b.node.Links.Out
+	i := slices.IndexFunc(links, func(out *linkkey.Out) bool { return out.Name == h.To })
+	if !b.check(i >= 0, fmt.Sprintf("the session sends to %s, which is not among this node's neighbours", h.To)) {
+		return hop{}
+	}
+	return hop{links[i], h.Label}
+}
+
+func within[T any](i int, list []T) bool { return i >= 0 && i < len(list) }
+
+func (b *builder) buildLanes() {
+	b.schedules = make([]*schedule.Schedule, len(b.Lanes))
+	for _, spec := range b.Lanes {
+		if !b.check(len(spec.Policy) > 0 && len(spec.Dummies) > 0 && len(spec.Dummies) == len(spec.Shares) &&
+			!slices.ContainsFunc(spec.Policy, func(p match.Phase) bool { return len(p.Rank) != spec.Policy.Classes() }), "a lane is malformed") {
+			return
+		}
+		n := b.node
+		l := lane{shares: spec.Shares, queue: match.NewQueue(spec.Policy, func(c *cell) { n.drop(c, tally.DeadlineDrops) })}
+		for _, h := range spec.Dummies {
+			l.dummies = append(l.dummies, b.hop(h))
+		}
+		b.lanes = append(b.lanes, l)
+	}
+}
+
+func (b *builder) buildEnds() {
+	b.ends = make([]end, len(b.Ends))
+	for i, spec := range b.Ends {
+		if e := &b.ends[i]; !spec.Source {
+			e.opener = wire.NewFlowOpener(spec.Key)
+		} else if b.check(within(spec.Lane, b.lanes), "a flow starts in a lane that does not exist") {
+			e.sealer, e.next = wire.NewFlowSealer(spec.Key), b.hop(spec.Next)
+			b.lanes[spec.Lane].sources = append(b.lanes[spec.Lane].sources, e)
+		}
+	}
+}
+
+func (b *builder) buildRoutes() {
+	links := b.node.Links.In
+	for _, spec := range b.Routes {
+		i := slices.IndexFunc(links, func(in *linkkey.In) bool { return in.Name == spec.From })
+		if !b.check(i >= 0, fmt.Sprintf("the session receives from %s, which this node does not hear", spec.From)) {
+			return
+		}
+		r := route{Route: spec, from: links[i]}
+		if spec.Action == control.Deliver {
+			b.check(within(spec.End, b.ends) && b.ends[spec.End].opener != nil, "a route leads to no flow's end")
+		} else {
+			b.check(b.node.Relays, "the session makes this node a relay, and it runs sourced; run relayd instead")
+			b.check(spec.Action == control.Forward ||
+				spec.Action == control.Queue && within(spec.Lane, b.lanes) && within(spec.Class, b.Lanes[spec.Lane].Policy[0].Rank), "a route is malformed")
+			r.next = b.hop(spec.Next)
+		}
+		b.routes = append(b.routes, r)
+	}
+}

@@ -1,0 +1,80 @@
+//go:build linux
+
+package core
+
+import (
+	"syscall"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/tally"
+)
+
+// keptSessions are the next, the current and the one that has just ended.
+const keptSessions = 3
+
+// A Status is a snapshot of a node. Taking one does not touch the paced thread.
+type Status struct {
+	Tally    tally.Tally
+	Sessions []control.SessionReport
+	// Flows adds up the flow ends of every session so far.
+	Flows  tally.Flow
+	Queued int
+	// PredictedLoss and Covert describe the latest part.
+	PredictedLoss float64
+	Covert        bool
+	// SendFailure is the latest reason for which the kernel refused a cell.
+	SendFailure syscall.Errno
+}
+
+// Session returns the number of the latest part, or zero.
+func (n *Node) Session() uint32 {
+	if s := n.pending.Load(); s != nil {
+		return s.Session
+	}
+	return 0
+}
+
+// Status returns the node's counts.
+func (n *Node) Status() *Status {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	status := &Status{Tally: n.counts.Snapshot(), Flows: n.retired, Queued: int(n.queued.Load()), SendFailure: syscall.Errno(n.sendFail.Load())}
+	status.Tally.Counts[tally.SocketDrops] = n.Channel.Drops()
+	for _, s := range n.sessions {
+		report := s.report()
+		for _, end := range report.Ends {
+			status.Flows.Add(end)
+		}
+		status.Sessions = append(status.Sessions, report)
+		status.PredictedLoss, status.Covert = s.PredictedLoss, false
+		for _, r := range s.Routes {
+			status.Covert = status.Covert || r.Action == control.Queue
+		}
+	}
+	return status
+}
+
+func (n *Node) remember(s *session) {
+	if len(n.sessions) == keptSessions {
+		for _, end := range n.sessions[0].report().Ends {
+			n.retired.Add(end)
+		}
+		n.sessions = append(n.sessions[:0], n.sessions[1:]...)
+	}
+	n.sessions = append(n.sessions, s)
+}
+
+func (s *session) report() control.SessionReport {
+	report := control.SessionReport{Session: s.Session, MaxDelay: time.Duration(s.maxDelay.Load())}
+	for i := range s.ends {
+		counts := s.wiring.Counts(i)
+		if e := &s.ends[i]; e.sealer != nil {
+			counts.Sent = e.cells.Load()
+		} else {
+			counts.Delivered = e.cells.Load()
+		}
+		report.Ends = append(report.Ends, counts)
+	}
+	return report
+}

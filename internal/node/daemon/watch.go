@@ -1,0 +1,68 @@
+//go:build linux
+
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"syscall"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/tally"
+)
+
+// logEvery bounds the log: a flood gets one line in this time, however large.
+const logEvery = 10 * time.Second
+
+var watched = []struct {
+	counter tally.Counter
+	name    string
+}{
+	{tally.Stranger, "from_strangers"},
+	{tally.BadSize, "wrong_size"},
+	{tally.Replayed, "replayed"},
+	{tally.BadSeal, "broken_seal"},
+	{tally.SocketDrops, "socket_drops"},
+	{tally.QueueDrops, "queue_drops"},
+	{tally.SendErrors, "send_errors"},
+}
+
+// watch logs trouble that the paced thread can only count.
+func (d *daemon) watch(ctx context.Context) {
+	var before tally.Tally
+	var refusedBefore uint64
+	for pause, live := time.Second, true; live; {
+		live = peer.Pause(ctx, pause)
+		status, refused := d.node.Status(), d.link.Refused()+d.control.Refused()
+		var fields []any
+		for _, w := range watched {
+			if n := status.Tally.Counts[w.counter] - before.Counts[w.counter]; n > 0 {
+				fields = append(fields, w.name, n)
+			}
+		}
+		if refused > refusedBefore {
+			fields = append(fields, "unknown_identities", refused-refusedBefore)
+		}
+		if status.Tally.Counts[tally.SendErrors] > before.Counts[tally.SendErrors] {
+			fields = append(fields, "cause", explainSendFailure(status.SendFailure))
+		}
+		if pause = time.Second; len(fields) > 0 {
+			d.log.Warn("datagrams were rejected or lost", fields...)
+			pause = logEvery
+		}
+		before, refusedBefore = status.Tally, refused
+	}
+}
+
+func explainSendFailure(reason syscall.Errno) string {
+	switch reason {
+	case 0:
+		return ""
+	case syscall.EMSGSIZE:
+		return "the path to a neighbour has too small an MTU; a cell needs 1428 bytes over IPv4 and 1448 over IPv6"
+	case syscall.EAGAIN:
+		return "the send buffer was full; lower the rate, or raise net.core.wmem_max"
+	}
+	return fmt.Sprintf("the kernel refused to send cells: %v", reason)
+}

@@ -1,0 +1,185 @@
+package linkkey
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+const (
+	exporterLabel = "EXPORTER-veilhop-link-v1"
+	// pingSize is large enough to draw a stateless reset from a restarted peer.
+	pingSize = 64
+	// retireAfter counts the pings after which older keys go. The second proves
+	// that the sender has switched; the others leave time for cells in flight.
+	retireAfter = 3
+	maxKeys     = 4
+)
+
+// Keep maintains the keys of all links until ctx is done. Own is the node's
+// channel address.
+func (l *Links) Keep(ctx context.Context, endpoint *peer.Endpoint, own netip.Addr, rekey time.Duration, log *slog.Logger) error {
+	ctx, cancel := context.WithCancel(ctx)
+	var dialers sync.WaitGroup
+	defer dialers.Wait()
+	defer cancel()
+	for _, out := range l.Out {
+		d := dialer{l, out, endpoint, own, log.With("neighbour", out.Name)}
+		dialers.Go(func() { d.keep(ctx, rekey) })
+	}
+	var pins []peer.Pin
+	for _, in := range l.In {
+		pins = append(pins, in.Pin)
+	}
+	return endpoint.Serve(ctx, pins, func(conn *quic.Conn, pin peer.Pin) { l.answer(conn, l.In[slices.Index(pins, pin)]) })
+}
+
+func exportKey(conn *quic.Conn) (wire.Key, error) {
+	state := conn.ConnectionState().TLS
+	key, err := state.ExportKeyingMaterial(exporterLabel, nil, len(wire.Key{}))
+	if err != nil {
+		return wire.Key{}, err
+	}
+	return wire.Key(key), nil
+}
+
+// answer installs a connection's key, and echoes pings until the connection ends.
+func (l *Links) answer(conn *quic.Conn, in *In) {
+	key, err := exportKey(conn)
+	if err != nil {
+		return
+	}
+	remote, err := netip.ParseAddrPort(conn.RemoteAddr().String())
+	if err != nil {
+		return
+	}
+	stream, err := conn.AcceptStream(conn.Context())
+	if err != nil {
+		return
+	}
+	opener := wire.NewLinkOpener(key)
+	in.install(netip.AddrPortFrom(remote.Addr().Unmap(), settings.Port(in.Channel)), opener)
+	l.handshakes.Add(1)
+	in.connections.Add(1)
+	defer in.connections.Add(-1)
+	ping := make([]byte, pingSize)
+	for count := 1; ; count++ {
+		if _, err := io.ReadFull(stream, ping); err != nil {
+			return
+		}
+		if _, err := stream.Write(ping); err != nil {
+			return
+		}
+		if count == retireAfter {
+			in.retireBefore(opener)
+		}
+	}
+}
+
+func (i *In) install(addr netip.AddrPort, opener *wire.LinkOpener) {
+	i.update.Lock()
+	defer i.update.Unlock()
+	older := i.Hearing.Load().Openers
+	i.Hearing.Store(&Hearing{addr, append([]*wire.LinkOpener{opener}, older[:min(len(older), maxKeys-1)]...)})
+}
+
+func (i *In) retireBefore(opener *wire.LinkOpener) {
+	i.update.Lock()
+	defer i.update.Unlock()
+	hearing := i.Hearing.Load()
+	if at := slices.Index(hearing.Openers, opener); at >= 0 {
+		i.Hearing.Store(&Hearing{hearing.Addr, slices.Clone(hearing.Openers[:at+1])})
+	}
+}
+
+type dialer struct {
+	links    *Links
+	out      *Out
+	endpoint *peer.Endpoint
+	own      netip.Addr
+	log      *slog.Logger
+}
+
+// A connection is one whose key both ends have.
+type connection struct {
+	*quic.Conn
+	stream *quic.Stream
+	ping   [pingSize]byte
+}
+
+func (c *connection) exchange() error {
+	if err := c.stream.SetDeadline(time.Now().Add(peer.Timeout)); err != nil {
+		return err
+	}
+	if _, err := c.stream.Write(c.ping[:]); err != nil {
+		return err
+	}
+	_, err := io.ReadFull(c.stream, c.ping[:])
+	return err
+}
+
+func (d *dialer) keep(ctx context.Context, rekey time.Duration) {
+	var old *connection
+	var logged time.Time
+	for ctx.Err() == nil {
+		c, err := d.connect(ctx)
+		if old != nil {
+			peer.Hangup(old.Conn) // only now, so that the link never looks down
+		}
+		if old = c; err == nil {
+			if !d.out.up.Swap(true) {
+				d.log.Info("link up")
+			}
+			for expiry := time.Now().Add(rekey); err == nil && time.Now().Before(expiry) && peer.Pause(ctx, peer.Heartbeat); {
+				err = c.exchange()
+			}
+		}
+		if err != nil && ctx.Err() == nil {
+			if d.out.up.Swap(false) || time.Since(logged) > time.Minute {
+				logged = time.Now()
+				d.log.Info("link down; trying again", "error", err)
+			}
+			peer.Pause(ctx, peer.Retry)
+		}
+	}
+	if old != nil {
+		peer.Hangup(old.Conn)
+	}
+}
+
+func (d *dialer) connect(ctx context.Context) (*connection, error) {
+	addr, err := peer.Resolve(ctx, d.out.Channel, d.own)
+	if err != nil {
+		return nil, err
+	}
+	d.out.Sending.Store(&Sending{addr, d.out.Sending.Load().Sealer})
+	conn, err := d.endpoint.Dial(ctx, netip.AddrPortFrom(addr.Addr(), addr.Port()+settings.LinkPort), d.out.Pin)
+	if err != nil {
+		return nil, err
+	}
+	c := &connection{Conn: conn}
+	key, err := exportKey(conn)
+	if err == nil {
+		c.stream, err = conn.OpenStream()
+	}
+	if err == nil {
+		err = c.exchange()
+	}
+	if err != nil {
+		peer.Hangup(conn)
+		return nil, err
+	}
+	d.out.Sending.Store(&Sending{addr, wire.NewLinkSealer(key)})
+	d.links.handshakes.Add(1)
+	return c, nil
+}

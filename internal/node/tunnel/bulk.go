@@ -1,0 +1,100 @@
+//go:build linux
+
+package tunnel
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/node/medium"
+	"github.com/veilhop/veilhop/internal/node/transfer"
+)
+
+// A bulkPort takes file transfers over TCP, on the tunnel's listen address. TCP
+// lets the lane slow the sender down, which UDP cannot.
+type bulkPort struct {
+	channel atomic.Pointer[repair.Channel]
+	pieces  chan []byte
+	stop    context.CancelFunc
+	done    sync.WaitGroup
+}
+
+func listenBulk(addr netip.AddrPort, channel repair.Channel) (*bulkPort, error) {
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr))
+	if err != nil {
+		return nil, medium.ExplainBind(addr, err)
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	b := &bulkPort{pieces: make(chan []byte, 256), stop: func() { stop(); listener.Close() }}
+	b.channel.Store(&channel)
+	b.done.Go(func() {
+		var busy sync.Mutex
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			if !busy.TryLock() {
+				_ = transfer.Greet(conn, transfer.Greeting{Busy: true}) // the close tells it too
+				conn.Close()
+				continue
+			}
+			b.done.Go(func() {
+				defer conn.Close()
+				defer context.AfterFunc(ctx, func() { conn.Close() })()
+				complete := b.take(ctx, conn)
+				if busy.Unlock(); complete {
+					_ = transfer.Confirm(conn) // a sender that has left needs none
+				}
+			})
+		}
+	})
+	return b, nil
+}
+
+// take queues one transfer's pieces, and reports whether the lane got them all.
+func (b *bulkPort) take(ctx context.Context, conn net.Conn) bool {
+	if transfer.Greet(conn, transfer.Greeting{Channel: *b.channel.Load()}) != nil {
+		return false
+	}
+	for in := bufio.NewReader(conn); ; {
+		if conn.SetReadDeadline(time.Now().Add(time.Minute)) != nil {
+			return false
+		}
+		piece, err := transfer.ReadPiece(in)
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return false
+		}
+		select {
+		case b.pieces <- piece:
+		case <-ctx.Done():
+			return false
+		}
+	}
+	for len(b.pieces) > 0 && ctx.Err() == nil {
+		time.Sleep(10 * time.Millisecond)
+	}
+	return ctx.Err() == nil
+}
+
+// feed gives the lane pieces while no datagram waits.
+func (b *bulkPort) feed(s *sender) {
+	for s.queue.Len() == 0 && s.out.Len() < s.bulkAhead() && len(b.pieces) > 0 {
+		s.out.Put([]byte{payloadBulk}, <-b.pieces)
+	}
+}
+
+func (b *bulkPort) close() {
+	b.stop()
+	b.done.Wait()
+}

@@ -1,0 +1,60 @@
+package plan
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/parity"
+	"github.com/veilhop/veilhop/internal/planner/sim"
+)
+
+// maxTraceEpochs bounds the simulation behind one code.
+const maxTraceEpochs = 40e6
+
+type codeKey struct {
+	shape      string
+	flow, hops int
+	wish       topology.Repair
+}
+
+// SizeCodes gives each flow of o its code, from the losses that it meets at all
+// its covert relays while every competing flow is busy.
+func (p *Planner) SizeCodes(o *Outcome) error {
+	o.Codes = make([]repair.Code, len(o.Flows))
+	for _, c := range componentsOf(o.Layout) {
+		for position, f := range c.flows {
+			flow := &o.Layout.Flows[f].Flow
+			if flow.Synthetic() && !flow.Repair.On() {
+				continue
+			}
+			key := codeKey{c.key, position, len(flow.Path), flow.Repair}
+			if _, ok := p.codes[key]; !ok {
+				code, err := traceOf(c.extract(o.Layout), position, o.Flows[f].Sent).Size(flow.Repair)
+				if err != nil {
+					return fmt.Errorf("path %s with covert %s: %w", p.network.List(flow.Path), p.network.List(o.Covert.Members()), err)
+				}
+				p.codes[key] = code
+			}
+			o.Codes[f] = p.codes[key]
+		}
+	}
+	return nil
+}
+
+func traceOf(l *lanes.Layout, flow int, rate float64) *parity.Trace {
+	rng := rand.New(rand.NewPCG(1, 1))
+	cells := float64(parity.TraceLength(l.Flows[flow].Repair))
+	duration := min(durationOf(l, maxTraceEpochs), deadlineOf(min(cells/rate, 1e9)))
+	fates := make(sim.Fates, len(l.Flows))
+	sim.Run(l, duration, rng, func(epoch sim.Epoch) time.Duration {
+		if int(epoch.Cell.Flow) == flow {
+			fates.Record(l, epoch, epoch.At)
+		}
+		return epoch.At
+	})
+	return parity.NewTrace(rate, fates[flow], parity.LinkLoss(&l.Flows[flow].Flow), rng)
+}

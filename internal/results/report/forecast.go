@@ -1,0 +1,120 @@
+package report
+
+import (
+	"math"
+	"slices"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+)
+
+// A Forecast is the output of veilhop plan --json. docs/results.md describes each field.
+type Forecast struct {
+	Format int `json:"format"`
+	plan.Point
+	// Strategy is "fixed", or the one that reaches the required anonymity.
+	Strategy topology.Strategy `json:"strategy"`
+	Entropy  float64           `json:"prior_entropy_bits"`
+	Fano     float64           `json:"fano_bound"`
+	Relays   map[string]Relay  `json:"relays"`
+	Flows    []Flow            `json:"flows"`
+	Sets     []Set             `json:"covert_sets"`
+	Curves   *plan.Curves      `json:"curves,omitempty"`
+	Region   *plan.Region      `json:"region,omitempty"`
+	Sessions []Session         `json:"sessions"`
+	Warnings []string          `json:"warnings"`
+}
+
+// A Relay is averaged over the sessions and the covert sets.
+type Relay struct {
+	Covert    float64 `json:"covert"`
+	Loss      float64 `json:"loss"`
+	MeanDelay float64 `json:"mean_delay_s"`
+	// Deadline is null for a relay that needs none.
+	Deadline *float64 `json:"deadline_s"`
+}
+
+// A Flow is in cells per second, averaged over the sessions that use its path.
+type Flow struct {
+	Path      []string `json:"path"`
+	Sent      float64  `json:"sent"`
+	Delivered float64  `json:"delivered"`
+	Code      *Code    `json:"fec,omitempty"`
+}
+
+// A Code is a flow's weakest, over the covert sets that it can meet.
+type Code struct {
+	Data   int `json:"data"`
+	Parity int `json:"parity"`
+	// Goodput is in cells of user data per second.
+	Goodput    float64 `json:"goodput"`
+	AddedDelay float64 `json:"added_delay_s"`
+}
+
+// A Set is what one set of covert relays achieves.
+type Set struct {
+	Covert []string `json:"covert"`
+	plan.Point
+}
+
+// A Session of the prior, with q(B|S).
+type Session struct {
+	Paths       [][]string      `json:"paths"`
+	Probability float64         `json:"probability"`
+	Options     []public.Option `json:"options"`
+}
+
+// NewForecast plans a network.
+func NewForecast(file *netfile.File) (*Forecast, error) {
+	n, planner := file.Network, plan.NewPlanner(file.Network)
+	p, err := planner.Plan(plan.Compared)
+	if err != nil {
+		return nil, err
+	}
+	details, err := planner.Details(p.Strategy)
+	if err != nil {
+		return nil, err
+	}
+	f := &Forecast{
+		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: theory.Entropy(n.Prior()), Relays: map[string]Relay{}, Curves: p.Curves,
+		Warnings: append([]string{}, slices.Concat(file.Warnings, details.Warnings)...),
+	}
+	if f.Fano = theory.Fano(f.Anonymity*f.Entropy, len(n.Sessions)); f.Strategy == "" {
+		f.Strategy = "fixed"
+	}
+	if tooLarge := plan.CheckSize(n); tooLarge != nil {
+		f.Warnings = append(f.Warnings, "only the given covert set was planned: "+tooLarge.Error())
+	}
+	for _, id := range n.Relays().Members() {
+		r := &details.Relays[id]
+		relay := Relay{Covert: r.Covert, Loss: r.Loss(), MeanDelay: r.MeanDelay()}
+		if !math.IsInf(r.Deadline, 1) {
+			relay.Deadline = &r.Deadline
+		}
+		f.Relays[n.Nodes[id].Name] = relay
+	}
+	for _, flow := range details.Flows {
+		f.Flows = append(f.Flows, Flow{n.Names(flow.Path), flow.Sent, flow.Delivered, codeOf(flow.Code)})
+	}
+	for _, set := range p.Sets {
+		f.Sets = append(f.Sets, Set{n.Names(set.Covert.Members()), set.Point})
+	}
+	for s, options := range public.Publish(n, p.Strategy) {
+		f.Sessions = append(f.Sessions, Session{runfolder.Name(n, runfolder.Draw{Session: s}).Paths, n.Sessions[s].Probability, options})
+	}
+	f.Region, err = planner.Region()
+	return f, err
+}
+
+func codeOf(code *repair.Code) *Code {
+	if code == nil {
+		return nil
+	}
+	data, parity := code.Block()
+	return &Code{data, parity, code.Goodput(), code.AddedDelay().Seconds()}
+}

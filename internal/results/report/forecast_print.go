@@ -1,0 +1,117 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/results/chart"
+)
+
+// mostRows bounds a table. The JSON has every row.
+const mostRows = 32
+
+func list(names []string) string { return "[" + strings.Join(names, ", ") + "]" }
+
+// Print writes the forecast as tables.
+func (f *Forecast) Print(w io.Writer) {
+	if len(f.Sessions) == 1 {
+		fmt.Fprintf(w, "Sum-rate %s cells/s. The prior has one session, so there is no anonymity to plan.\n\n", Rate(f.SumRate))
+	} else {
+		fmt.Fprintf(w, "Anonymity %.3f at a sum-rate of %s cells/s, with a %s strategy.\nThe prior has %d sessions and %.2f bits. Any attacker names the wrong session at least %s of the time.\n\n",
+			f.Anonymity, Rate(f.SumRate), strings.ReplaceAll(string(f.Strategy), "_", "-"), len(f.Sessions), f.Entropy, Percent(f.Fano))
+	}
+	for _, t := range []*Table{f.relays(), f.flows(), f.region(), f.sets(), f.curves()} {
+		if more := len(t.Rows) - mostRows; more > 0 {
+			t.Rows = append(t.Rows[:mostRows], []string{fmt.Sprintf("%d more in --json", more)})
+		}
+		t.Print(w)
+	}
+}
+
+func (f *Forecast) relays() *Table {
+	t := NewTable("relay", "mode", "loss", "mean delay", "deadline")
+	for _, name := range slices.Sorted(maps.Keys(f.Relays)) {
+		r, deadline := f.Relays[name], "none"
+		if r.Deadline != nil {
+			deadline = chart.Seconds(*r.Deadline)
+		}
+		t.Add(name, Mode(r.Covert), Percent(r.Loss), chart.Seconds(r.MeanDelay), deadline)
+	}
+	return t
+}
+
+func (f *Forecast) flows() *Table {
+	const payload = 1280
+	t := NewTable("flow", "sent/s", "delivered/s")
+	if slices.ContainsFunc(f.Flows, func(flow Flow) bool { return flow.Code != nil }) {
+		t.Head = append(t.Head, "code (data+parity)", "goodput", "added delay")
+	}
+	for _, flow := range f.Flows {
+		row := []string{Path(flow.Path), Rate(flow.Sent), Rate(flow.Delivered), "", "", ""}
+		if c := flow.Code; c != nil {
+			row[3], row[5] = fmt.Sprintf("%d+%d", c.Data, c.Parity), chart.Seconds(c.AddedDelay)
+			if row[4] = fmt.Sprintf("%s cells/s, %s", Rate(c.Goodput), Goodput(c.Goodput*payload)); c.Parity == 0 {
+				row[3] = "off"
+			}
+		}
+		t.Add(row...)
+	}
+	return t
+}
+
+func (f *Forecast) region() *Table {
+	r := f.Region
+	if r == nil {
+		return NewTable()
+	}
+	t := NewTable("priority at "+r.Relay, r.Sources[0]+" delivered/s", r.Sources[1]+" delivered/s")
+	for i, name := range []string{r.Sources[0] + " first", "equal", r.Sources[1] + " first"} {
+		t.Add(name, Rate(r.Inner[3-i][0]), Rate(r.Inner[3-i][1]))
+	}
+	return t
+}
+
+// sets lists the best fixed sets first, in case the table is cut.
+func (f *Forecast) sets() *Table {
+	t := NewTable("covert set", "anonymity", "sum-rate", "")
+	if f.Curves == nil {
+		return t
+	}
+	if len(f.Sessions) == 1 {
+		t.Head = []string{"covert set", "sum-rate"}
+		for _, set := range f.Sets {
+			t.Add(list(set.Covert), Rate(set.SumRate))
+		}
+		return t
+	}
+	var others [][]string
+	for _, set := range slices.SortedStableFunc(slices.Values(f.Sets), func(a, b Set) int { return cmp.Compare(a.Anonymity, b.Anonymity) }) {
+		row := []string{list(set.Covert), fmt.Sprintf("%.3f", set.Anonymity), Rate(set.SumRate), ""}
+		if slices.Contains(f.Curves.Deterministic, set.Point) {
+			t.Add(append(row[:3], "best for its anonymity")...)
+		} else {
+			others = append(others, row)
+		}
+	}
+	t.Rows = append(t.Rows, others...)
+	return t
+}
+
+func (f *Forecast) curves() *Table {
+	t := NewTable("required anonymity", "best fixed set", "time-shared", "randomized")
+	for tenth := 0; f.Curves != nil && len(f.Sessions) > 1 && tenth <= 10; tenth++ {
+		alpha := float64(tenth) / 10
+		fixed, ok := plan.Steps(f.Curves.Deterministic, alpha)
+		shared, _ := plan.Interpolate(f.Curves.TimeShared, alpha)
+		randomized, _ := plan.Interpolate(f.Curves.Randomized, alpha)
+		if ok && alpha+0.1 > f.Curves.Deterministic[0].Anonymity {
+			t.Add(fmt.Sprintf("%.1f", alpha), Rate(fixed), Rate(shared), Rate(randomized))
+		}
+	}
+	return t
+}

@@ -1,0 +1,176 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/results/chart"
+	"github.com/veilhop/veilhop/internal/results/summary"
+)
+
+// A Table is shown the same in the terminal and on the page.
+type Table struct {
+	Head []string
+	Rows [][]string
+}
+
+// NewTable returns a table without rows.
+func NewTable(head ...string) *Table { return &Table{Head: head} }
+
+// Add appends a row.
+func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
+
+// Print writes the table and an empty line, or nothing if it has no rows.
+func (t *Table) Print(w io.Writer) {
+	if len(t.Rows) == 0 {
+		return
+	}
+	var b strings.Builder
+	aligned := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
+	for _, row := range append([][]string{t.Head}, t.Rows...) {
+		fmt.Fprintln(aligned, strings.Join(row, "\t"))
+	}
+	aligned.Flush()
+	for line := range strings.Lines(b.String()) {
+		fmt.Fprintln(w, strings.TrimRight(line, " \n"))
+	}
+	fmt.Fprintln(w)
+}
+
+// Percent writes a fraction, with more digits if it is small.
+func Percent(fraction float64) string {
+	if fraction > 0 && fraction < 0.01 {
+		return fmt.Sprintf("%.3f %%", 100*fraction)
+	}
+	return fmt.Sprintf("%.1f %%", 100*fraction)
+}
+
+// Rate writes cells per second.
+func Rate(cells float64) string {
+	if cells < 100 {
+		return fmt.Sprintf("%.3g", cells)
+	}
+	return fmt.Sprintf("%.0f", cells)
+}
+
+// Goodput writes bytes per second.
+func Goodput(bytes float64) string { return humanize.SIWithDigits(bytes, 2, "B/s") }
+
+// Path writes a path.
+func Path(names []string) string { return strings.Join(names, " → ") }
+
+// Mode says for how much of the time a relay is covert.
+func Mode(covert float64) string {
+	switch {
+	case covert <= 0:
+		return "visible"
+	case covert > 0.9999:
+		return "covert"
+	}
+	return "covert " + Percent(covert)
+}
+
+func count(n uint64) string { return strconv.FormatUint(n, 10) }
+
+// MeasuredAnonymity gives no figure if there is too little data for one.
+func MeasuredAnonymity(s *summary.Summary) string {
+	switch a := s.Anonymity; {
+	case a == nil:
+		return "-"
+	case s.Verdict != nil && s.Verdict.Result == summary.TooLittleData:
+		return string(summary.TooLittleData)
+	default:
+		return fmt.Sprintf("%.3f (%.3f to %.3f)", a.Measured, a.Low, a.High)
+	}
+}
+
+func headline(s *summary.Summary) *Table {
+	t := NewTable("", "planned", "measured")
+	t.Add("sum-rate (cells/s)", Rate(s.SumRate.Planned), Rate(s.SumRate.Measured))
+	if a := s.Anonymity; a != nil {
+		t.Add("anonymity", fmt.Sprintf("%.3f", a.Planned), MeasuredAnonymity(s))
+		if s.Verdict.Result != summary.TooLittleData {
+			t.Add("attacker's error rate", Percent(a.Fano)+" or more on average (Fano)", Percent(a.ErrorRate))
+		}
+	}
+	return t
+}
+
+func nodes(s *summary.Summary) *Table {
+	t := NewTable("node", "role", "sent", "dummies", "loss (plan)", "mean delay (plan)", "max delay", "lateness p50, p99", "skipped", "late")
+	for _, name := range slices.Sorted(maps.Keys(s.Nodes)) {
+		n := s.Nodes[name]
+		row := []string{name, n.Role, count(n.Sent), count(n.Dummies), "", "", "", "", count(n.SkippedEpochs), count(n.LateSends)}
+		if n.Role == summary.Relay {
+			row[1], row[6] = Mode(n.Covert), chart.Seconds(n.MaxDelay)
+			row[4] = fmt.Sprintf("%s (%s)", Percent(n.Loss), Percent(n.PlannedLoss))
+			row[5] = fmt.Sprintf("%s (%s)", chart.Seconds(n.MeanDelay), chart.Seconds(n.PlannedMeanDelay))
+		}
+		if n.LatenessP99 > 0 {
+			row[7] = chart.Seconds(n.LatenessMedian) + ", " + chart.Seconds(n.LatenessP99)
+		}
+		if n.Sent > 0 || n.Role == summary.Relay || n.Role == summary.Source {
+			t.Add(row...)
+		}
+	}
+	return t
+}
+
+func flows(s *summary.Summary) *Table {
+	t := NewTable("flow", "sent", "delivered", "loss (plan)")
+	streams := slices.ContainsFunc(s.Flows, func(f summary.Flow) bool { return f.Stream != nil })
+	if streams {
+		t.Head = append(t.Head, "repaired", "residual loss", "goodput", "refused datagrams")
+	}
+	for _, f := range s.Flows {
+		row := []string{Path(f.Path), count(f.Sent), count(f.Delivered), fmt.Sprintf("%s (%s)", Percent(f.Loss), Percent(f.PlannedLoss))}
+		if r := f.Stream; r != nil {
+			row = append(row, count(r.Repaired), Percent(r.ResidualLoss), Goodput(r.Goodput), count(r.Oversized+r.Overrun))
+		} else if streams {
+			row = append(row, "", "", "", "")
+		}
+		t.Add(row...)
+	}
+	return t
+}
+
+func channels(r *attacker.Result) *Table {
+	t := NewTable("channel", "epochs", "cells/s", "schedule", "KS distance", "sizes")
+	for _, c := range r.Channels {
+		t.Add(c.Node, strconv.Itoa(c.Epochs), Rate(c.Rate), string(c.Schedule), fmt.Sprintf("%.3f", c.Fit), strings.Trim(fmt.Sprint(c.Sizes), "[]"))
+	}
+	return t
+}
+
+// PrintRun writes what the nodes and the flows did.
+func PrintRun(w io.Writer, s *summary.Summary) {
+	const mostFlows = 24
+	nodes(s).Print(w)
+	t := flows(s)
+	if more := len(t.Rows) - mostFlows; more > 0 {
+		t.Rows = append(t.Rows[:mostFlows], []string{fmt.Sprintf("and %d more", more)})
+	}
+	t.Print(w)
+}
+
+// PrintChannels writes what the eavesdropper heard of each channel.
+func PrintChannels(w io.Writer, r *attacker.Result) { channels(r).Print(w) }
+
+// PrintVerdict writes the planned and the measured results, and the verdict.
+func PrintVerdict(w io.Writer, s *summary.Summary) {
+	headline(s).Print(w)
+	if v := s.Verdict; v != nil {
+		fmt.Fprintf(w, "%s: %s\n", v.Result, v.Reason)
+		for _, leak := range v.Leaks {
+			fmt.Fprintln(w, " ", leak)
+		}
+	}
+}

@@ -1,0 +1,184 @@
+package summary
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/planner/plan"
+)
+
+// A Ledger adds up a run, session by session. Simulated and live runs fill it alike.
+type Ledger struct {
+	// Nodes and MaxDelays are indexed by node. The caller keeps them up to date.
+	Nodes     []tally.Tally
+	MaxDelays []time.Duration
+
+	network  *topology.Network
+	census   bool
+	sessions int
+	seconds  float64
+	relays   plan.Relays
+	lanes    []map[lane]float64 // by node, with the cells that each relays
+	flows    map[string]*flowTotal
+	// The sum-rate, each session weighted by its time or, in a census, by its prior.
+	weight, planned, measured float64
+}
+
+// A lane is what the delay distribution of a queue depends on.
+type lane struct {
+	theory.Relay
+	deadline float64
+}
+
+type flowTotal struct {
+	tally.Flow
+	path    topology.Path
+	planned plan.FlowRates
+	seconds float64
+	stream  bool
+}
+
+// NewLedger returns an empty ledger. In a census, each session runs once.
+func NewLedger(network *topology.Network, census bool) *Ledger {
+	n := len(network.Nodes)
+	l := &Ledger{
+		Nodes: make([]tally.Tally, n), MaxDelays: make([]time.Duration, n),
+		network: network, census: census, relays: make(plan.Relays, n), flows: map[string]*flowTotal{},
+	}
+	for range n {
+		l.lanes = append(l.lanes, map[lane]float64{})
+	}
+	return l
+}
+
+// Add enters a session that has ended, with the counts of each of its flows.
+func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow) {
+	seconds, delivered := duration.Seconds(), 0.0
+	l.sessions++
+	l.seconds += seconds
+	l.relays.Add(o, seconds)
+	for i, rates := range o.Lanes {
+		if spec := &o.Layout.Lanes[i]; rates.Relayed > 0 {
+			for _, phase := range spec.Policy {
+				l.lanes[spec.Node][lane{theory.Relay{In: rates.In, Out: spec.Rate}, plan.Seconds(phase.Deadline)}] += seconds * phase.Share * rates.Relayed
+			}
+		}
+	}
+	for f, counts := range flows {
+		given := &o.Layout.Flows[f].Flow
+		key := topology.Observation{given.Path}.Key()[1:]
+		if l.flows[key] == nil {
+			l.flows[key] = &flowTotal{path: given.Path}
+		}
+		total := l.flows[key]
+		total.Add(counts)
+		total.seconds += seconds
+		total.planned.Sent += seconds * o.Flows[f].Sent
+		total.planned.Delivered += seconds * o.Flows[f].Delivered
+		total.stream = total.stream || !given.Synthetic() || given.Repair.On()
+		delivered += float64(counts.Delivered)
+	}
+	weight := seconds
+	if l.census {
+		weight *= l.network.Sessions[o.Session].Probability
+	}
+	l.weight += weight
+	l.planned += weight * o.SumRate
+	l.measured += weight * delivered / seconds
+}
+
+func ratio[T uint64 | float64](part, whole T) float64 {
+	if whole == 0 {
+		return 0
+	}
+	return float64(part) / float64(whole)
+}
+
+// Summary returns the totals so far, without channels, anonymity or verdict.
+func (l *Ledger) Summary() *Summary {
+	s := &Summary{
+		Sessions: l.sessions, Seconds: l.seconds, Nodes: map[string]Node{}, Flows: []Flow{}, Warnings: []string{},
+		SumRate: SumRate{Planned: ratio(l.planned, l.weight), Measured: ratio(l.measured, l.weight)},
+	}
+	var sources, relays, destinations topology.Set
+	for _, key := range slices.Sorted(maps.Keys(l.flows)) {
+		total := l.flows[key]
+		s.Flows = append(s.Flows, total.flow(l.network))
+		sources = sources.Union(topology.SetOf(total.path[0]))
+		relays = relays.Union(topology.SetOf(total.path.Relays()...))
+		destinations = destinations.Union(topology.SetOf(total.path.Destination()))
+	}
+	for i := range l.network.Nodes {
+		node := l.node(i)
+		switch id := topology.ID(i); {
+		case relays.Has(id):
+			node.Role = Relay
+		case sources.Has(id):
+			node.Role = Source
+		case destinations.Has(id):
+			node.Role = Destination
+		}
+		s.Nodes[l.network.Nodes[i].Name] = node
+	}
+	s.Warnings = append(s.Warnings, l.hostWarnings()...)
+	return s
+}
+
+func (t *flowTotal) flow(network *topology.Network) Flow {
+	f := Flow{
+		Path: network.Names(t.path), Sent: t.Sent, Delivered: t.Delivered, Seconds: t.seconds,
+		Loss:        ratio(t.Sent-min(t.Delivered, t.Sent), t.Sent),
+		PlannedLoss: ratio(max(t.planned.Sent-t.planned.Delivered, 0), t.planned.Sent),
+	}
+	if t.stream {
+		f.Stream = &Stream{
+			Decoded: t.Decoded, Repaired: t.Repaired, Lost: t.Lost, ResidualLoss: ratio(t.Lost, t.Decoded+t.Lost),
+			Goodput: float64(t.Bytes) / t.seconds, Oversized: t.Oversized, Overrun: t.Overrun,
+		}
+	}
+	return f
+}
+
+func (l *Ledger) node(i int) Node {
+	t, planned := &l.Nodes[i], &l.relays[i]
+	c := &t.Counts
+	dropped := c[tally.DeadlineDrops] + c[tally.QueueDrops]
+	return Node{
+		Role: Unused, Covert: min(1, ratio(planned.Covert, l.seconds)),
+		Sent: t.Sent(), Dummies: c[tally.Dummies], DataIn: c[tally.DataIn], Relayed: c[tally.Relayed], Delivered: c[tally.Delivered],
+		DeadlineDrops: c[tally.DeadlineDrops], QueueDrops: c[tally.QueueDrops], SessionDrops: c[tally.SessionDrops], SocketDrops: c[tally.SocketDrops],
+		Rejected: c[tally.BadSize] + c[tally.Stranger] + c[tally.Replayed] + c[tally.BadSeal], Unopened: c[tally.Unopened],
+		SkippedEpochs: c[tally.SkippedEpochs], LateSends: c[tally.LateSends],
+		Loss: ratio(dropped, dropped+c[tally.Relayed]), PlannedLoss: planned.Loss(),
+		MeanDelay: t.Delay.Mean().Seconds(), PlannedMeanDelay: planned.MeanDelay(), MaxDelay: l.MaxDelays[i].Seconds(),
+		LatenessMedian: t.Lateness.Quantile(0.5).Seconds(), LatenessP99: t.Lateness.Quantile(0.99).Seconds(),
+		Delays: l.delays(i),
+	}
+}
+
+// delays returns nil for a node that never queued a cell. In theory, the cells
+// that it forwarded as a visible relay did not wait.
+func (l *Ledger) delays(i int) []DelayPoint {
+	const points = 20
+	if len(l.lanes[i]) == 0 || l.Nodes[i].Delay.Count() == 0 {
+		return nil
+	}
+	lanes := slices.SortedFunc(maps.Keys(l.lanes[i]), func(a, b lane) int {
+		return cmp.Or(cmp.Compare(a.In, b.In), cmp.Compare(a.Out, b.Out), cmp.Compare(a.deadline, b.deadline))
+	})
+	var cdf []DelayPoint
+	for p := range points {
+		point := DelayPoint{Measured: (float64(p) + 0.5) / points, Theory: 1}
+		point.Delay = min(l.Nodes[i].Delay.Quantile(point.Measured), l.MaxDelays[i]).Seconds()
+		for _, lane := range lanes {
+			point.Theory -= l.lanes[i][lane] / l.relays[i].Relayed() * (1 - lane.DelayCDF(lane.deadline, point.Delay))
+		}
+		cdf = append(cdf, point)
+	}
+	return cdf
+}

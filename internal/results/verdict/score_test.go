@@ -1,0 +1,201 @@
+package verdict_test
+
+import (
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/veilhop/veilhop/configs"
+	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/internal/results/verdict"
+	"github.com/veilhop/veilhop/test/networks"
+)
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// A trial is a simulated run and all that was heard of it.
+type trial struct {
+	*experiment.Experiment
+	heard []attacker.Sighting
+}
+
+func planned(t testing.TB, network string, count experiment.Count, duration time.Duration) *experiment.Experiment {
+	e, err := experiment.New(networks.Parse(t, network), count, duration, rand.New(rand.NewPCG(1, 0)))
+	must(t, err)
+	return e
+}
+
+// simulate leaves e as it is, so that one plan serves many seeds.
+func simulate(t testing.TB, e experiment.Experiment, seed uint64) *trial {
+	e.Random = rand.New(rand.NewPCG(seed, 1))
+	r := &trial{Experiment: &e}
+	must(t, e.Simulate(t.Context(), func(channel netip.AddrPort, at int64) {
+		r.heard = append(r.heard, attacker.Sighting{UnixNano: at, From: channel, Bytes: 1400})
+	}, func() {}))
+	return r
+}
+
+func census(t testing.TB, duration time.Duration, lines ...string) *trial {
+	return simulate(t, *planned(t, networks.Switch(lines...), experiment.All, duration), 1)
+}
+
+func (r *trial) analyze(t testing.TB) verdict.Run {
+	strategy, err := r.Facts.Resolve(r.Network)
+	must(t, err)
+	traffic := attacker.NewTraffic(r.Network, &r.Facts)
+	for _, s := range r.heard {
+		traffic.Add(s)
+	}
+	run := verdict.Run{Network: r.Network, Facts: &r.Facts, Strategy: strategy}
+	run.Result, err = attacker.Run(traffic, strategy)
+	must(t, err)
+	run.Draws, err = r.Truth.Resolve(r.Network)
+	must(t, err)
+	return run
+}
+
+func (r *trial) expect(t *testing.T, alpha float64, result summary.Result) *summary.Verdict {
+	t.Helper()
+	a, v := verdict.Score(r.analyze(t))
+	if math.Abs(a.Measured-alpha) > 0.03 || v.Result != result {
+		t.Errorf("measured %.3f and %+v; want %.3f and %s", a.Measured, v, alpha, result)
+	}
+	return v
+}
+
+func TestTheSwitchMeasuresAsPlanned(t *testing.T) {
+	for covert, alpha := range map[string]float64{"[]": 0.436, "[M1]": 0.582, "[M1, M3]": 0.727, "[M2, M4]": 1} {
+		if v := census(t, 5*time.Second, "covert: "+covert).expect(t, alpha, summary.NoLeak); len(v.Warnings) > 0 {
+			t.Errorf("%s: %q", covert, v.Warnings)
+		}
+	}
+	if a, _ := verdict.Score(census(t, 5*time.Second, "anonymity: 0.8").analyze(t)); a.Low > 0.8 || a.High < 0.8 || a.ErrorRate < a.Fano {
+		t.Errorf("got %+v", a)
+	}
+}
+
+func TestUnequalRatesAndPrior(t *testing.T) {
+	mesh, err := configs.Examples.ReadFile("mesh.yaml")
+	must(t, err)
+	e := planned(t, strings.Replace(string(mesh), "anonymity: 0.7", "covert: [R1, R2]", 1), experiment.All, 5*time.Second)
+	simulate(t, *e, 1).expect(t, e.Facts.Planned.Anonymity, summary.NoLeak)
+}
+
+func TestPooledEpochsLeak(t *testing.T) {
+	v := census(t, 5*time.Second, "covert: [M1, M3]", "epochs: pooled").expect(t, 0.436, summary.Leak)
+	if len(v.Leaks) != 8 || slices.ContainsFunc(v.Leaks, func(leak string) bool { return !strings.Contains(leak, " follows S") }) {
+		t.Errorf("got %q", v.Leaks)
+	}
+}
+
+func TestALeakTooWeakForOneSessionAddsUp(t *testing.T) {
+	r := simulate(t, *planned(t, networks.Switch("covert: [M1, M3]", "epochs: pooled"), 200, 300*time.Millisecond), 1)
+	if _, v := verdict.Score(r.analyze(t)); v.Result != summary.Leak || len(v.Leaks) == 0 {
+		t.Errorf("got %+v", v)
+	}
+}
+
+func TestRelaysThatOnlyClaimToBeCovert(t *testing.T) {
+	r, claim := census(t, time.Second, "covert: []"), planned(t, networks.Switch("covert: [M2, M4]"), 1, time.Second)
+	r.Facts.Strategy, r.Facts.Planned = claim.Facts.Strategy, claim.Facts.Planned
+	for i := range r.Truth.Sessions {
+		r.Truth.Sessions[i].Covert = []string{"M2", "M4"}
+	}
+	r.expect(t, 0.436, summary.Leak)
+}
+
+func TestFalseAlarmsAndCoverage(t *testing.T) {
+	var plans []*experiment.Experiment
+	for _, line := range []string{"covert: [M1]", "covert: [M1, M3]", "covert: [M2, M4]", "anonymity: 0.8"} {
+		plans = append(plans, planned(t, networks.Switch(line), 12, time.Second))
+	}
+	flagged, covered := 0, 0
+	for seed := range 200 {
+		a, v := verdict.Score(simulate(t, *plans[seed%len(plans)], uint64(seed)).analyze(t))
+		if v.Result == summary.Leak {
+			flagged++
+		}
+		if a.Low <= a.Planned && a.Planned <= a.High {
+			covered++
+		}
+	}
+	if t.Logf("of 200 runs, %d were flagged, and %d intervals covered the plan", flagged, covered); flagged > 2 || covered < 185 {
+		t.Fail()
+	}
+}
+
+func TestStallsOfTheWholeHostAreNoLeak(t *testing.T) {
+	r := census(t, 2*time.Second, "covert: [M2, M4]")
+	// Each 100 ms has a stall of up to 20 ms. Its last 2 ms leave together.
+	var heard []attacker.Sighting
+	for _, s := range r.heard {
+		const period, overdue = int64(100 * time.Millisecond), int64(2 * time.Millisecond)
+		if left := s.UnixNano/period%20*int64(time.Millisecond) - s.UnixNano%period; left < overdue {
+			s.UnixNano += max(left, 0) * 9 / 10
+			heard = append(heard, s)
+		}
+	}
+	r.heard = heard
+	r.expect(t, 1, summary.NoLeak)
+}
+
+func TestCopiesCountOnce(t *testing.T) {
+	for name, copyOf := range map[string]func(int) attacker.Copy{
+		"with recipients": func(i int) attacker.Copy { return attacker.Copy{Link: uint64(i)} },
+		"without":         func(int) attacker.Copy { return attacker.Copy{} },
+	} {
+		r := census(t, time.Second, "covert: [M1, M3]")
+		epochs := r.analyze(t).Result.Channels[0].Epochs
+		var heard []attacker.Sighting
+		for _, s := range r.heard {
+			for i := range 3 {
+				heard = append(heard, attacker.Sighting{UnixNano: s.UnixNano + int64(i)*7000, From: s.From, Copy: copyOf(i)})
+			}
+		}
+		rand.New(rand.NewPCG(1, 1)).Shuffle(len(heard), func(i, j int) { heard[i], heard[j] = heard[j], heard[i] })
+		r.heard = heard
+		r.expect(t, 0.727, summary.NoLeak)
+		if c := r.analyze(t).Result.Channels[0]; math.Abs(float64(c.Epochs-epochs)) > 0.002*float64(epochs) || c.Fit > 0.02 {
+			t.Errorf("%s: %d epochs at KS distance %.3f, want %d", name, c.Epochs, c.Fit, epochs)
+		}
+	}
+}
+
+func TestTimesRoundedToMilliseconds(t *testing.T) {
+	for covert, alpha := range map[string]float64{"[]": 0.436, "[M2, M4]": 1} {
+		r := census(t, 5*time.Second, "covert: "+covert)
+		for i := range r.heard {
+			r.heard[i].UnixNano -= r.heard[i].UnixNano % int64(time.Millisecond)
+		}
+		r.expect(t, alpha, summary.NoLeak)
+	}
+}
+
+func TestOtherSchedulesRaiseNoAlarm(t *testing.T) {
+	for _, kind := range []string{"periodic", "pareto"} {
+		census(t, 2*time.Second, "covert: [M2, M4]", "schedule: "+kind).expect(t, 1, summary.NoLeak)
+		if a, v := verdict.Score(census(t, 2*time.Second, "covert: []", "schedule: "+kind).analyze(t)); a.Measured > 0.5 || v.Result != summary.NoLeak {
+			t.Errorf("%s and visible: %.3f, %+v", kind, a.Measured, v)
+		}
+	}
+}
+
+func TestTooLittleData(t *testing.T) {
+	brief, single := census(t, 20*time.Millisecond, "covert: [M2, M4]"), simulate(t, *planned(t, networks.Switch("covert: []"), 1, 5*time.Second), 1)
+	for _, r := range []*trial{brief, single} {
+		if a, v := verdict.Score(r.analyze(t)); v.Result != summary.TooLittleData || a.High-a.Low < 0.5 {
+			t.Errorf("got %+v, %+v", a, v)
+		}
+	}
+}

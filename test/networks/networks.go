@@ -1,0 +1,69 @@
+// Package networks writes the networks that tests in several packages use.
+package networks
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/veilhop/veilhop/internal/files/netfile"
+)
+
+// Parse reads a network file, or fails the test.
+func Parse(t testing.TB, source string) *netfile.File {
+	t.Helper()
+	file, err := netfile.Parse("net.yaml", []byte(source))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return file
+}
+
+// Switch returns the paper's 4×4 switch at 500 cells/s and Δ = 4 ms, followed by
+// the given lines.
+func Switch(lines ...string) string { return WideSwitch(2, lines...) }
+
+// WideSwitch returns a switch with n relays in each of its two stages, and two
+// sources or destinations at each relay. The first stage has the odd numbers.
+func WideSwitch(n int, lines ...string) string {
+	var b strings.Builder
+	b.WriteString("rate: 500\ndeadline: 4ms\nsessions: permutations\nlinks:\n")
+	var second []string
+	for i := range n {
+		second = append(second, fmt.Sprintf("M%d", 2*i+2))
+	}
+	for i := range n {
+		odd, even := 2*i+1, 2*i+2
+		fmt.Fprintf(&b, "  S%d: [M%d]\n  S%d: [M%d]\n", odd, odd, even, odd)
+		fmt.Fprintf(&b, "  M%d: [%s]\n  M%d: [D%d, D%d]\n", odd, strings.Join(second, ", "), even, odd, even)
+	}
+	return b.String() + strings.Join(lines, "\n") + "\n"
+}
+
+// Single returns source S, relay B and destination D. Relay holds B's settings,
+// such as "rate: 1000, deadline: 4ms".
+func Single(sourceRate float64, relay string, lines ...string) string {
+	return fmt.Sprintf("rate: %g\nlinks: {S: [B], B: [D]}\nnodes: {B: {%s}}\nsessions: [{paths: [[S, B, D]]}]\n%s\n",
+		sourceRate, relay, strings.Join(lines, "\n"))
+}
+
+// TwoSources returns sources S1 and S2 behind the covert relay B.
+func TwoSources(first, second float64, relay string) string {
+	return fmt.Sprintf(`links: {S1: [B], S2: [B], B: [D1, D2]}
+nodes: {S1: {rate: %g}, S2: {rate: %g}, B: {%s}}
+sessions: [{paths: [[S1, B, D1], [S2, B, D2]]}]
+covert: [B]
+`, first, second, relay)
+}
+
+// Hostile is a network whose names would do harm if they were taken for code.
+const Hostile = `rate: 500
+deadline: 4ms
+links:
+  &source '</text><script>alert(1)</script>': [&relay '$(id) %n "{{.}}" ${X}\']
+  *relay : [&first '../../=1+1', &second 'Zürich']
+sessions:
+  - paths: [[*source, *relay, *first]]
+  - paths: [[*source, *relay, *second]]
+covert: [*relay]
+`
