@@ -5,41 +5,78 @@ linters:
   settings:
     depguard:
       rules:
+        # Each rule covers a folder, and so every package that is added to it.
         pure:
           list-mode: strict
           files:
-            - "**/internal/{topology,schedule,match,theory,allocate,layout,sim,coding,plan,tally,facts,analysis}/*.go"
+            - "**/internal/{model,planner}/**"
+            - "**/internal/eavesdrop/{attacker,learner,public}/**"
             - "!$test"
           allow:
             - cmp$
+            - context$
             - encoding/binary$
             - errors$
             - fmt$
             - hash/fnv$
+            - iter$
             - maps$
             - math
             - net/netip$
             - runtime$
             - slices$
             - sort$
+            - strconv$
             - strings$
             - sync
             - time$
             - gonum.org/v1/gonum/
-            # Only each other: no files, no sockets, and not the truth.
-            - github.com/veilhop/veilhop/internal/allocate$
-            - github.com/veilhop/veilhop/internal/coding$
-            - github.com/veilhop/veilhop/internal/facts$
-            - github.com/veilhop/veilhop/internal/layout$
-            - github.com/veilhop/veilhop/internal/match$
-            - github.com/veilhop/veilhop/internal/plan$
-            - github.com/veilhop/veilhop/internal/schedule$
-            - github.com/veilhop/veilhop/internal/sim$
-            - github.com/veilhop/veilhop/internal/theory$
-            - github.com/veilhop/veilhop/internal/topology$
-            - github.com/veilhop/veilhop/pkg/fec$
+            - github.com/veilhop/veilhop/internal/model/
+            - github.com/veilhop/veilhop/internal/planner/
+            - github.com/veilhop/veilhop/internal/eavesdrop/public$
+            - github.com/veilhop/veilhop/pkg/
+        model:
+          list-mode: lax
+          files: ["**/internal/model/**", "!$test"]
+          allow: [github.com/veilhop/veilhop/internal/model/]
+          deny:
+            - {pkg: github.com/veilhop/veilhop/internal, desc: the model imports no other area}
+        planner:
+          files: ["**/internal/planner/**", "!$test"]
+          deny:
+            - {pkg: github.com/veilhop/veilhop/internal/eavesdrop, desc: the planner imports only the model}
+        files:
+          list-mode: lax
+          files: ["**/internal/files/**", "**/internal/cli/program/**", "!$test"]
+          allow: [github.com/veilhop/veilhop/internal/model/, github.com/veilhop/veilhop/internal/files/]
+          deny:
+            - {pkg: github.com/veilhop/veilhop/internal, desc: a daemon links this}
+        daemon:
+          list-mode: lax
+          files: ["**/internal/node/**", "**/{relayd,sourced}/*.go", "!$test"]
+          allow:
+            - github.com/veilhop/veilhop/internal/model/
+            - github.com/veilhop/veilhop/internal/node/
+            - github.com/veilhop/veilhop/internal/files/text
+            - github.com/veilhop/veilhop/internal/cli/program
+          deny:
+            - {pkg: github.com/veilhop/veilhop/internal, desc: a daemon links neither the planner nor the charts}
+        blind:
+          files: ["**/internal/eavesdrop/**", "!$test"]
+          deny:
+            - {pkg: github.com/veilhop/veilhop/internal/results, desc: the eavesdropper cannot reach the truth}
+            - {pkg: github.com/veilhop/veilhop/internal/lab, desc: the eavesdropper cannot reach the truth}
+        results:
+          files: ["**/internal/results/**", "!$test"]
+          deny:
+            - {pkg: github.com/veilhop/veilhop/internal/lab, desc: results run nothing}
+        product:
+          files: ["**/internal/**", "**/pkg/**", "!$test"]
+          deny:
+            - {pkg: github.com/veilhop/veilhop/test, desc: only tests use their helpers}
+            - {pkg: github.com/veilhop/veilhop/internal/cli/command, desc: only main imports the commands}
         public:
-          files: ["**/pkg/{wire,fec}/*.go"]
+          files: ["**/pkg/{wire,fec}/**"]
           deny:
             - {pkg: github.com/veilhop/veilhop/internal, desc: a public package stands alone}
             - {pkg: net$, desc: a public package does no I/O}

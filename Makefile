@@ -30,6 +30,7 @@ test-live:
 
 lint:
 	golangci-lint run
+	shellcheck .ci/run scripts/*.sh
 
 # docs/performance.md lists the benchmarks. BENCH=. runs all, in about an hour.
 bench:

@@ -1,0 +1,8 @@
+// Package files is the area of the files that users write.
+//
+//   - text: decoding, however an editor saved the file
+//   - netfile: the network file
+//   - graphfile: GraphML, GML, DOT and edge lists, turned into network files
+//
+// It may import model.
+package files

@@ -1,0 +1,11 @@
+// Package lab is the area that runs many nodes.
+//
+//   - experiment: draws the sessions, simulates them, and analyzes the run
+//   - live: starts the daemons and the sniffer in one of four places
+//   - conductor: hands the running daemons their sessions
+//   - process, namespaces, docker: the places' mechanics
+//   - deploy: files for systemd, Compose and Prometheus
+//   - sweep: many experiments over a grid
+//
+// It may import everything but cli/command.
+package lab

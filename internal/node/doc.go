@@ -1,0 +1,14 @@
+// Package node is the area of one daemon.
+//
+//   - daemon: the process, which starts all the rest
+//   - settings: its configuration and keys
+//   - pacer: the thread that keeps the epochs
+//   - core: what that thread does with each cell
+//   - medium: its sockets
+//   - peer, linkkey, control: QUIC, and the two protocols over it
+//   - tunnel, transfer: applications' datagrams and files
+//   - tally, metrics: what it counts, and how that is served
+//
+// It may import model, files/text and cli/program. So a daemon links neither the
+// planner nor the charts.
+package node
