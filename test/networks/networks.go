@@ -67,3 +67,14 @@ sessions:
   - paths: [[*source, *relay, *second]]
 covert: [*relay]
 `
+
+// Ring returns n nodes in a two-way ring at 200 cells/s and Δ = 20 ms, followed by the
+// given lines, which must name the sessions.
+func Ring(n int, lines ...string) string {
+	var b strings.Builder
+	b.WriteString("rate: 200\ndeadline: 20ms\ntwo_way: true\nlinks:\n")
+	for i := range n {
+		fmt.Fprintf(&b, "  N%02d: [N%02d]\n", i, (i+1)%n)
+	}
+	return b.String() + strings.Join(lines, "\n") + "\n"
+}

@@ -37,6 +37,19 @@ func Load(path string) (*File, error) {
 
 // Parse reads a network file. Name is used in errors.
 func Parse(name string, source []byte) (*File, error) {
+	root, err := decode(name, source)
+	if err != nil {
+		return nil, err
+	}
+	p := &parser{file: name, network: &topology.Network{}}
+	if p.parse(root); p.err != nil {
+		return nil, p.err
+	}
+	return &File{Network: p.network, Source: source, Warnings: p.warnings}, nil
+}
+
+// decode returns the file's one document, with its aliases expanded.
+func decode(name string, source []byte) (*yaml.Node, error) {
 	data, err := text.ForYAML(source)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
@@ -53,14 +66,9 @@ func Parse(name string, source []byte) (*File, error) {
 	} else if err != nil && !errors.Is(err, io.EOF) {
 		return nil, syntaxError(name, err)
 	}
-	p := &parser{file: name, network: &topology.Network{}}
-	if p.checkExpansion(&root); p.err == nil {
-		p.parse(root.Content[0])
-	}
-	if p.err != nil {
-		return nil, p.err
-	}
-	return &File{Network: p.network, Source: source, Warnings: p.warnings}, nil
+	p := &parser{file: name}
+	p.checkExpansion(&root)
+	return root.Content[0], p.err
 }
 
 var yamlError = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)`)
@@ -77,7 +85,8 @@ func syntaxError(name string, err error) error {
 func (p *parser) parse(root *yaml.Node) {
 	p.checkVersion(root)
 	top := p.fields(root, "version", "rate", "deadline", "mean_delay", "schedule", "links", "nodes", "sessions",
-		"covert", "anonymity", "strategy", "epochs", "allocation", "medium", "fec")
+		"covert", "anonymity", "strategy", "epochs", "allocation", "medium", "fec",
+		"two_way", "link", "cover", "tick", "mix", "objective", "max_loss", "stay", "keep_covert")
 	for _, key := range []string{"links", "sessions"} {
 		if top[key] == nil {
 			p.fail(root, "%s is missing; veilhop init writes a starting file", key)
@@ -87,7 +96,7 @@ func (p *parser) parse(root *yaml.Node) {
 	n.Pooled = p.choice(top["epochs"], "epochs", "lanes", "pooled") == "pooled"
 	n.Fair = p.choice(top["allocation"], "allocation", "total", "fair") == "fair"
 	n.Multicast = p.choice(top["medium"], "medium", "fanout", "multicast") == "multicast"
-	steps := []func(fields){p.parseLinks, p.parseSessions, p.parseNodes, p.parseStrategy}
+	steps := []func(fields){p.parseLinks, p.parseSessions, p.parseNodes, p.parseCover, p.parseStrategy, p.parseObjective, p.parseStay}
 	for _, step := range steps {
 		if p.err == nil {
 			step(top)
@@ -117,6 +126,8 @@ func (p *parser) parseStrategy(top fields) {
 		p.fail(top["strategy"], "strategy says how to reach an anonymity; add, for example, anonymity: 0.8")
 	case covert == nil:
 		p.warnings = append(p.warnings, p.file+" has neither covert nor anonymity, so every relay is visible; write covert: [] if you mean that")
+	case is(covert, "all"):
+		n.Covert = n.Relays()
 	default:
 		ids, relays := p.distinctNodes(covert, "covert"), n.Relays()
 		for _, id := range ids {
@@ -126,4 +137,47 @@ func (p *parser) parseStrategy(top fields) {
 		}
 		n.Covert = topology.SetOf(ids...)
 	}
+}
+
+func (p *parser) parseCover(top fields) {
+	n, cover := p.network, top["cover"]
+	switch {
+	case cover == nil || is(cover, "none"):
+	case is(cover, "all"):
+		n.Cover = n.Transmitters()
+	case cover.Kind != yaml.SequenceNode:
+		p.fail(cover, "cover must be all, none, or a list such as [A, B]")
+	default:
+		for _, id := range p.distinctNodes(cover, "cover") {
+			if n.Cover.Add(id); len(n.Nodes[id].Neighbours) == 0 {
+				p.fail(cover, "%s cannot give cover: nobody hears it; give it a link, or write two_way: true", n.Nodes[id].Name)
+			}
+		}
+	}
+}
+
+func (p *parser) parseObjective(top fields) {
+	n, latency, bound := p.network, p.choice(top["objective"], "objective", "throughput", "latency") == "latency", top["max_loss"]
+	switch {
+	case latency && bound == nil:
+		p.fail(top["objective"], "objective: latency needs a bound on each flow's loss; add, for example, max_loss: 0.05")
+	case !latency && bound != nil:
+		p.fail(bound, "max_loss needs objective: latency")
+	case latency:
+		n.MaxLoss = p.number(bound, "max_loss", 0.001, 0.9)
+		for _, id := range n.Relays().Members() {
+			if len(n.Nodes[id].Deadlines) != 1 {
+				p.fail(bound, "with objective: latency, %s needs one deadline: the longest that the planner may choose", n.Nodes[id].Name)
+			}
+		}
+	}
+}
+
+func (p *parser) parseStay(top fields) {
+	if top["stay"] != nil {
+		p.network.Stay = p.number(top["stay"], "stay", 0, 0.999)
+	} else if top["keep_covert"] != nil {
+		p.fail(top["keep_covert"], "keep_covert applies while a session stays; add, for example, stay: 0.9")
+	}
+	p.network.KeepCovert = p.flag(top["keep_covert"], "keep_covert")
 }

@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
@@ -46,6 +47,8 @@ func TestSameNetworkHoweverSaved(t *testing.T) {
 		"legacy comment":  "# d\xe9lai \x85 \x93x\x94 \xc2\x85 y\n" + plain,
 		"legacy µ":        edit("4ms", "4000\xb5s"),
 		"spaced unit":     edit("4ms", "4 ms"),
+		"no-break spaces": strings.ReplaceAll(plain, " ", "\u00a0"),
+		"legacy no-break": edit(": 500", ":\xa0500\u200b"),
 		"Greek mu":        edit("4ms", "4000 μs"),
 		"alias":           edit("{S: [B]", "{S: &b [B]")[:len(plain)-1] + "*b\n",
 		"version":         "---\nversion: 1\n" + plain + "---\n",
@@ -72,6 +75,15 @@ func TestRefusals(t *testing.T) {
 		edit("rate: 500", ""):                                "B has no rate",
 		edit("deadline: 4ms", ""):                            "relay B has no deadline",
 		edit("4ms", "20s"):                                   "could have to hold 10000 cells",
+		plain + "cover: [D]\n":                               "net.yaml:8: D cannot give cover",
+		plain + "two_way: maybe\n":                           "must be true or false",
+		plain + "schedule: {erlang: 2.5}\n":                  "must be a whole number",
+		plain + "tick: 1s\n":                                 "500 cells in each tick",
+		plain + "mix: 2ms\n":                                 "mix must be off",
+		plain + "link: {delay: 3}\n":                         "delay 3 has no unit",
+		plain + "objective: latency\n":                       "needs a bound",
+		plain + "keep_covert: true\n":                        "add, for example, stay",
+		networks.Ring(30, "sessions: {pairs: 3}"):            "add sample: 2000",
 		plain + "rate: 600\n":                                "net.yaml:8: duplicate key \"rate\"; it is also on line 1",
 		plain + "anonymity: 0.5\n":                           "net.yaml:8: covert and anonymity exclude each other",
 		plain + "mean_delay: 5ms\n":                          "net.yaml:8: deadline and mean_delay exclude",
@@ -128,8 +140,10 @@ func TestVersion1Fixture(t *testing.T) {
 	}
 	b, _ := n.Lookup("B")
 	tunnel, back, bare := n.Sessions[0].Flows[0], n.Sessions[0].Flows[1], n.Sessions[1].Flows[0]
-	got := fmt.Sprint(n.Prior(), n.Nodes[b], n.Strategy, n.Anonymity, n.Pooled, n.Fair, n.Multicast, tunnel, back, bare.Repair.On())
-	want := "[0.75 0.25] {B 1000 pareto [{2ms 0.25} {8ms 0.75}] 0s [{[2 3] 0.5} {[] 0.5}] [1 2] relay.example:7500 192.0.2.1}" +
+	relay := n.Nodes[b]
+	released := fmt.Sprintf("{%v %v %v %v %v %v %v %v %v}", relay.Name, relay.Rate, relay.Schedule, relay.Deadlines, relay.MeanDelay, relay.Priorities, relay.Neighbours, relay.Address, relay.Management)
+	got := fmt.Sprint(n.Prior(), " "+released+" ", n.Strategy, n.Anonymity, n.Pooled, n.Fair, n.Multicast, tunnel, back, bare.Repair.On())
+	want := "[0.75 0.25] {B 1000 pareto [{2ms 0.25} {8ms 0.75}] 0s [{[2 3] 0.5} {[] 0.5}] [1 2] relay.example:7500 192.0.2.1} " +
 		string(topology.TimeShared) + "0.5 true true true {[2 0 1] 127.0.0.1:9000 [::1]:9001  {0.01 300ms 0.02}} {[1 0 2]   127.0.0.1:9000 {0.01 300ms 0}} false"
 	if got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
@@ -161,4 +175,40 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestPairsTakeTheFirstListedOfTheShortestPaths(t *testing.T) {
+	n := networks.Parse(t, "{rate: 1, deadline: 1s, two_way: true, links: {A: [C, B], B: [D], C: [{to: D, delay: 3ms}], X: [Y]}, link: {loss: 0.1}, sessions: {pairs: 1, among: [D, A, X]}}")
+	var got []string
+	for _, session := range n.Sessions {
+		got = append(got, n.List(session.Flows[0].Path))
+	}
+	if want := "[A, C, D] [D, B, A]"; strings.Join(got, " ") != want {
+		t.Errorf("got %v, want %s", got, want)
+	}
+	if back := n.Link(3, 2); back != (topology.Link{Delay: 3 * time.Millisecond, Loss: 0.1}) {
+		t.Errorf("the link from D to C is %+v", back)
+	}
+	for flows, want := range map[int]int{2: 66, 11: 12, 12: 1} {
+		if n := networks.Parse(t, networks.Ring(4, fmt.Sprintf("sessions: {pairs: %d}", flows))); len(n.Sessions) != want || len(n.Sessions[0].Flows) != flows {
+			t.Errorf("%d flows make %d sessions, want %d", flows, len(n.Sessions), want)
+		}
+	}
+}
+
+// A stored run names its sample only by the seed, so the sample must never change.
+func TestASampleIsFixedByItsSeed(t *testing.T) {
+	n := networks.Parse(t, networks.Ring(30, "sessions: {pairs: 2, sample: 50, seed: 7}", "covert: []"))
+	last := n.Sessions[49].Flows
+	if got := fmt.Sprint(last[0].Path[0], last[0].Path.Destination(), last[1].Path[0], last[1].Path.Destination()); got != "6 3 15 20" || !strings.Contains(n.Warnings[0], "attacker knows") {
+		t.Errorf("got %s, %q", got, n.Warnings)
+	}
+}
+
+func TestOverrides(t *testing.T) {
+	file := networks.Parse(t, strings.ReplaceAll(plain, "B", "St. B"))
+	got, err := file.With("net.yaml", []netfile.Override{{Key: "nodes.St. B.schedule.erlang", Value: "4"}, {Key: "anonymity", Value: "0.5"}, {Key: "link.delay", Value: "1ms"}})
+	if err != nil || got.Nodes[2].Schedule != "erlang-4" || got.Nodes[1].Schedule != "poisson" || got.Anonymity != 0.5 || got.Link(1, 2).Delay != time.Millisecond {
+		t.Errorf("got %+v, %v", got, err)
+	}
 }

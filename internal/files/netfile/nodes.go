@@ -2,6 +2,7 @@ package netfile
 
 import (
 	"slices"
+	"time"
 
 	"go.yaml.in/yaml/v3"
 
@@ -14,6 +15,8 @@ const (
 	maxShares = 8 // entries in a time-shared list
 	// maxBacklog leaves a queue room for the fluctuation around its mean length.
 	maxBacklog = match.MaxCells * 3 / 4
+	// maxPerTick leaves the same room in a tick.
+	maxPerTick = 256
 )
 
 // parseNodes applies the file's defaults and then each node's overrides.
@@ -22,15 +25,18 @@ func (p *parser) parseNodes(top fields) {
 	defaults := topology.Node{Schedule: schedule.Poisson}
 	p.parseSettings(&defaults, top)
 	for i := range n.Nodes {
-		defaults.Name, defaults.Neighbours = n.Nodes[i].Name, n.Nodes[i].Neighbours
+		defaults.Name, defaults.Neighbours, defaults.Links = n.Nodes[i].Name, n.Nodes[i].Neighbours, n.Nodes[i].Links
 		n.Nodes[i] = defaults
 	}
 	for _, e := range p.entries(top["nodes"]) {
 		id := p.node(e.key, "nodes")
-		f := p.fields(e.value, "rate", "deadline", "mean_delay", "schedule", "priority", "address", "management")
+		f := p.fields(e.value, "rate", "deadline", "mean_delay", "schedule", "priority", "address", "management", "tick", "mix", "position")
 		p.parseSettings(&n.Nodes[id], f)
 		if f["priority"] != nil {
 			p.parsePriority(id, f["priority"])
+		}
+		if f["position"] != nil {
+			n.Nodes[id].Position = p.position(f["position"])
 		}
 		if f["address"] != nil {
 			n.Nodes[id].Address = p.hostAddress(f["address"], "address")
@@ -42,15 +48,23 @@ func (p *parser) parseNodes(top fields) {
 	relays := n.Relays()
 	for i := range n.Nodes {
 		node, id := &n.Nodes[i], topology.ID(i)
-		backlog := n.HeardRate(id) * max(node.MeanDelay, node.LongestDeadline()).Seconds()
+		var wait time.Duration
+		if relays.Has(id) {
+			wait = max(node.MeanDelay, node.LongestDeadline(), node.Mix.Exponential, node.Mix.Batch)
+		}
+		backlog := 0.0 // a node also holds the cells that its links delay
+		for _, from := range n.Heard(id) {
+			backlog += n.Nodes[from].Rate * (wait + n.Link(from, id).Delay).Seconds()
+		}
 		switch {
 		case node.Rate == 0 && len(node.Neighbours) > 0:
 			p.fail(top["links"], "%s has no rate; add, for example, rate: 500", node.Name)
-		case !relays.Has(id):
-		case node.VisibleDeadline() == 0:
+		case node.Rate*node.Tick.Seconds() > maxPerTick:
+			p.fail(top["links"], "%s would send %.0f cells in each tick, and the limit is %d; shorten its tick", node.Name, node.Rate*node.Tick.Seconds(), maxPerTick)
+		case relays.Has(id) && node.VisibleDeadline() == 0:
 			p.fail(top["links"], "relay %s has no deadline; add, for example, deadline: 4ms or mean_delay: 5ms", node.Name)
 		case backlog > maxBacklog:
-			p.fail(top["links"], "relay %s could have to hold %.0f cells, and the limit is %d; shorten its deadline or lower its neighbours' rates", node.Name, backlog, maxBacklog)
+			p.fail(top["links"], "%s could have to hold %.0f cells, and the limit is %d; shorten its deadline or its links' delays, or lower its neighbours' rates", node.Name, backlog, maxBacklog)
 		}
 	}
 }
@@ -60,8 +74,15 @@ func (p *parser) parseSettings(node *topology.Node, f fields) {
 		node.Rate = p.number(f["rate"], "rate", 0.01, 1e6)
 	}
 	if f["schedule"] != nil {
-		node.Schedule = schedule.Kind(p.choice(f["schedule"], "schedule",
-			string(schedule.Poisson), string(schedule.Periodic), string(schedule.Pareto)))
+		node.Schedule = p.schedule(f["schedule"])
+	}
+	if tick := f["tick"]; tick != nil {
+		if node.Tick = 0; !is(tick, "off") && !is(tick, "0") {
+			node.Tick = p.durationIn(tick, "tick", 100*time.Microsecond, time.Second)
+		}
+	}
+	if f["mix"] != nil {
+		node.Mix = p.mix(f["mix"])
 	}
 	switch deadline, mean := f["deadline"], f["mean_delay"]; {
 	case deadline != nil && mean != nil:
@@ -74,6 +95,40 @@ func (p *parser) parseSettings(node *topology.Node, f fields) {
 			node.Deadlines = append(node.Deadlines, topology.Deadline{Limit: p.duration(s.value, "deadline"), Share: s.share})
 		}
 	}
+}
+
+func (p *parser) schedule(n *yaml.Node) schedule.Kind {
+	if n.Kind == yaml.MappingNode {
+		if order := p.fields(n, "erlang")["erlang"]; order != nil {
+			return schedule.Erlang(p.whole(order, "erlang", 1, schedule.MaxOrder))
+		}
+	}
+	kind := schedule.Kind(n.Value)
+	if kind != schedule.Poisson && kind != schedule.Periodic && kind != schedule.Pareto {
+		p.fail(n, "schedule is %q; it must be one of: poisson, periodic, pareto, {erlang: 16}", n.Value)
+	}
+	return kind
+}
+
+func (p *parser) mix(n *yaml.Node) (mix match.Mix) {
+	if is(n, "off") {
+		return mix
+	} else if n.Kind != yaml.MappingNode || len(n.Content) != 2 {
+		p.fail(n, "mix must be off, {exponential: 2ms} or {batch: 4ms}")
+	} else if f := p.fields(n, "exponential", "batch"); f["batch"] != nil {
+		mix.Batch = p.duration(f["batch"], "batch")
+	} else if f["exponential"] != nil {
+		mix.Exponential = p.duration(f["exponential"], "exponential")
+	}
+	return mix
+}
+
+func (p *parser) position(n *yaml.Node) *[2]float64 {
+	if n.Kind != yaml.SequenceNode || len(n.Content) != 2 {
+		p.fail(n, "position must be [east, north], such as [13.4, 52.5]")
+		return nil
+	}
+	return &[2]float64{p.number(n.Content[0], "position", -1e9, 1e9), p.number(n.Content[1], "position", -1e9, 1e9)}
 }
 
 func (p *parser) parsePriority(relay topology.ID, n *yaml.Node) {

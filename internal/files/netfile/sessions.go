@@ -1,6 +1,9 @@
 package netfile
 
 import (
+	"errors"
+	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -15,8 +18,8 @@ var defaultRepair = topology.Repair{ResidualLoss: 0.001, Latency: 200 * time.Mil
 
 func (p *parser) parseSessions(top fields) {
 	n, list := p.network, top["sessions"]
-	if list.Kind == yaml.ScalarNode && list.Value == "permutations" {
-		sessions, err := n.Permutations()
+	if is(list, "permutations") || list.Kind == yaml.MappingNode {
+		sessions, err := p.generate(list)
 		if err != nil {
 			p.fail(list, "%v", err)
 		}
@@ -29,7 +32,7 @@ func (p *parser) parseSessions(top fields) {
 		return
 	}
 	if list.Kind != yaml.SequenceNode || len(list.Content) == 0 || len(list.Content) > topology.MaxSessions {
-		p.fail(list, "sessions must be the word permutations, or a list of 1 to %d entries such as {paths: [[S, B, D]]}", topology.MaxSessions)
+		p.fail(list, "sessions must be the word permutations, {pairs: 1}, or a list of 1 to %d entries such as {paths: [[S, B, D]]}", topology.MaxSessions)
 		return
 	}
 	total, lines := 0.0, map[string]int{}
@@ -48,6 +51,40 @@ func (p *parser) parseSessions(top fields) {
 	for i := range n.Sessions {
 		n.Sessions[i].Probability /= total
 	}
+}
+
+func (p *parser) generate(spec *yaml.Node) (sessions []topology.Session, err error) {
+	n := p.network
+	if spec.Kind != yaml.MappingNode {
+		return n.Permutations()
+	}
+	f := p.fields(spec, "pairs", "among", "sample", "seed")
+	if f["pairs"] == nil {
+		return nil, errors.New("pairs is missing: the number of flows in each session, as in {pairs: 1}")
+	}
+	pairs := topology.Pairs{Flows: p.whole(f["pairs"], "pairs", 1, topology.MaxFlows), Seed: 1}
+	if f["among"] != nil {
+		pairs.Among = slices.Sorted(slices.Values(p.distinctNodes(f["among"], "among")))
+	} else {
+		for id := range n.Nodes {
+			pairs.Among = append(pairs.Among, topology.ID(id))
+		}
+	}
+	if f["sample"] != nil {
+		pairs.Sample = p.whole(f["sample"], "sample", 1, topology.MaxSessions)
+	}
+	if f["seed"] != nil {
+		if pairs.Seed = uint64(p.whole(f["seed"], "seed", 0, math.MaxInt32)); f["sample"] == nil {
+			p.fail(f["seed"], "seed chooses a sample; add, for example, sample: 2000")
+		}
+	}
+	if p.err != nil {
+		return nil, nil
+	}
+	if sessions, n.Sampled, err = n.DrawPairs(pairs); n.Sampled {
+		p.warnings = append(p.warnings, fmt.Sprintf("the prior is a sample of %d sessions, and the attacker knows that sample: α is the share hidden among those, and says little about the whole prior", len(sessions)))
+	}
+	return sessions, err
 }
 
 func (p *parser) parseSession(n, fec *yaml.Node) topology.Session {

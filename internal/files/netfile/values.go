@@ -2,6 +2,7 @@ package netfile
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -130,6 +131,26 @@ func (p *parser) number(n *yaml.Node, what string, low, high float64) float64 {
 	return x
 }
 
+func (p *parser) whole(n *yaml.Node, what string, low, high int) int {
+	x := p.number(n, what, float64(low), float64(high))
+	if x != math.Trunc(x) {
+		p.fail(n, "%s is %q; it must be a whole number", what, n.Value)
+	}
+	return int(x)
+}
+
+// flag is false if it is absent.
+func (p *parser) flag(n *yaml.Node, what string) bool {
+	var on bool
+	if n != nil && (n.Tag == nullTag || n.Decode(&on) != nil) {
+		p.fail(n, "%s is %q; it must be true or false", what, n.Value)
+	}
+	return on
+}
+
+// is reports whether n is the given word.
+func is(n *yaml.Node, word string) bool { return n.Kind == yaml.ScalarNode && n.Value == word }
+
 // weight reads an optional relative share.
 func (p *parser) weight(n *yaml.Node, what string) float64 {
 	if n == nil {
@@ -139,17 +160,20 @@ func (p *parser) weight(n *yaml.Node, what string) float64 {
 }
 
 func (p *parser) duration(n *yaml.Node, what string) time.Duration {
-	const shortest, longest = 10 * time.Microsecond, time.Minute
+	return p.durationIn(n, what, 10*time.Microsecond, time.Minute)
+}
+
+func (p *parser) durationIn(n *yaml.Node, what string, shortest, longest time.Duration) time.Duration {
 	words := strings.Fields(p.scalar(n, what))
 	value := n.Value
 	if len(words) == 2 && !strings.ContainsAny(words[1], "0123456789") {
 		value = words[0] + words[1] // "4 ms"
 	}
 	d, err := time.ParseDuration(value)
-	if _, notBare := strconv.ParseUint(strings.Replace(value, ".", "", 1), 10, 64); notBare == nil {
+	if _, notBare := strconv.ParseUint(strings.Replace(value, ".", "", 1), 10, 64); notBare == nil && value != "0" {
 		p.fail(n, "%s %s has no unit; write, for example, %sms", what, value, value)
 	} else if err != nil || d < shortest || d > longest {
-		p.fail(n, "%s is %q; it must be a duration from 10µs to 60s, such as 4ms", what, n.Value)
+		p.fail(n, "%s is %q; it must be a duration from %v to %gs, such as 4ms", what, n.Value, shortest, longest.Seconds())
 	}
 	return d
 }
@@ -158,8 +182,12 @@ func (p *parser) node(n *yaml.Node, what string) topology.ID {
 	id, ok := p.network.Lookup(p.scalar(n, "a node in "+what))
 	if !ok {
 		var names []string
-		for i := range p.network.Nodes {
-			names = append(names, p.network.Nodes[i].Name)
+		for _, node := range p.network.Nodes {
+			if len(names) == topology.MostListed {
+				names = append(names, "and more")
+				break
+			}
+			names = append(names, node.Name)
 		}
 		p.fail(n, "unknown node %q in %s; links has: %s", n.Value, what, strings.Join(names, ", "))
 		return 0

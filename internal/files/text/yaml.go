@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -29,6 +30,8 @@ func ReadFile(path string) ([]byte, error) {
 // ForYAML returns data as UTF-8 that a YAML parser accepts. Bytes of a legacy
 // code page become U+FFFD: harmless in a comment, and easy to refuse in a value.
 // The one exception is the µ of µs, which the Western code pages agree on.
+// No-break and other spaces, as pasted from a page, become plain ones, and spaces of
+// no width go.
 func ForYAML(data []byte) ([]byte, error) {
 	data, err := io.ReadAll(NewReader(bytes.NewReader(data)))
 	if err != nil {
@@ -40,6 +43,11 @@ func ForYAML(data []byte) ([]byte, error) {
 		switch {
 		case bytes.HasPrefix(data, []byte("\xb5s")):
 			r = 'µ'
+		case unicode.Is(unicode.Zs, r), data[0] == 0xa0:
+			r = ' '
+		case r == '\u200b' || r == '\u2060' || r == '\ufeff':
+			data = data[size:]
+			continue
 		case r >= 0x7f && r <= 0x9f:
 			r = utf8.RuneError
 		}

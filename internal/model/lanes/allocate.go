@@ -19,11 +19,12 @@ type limit struct {
 // Rates returns the rate of each fragment: the largest total under every
 // transmitter's cap, ties broken max-min fairly; or, if the network asks for
 // it, the max-min fair rates outright. With no covert relay the total is the
-// paper's visible sum-rate.
+// paper's visible sum-rate. The only inputs are the observation and the public
+// caps, so the rates on the air can reveal nothing more than the observation does.
 func Rates(network *topology.Network, seen topology.Observation) ([]float64, error) {
 	limits, scale := limitsOf(network, seen)
 	rates := fill(limits, len(seen))
-	if !network.Fair {
+	if !network.Fair && slices.ContainsFunc(limits, func(l limit) bool { return len(l.fragments) > 1 }) {
 		var err error
 		if rates, err = fairestOfLargest(limits, rates); err != nil {
 			return nil, fmt.Errorf("cannot allocate lane rates: %w; try allocation: fair", err)

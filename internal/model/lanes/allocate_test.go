@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/optimize/convex/lp"
 	"pgregory.net/rapid"
 
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -65,7 +67,7 @@ func TestLargestTotalWithinCapsInAnyOrder(t *testing.T) {
 			}
 		}
 		p, total := raise(limits, make([]float64, len(seen)), slices.Repeat([]bool{true}, len(seen)))
-		if x, err := p.maximize(total); err != nil || math.Abs(floats.Dot(x, total)*scale-floats.Sum(rates)) > 1e-3 {
+		if x, err := withGonum(&p, total); err != nil || math.Abs(floats.Dot(x, total)*scale-floats.Sum(rates)) > 1e-3 {
 			t.Fatalf("total %v is not the largest, %v: %v", floats.Sum(rates), x, err)
 		}
 		slices.Reverse(seen)
@@ -74,4 +76,20 @@ func TestLargestTotalWithinCapsInAnyOrder(t *testing.T) {
 			t.Fatalf("%v, but in reverse order %v: %v", rates, reversed, err)
 		}
 	})
+}
+
+func withGonum(p *program, objective []float64) ([]float64, error) {
+	m, n := len(p.rows), len(objective)
+	a, cost, basis := mat.NewDense(m, n+m, nil), make([]float64, n+m), make([]int, m)
+	floats.ScaleTo(cost[:n], -1, objective)
+	for i, row := range p.rows {
+		copy(a.RawRowView(i), row)
+		a.Set(i, n+i, 1)
+		basis[i] = n + i
+	}
+	_, x, err := lp.Simplex(cost, a, p.bounds, tolerance, basis)
+	if err != nil {
+		return nil, err
+	}
+	return x[:n], nil
 }

@@ -14,7 +14,7 @@ import (
 
 // A Layout is a session laid out for one set of covert relays.
 type Layout struct {
-	Fragments []Fragment // in the order of the observation
+	Fragments []Fragment // in the order of the observation, and then those of cover
 	Lanes     []Lane
 	Flows     []Flow // in the order of the session
 }
@@ -24,14 +24,22 @@ type Fragment struct {
 	Nodes topology.Path
 	Rate  float64
 	// Flow is one of the flows that travel it. Dummies take that flow's route.
+	// It is NoFlow for cover.
 	Flow int
 }
+
+// NoFlow is the flow of a fragment that only gives cover.
+const NoFlow = -1
 
 // A Lane is a schedule and a queue at the first node of a fragment.
 type Lane struct {
 	Node     topology.ID
 	Rate     float64
 	Schedule schedule.Kind
+	Tick     time.Duration
+	// OwnShare is the fraction of epochs at which the node's own flows go ahead of
+	// the cells that it relays.
+	OwnShare float64
 	// Fragments has one entry, unless epochs are pooled. Dummies are shared
 	// among them in proportion to Shares.
 	Fragments []int
@@ -50,13 +58,19 @@ type Flow struct {
 }
 
 // A Leg is a flow's passage along one fragment.
-type Leg struct{ Fragment, Lane, Class int }
+type Leg struct {
+	Fragment, Lane, Class int
+	// Hops lead from the lane to the node behind the fragment.
+	Hops Hops
+}
 
 // A Builder lays out the sessions of one network, and remembers lane rates.
 type Builder struct {
 	network *topology.Network
 	rates   map[string][]float64
 }
+
+const maxRemembered = 100_000 // observations
 
 // NewBuilder returns a Builder for network.
 func NewBuilder(network *topology.Network) *Builder {
@@ -67,6 +81,9 @@ func NewBuilder(network *topology.Network) *Builder {
 func (b *Builder) Build(session *topology.Session, covert topology.Set) (*Layout, error) {
 	seen := session.Observe(covert)
 	key := seen.Key()
+	if len(b.rates) > maxRemembered {
+		clear(b.rates)
+	}
 	if b.rates[key] == nil {
 		rates, err := Rates(b.network, seen)
 		if err != nil {
@@ -81,7 +98,7 @@ func (b *Builder) Build(session *topology.Session, covert topology.Set) (*Layout
 		// The observation is sorted, so one node's fragments are adjacent.
 		if !b.network.Pooled || !covert.Has(id) || f == 0 || seen[f-1][0] != id {
 			node := &b.network.Nodes[id]
-			l.Lanes = append(l.Lanes, Lane{Node: id, Schedule: node.Schedule, MeanDelay: node.MeanDelay})
+			l.Lanes = append(l.Lanes, Lane{Node: id, Schedule: node.Schedule, Tick: node.Tick, MeanDelay: node.MeanDelay})
 		}
 		laneOf[f] = len(l.Lanes) - 1
 		lane := &l.Lanes[laneOf[f]]
@@ -90,13 +107,15 @@ func (b *Builder) Build(session *topology.Session, covert topology.Set) (*Layout
 		l.Fragments[f] = Fragment{Nodes: nodes, Rate: rate}
 	}
 	classes := make([][]class, len(l.Lanes))
+	relayed := make([]int, len(l.Lanes)) // flows
 	for i, flow := range session.Flows {
 		l.Flows[i].Flow = flow
 		passed := 0
 		for _, nodes := range flow.Path.Fragments(covert) {
-			leg := Leg{Fragment: seen.Index(nodes)}
+			leg := Leg{Fragment: seen.Index(nodes), Hops: HopsAlong(b.network, flow.Path[passed:passed+len(nodes)+1])}
 			leg.Lane = laneOf[leg.Fragment]
 			if passed > 0 {
+				relayed[leg.Lane]++
 				leg.Class = classify(&classes[leg.Lane], &b.network.Nodes[nodes[0]], flow.Path[:passed])
 			}
 			l.Fragments[leg.Fragment].Flow = i
@@ -104,14 +123,61 @@ func (b *Builder) Build(session *topology.Session, covert topology.Set) (*Layout
 			passed += len(nodes)
 		}
 	}
-	for i := range l.Lanes {
+	for i, own := range l.Origins() {
 		lane := &l.Lanes[i]
+		if b.network.Fair && relayed[i] > 0 {
+			lane.OwnShare = float64(len(own)) / float64(len(own)+relayed[i])
+		}
 		lane.Policy = policy(&b.network.Nodes[lane.Node], classes[i])
 		if len(classes[i]) == 0 {
 			lane.MeanDelay = 0 // nothing waits in a source's lane
 		}
 	}
 	return l, nil
+}
+
+// idle returns the nodes of cover that no fragment needs.
+func (l *Layout) idle(cover topology.Set) []topology.ID {
+	seen := make(topology.Observation, len(l.Fragments))
+	for i := range seen {
+		seen[i] = l.Fragments[i].Nodes
+	}
+	return seen.Idle(cover).Members()
+}
+
+// AddCover gives a lane of dummies to each node of cover that no fragment needs. Such
+// a node shares its cap with nobody, so it changes no other rate.
+func (l *Layout) AddCover(network *topology.Network) {
+	for _, id := range l.idle(network.Cover) {
+		node := &network.Nodes[id]
+		l.Lanes = append(l.Lanes, Lane{
+			Node: id, Rate: node.Rate, Schedule: node.Schedule, Tick: node.Tick,
+			Fragments: []int{len(l.Fragments)}, Shares: []float64{node.Rate}, Policy: match.Strict(match.NoDeadline),
+		})
+		l.Fragments = append(l.Fragments, Fragment{Nodes: topology.Path{id}, Rate: node.Rate, Flow: NoFlow})
+	}
+}
+
+// Sending calls each with the cells per second that a fragment puts on the air at each
+// of its nodes. A visible relay cannot forward what the link before it has lost.
+func Sending(network *topology.Network, fragment topology.Path, rate float64, each func(topology.ID, float64)) {
+	for i, id := range fragment {
+		if i > 0 {
+			rate *= 1 - network.Link(fragment[i-1], id).Loss
+		}
+		each(id, rate)
+	}
+}
+
+// OnAir returns the cells per second that all nodes send, cover included.
+func (l *Layout) OnAir(network *topology.Network) (total float64) {
+	for _, f := range l.Fragments {
+		Sending(network, f.Nodes, f.Rate, func(_ topology.ID, rate float64) { total += rate })
+	}
+	for _, id := range l.idle(network.Cover) {
+		total += network.Nodes[id].Rate
+	}
+	return total
 }
 
 // Origins returns, for each lane, the flows that start in it.

@@ -15,7 +15,9 @@ type Code struct {
 	Parity     []int         `json:"parity"`
 	CloseAfter time.Duration `json:"close_after"`
 	Latency    time.Duration `json:"latency"`
-	Channel    Channel       `json:"channel"`
+	// Disorder is how far the links and mixes of the path can reorder cells.
+	Disorder time.Duration `json:"disorder"`
+	Channel  Channel       `json:"channel"`
 }
 
 // A Channel describes a path over many cells.
@@ -71,7 +73,7 @@ func (c *Code) Encoder() fec.EncoderConfig {
 func (c *Code) Decoder(maxMessage int) fec.DecoderConfig {
 	config := fec.DecoderConfig{Window: 2 * fec.ShortBlock, MaxMessage: maxMessage, MaxWait: c.Latency}
 	if len(c.Parity) == 0 {
-		config.MaxWait = time.Nanosecond // nothing can fill a gap
+		config.MaxWait = time.Nanosecond + c.Disorder // only a cell that was overtaken can fill a gap
 	}
 	return config
 }

@@ -5,7 +5,11 @@ package schedule
 import (
 	"math"
 	"math/rand/v2"
+	"strconv"
+	"strings"
 	"time"
+
+	"gonum.org/v1/gonum/stat/distuv"
 )
 
 // Kind names the distribution of the gaps between epochs.
@@ -18,6 +22,51 @@ const (
 	Pareto   Kind = "pareto"
 )
 
+// MaxOrder is the highest order of an Erlang schedule.
+const MaxOrder = 1024
+
+const erlangPrefix = "erlang-"
+
+// Erlang returns the kind whose gaps are sums of so many exponential ones. It lies
+// between Poisson, which is order 1, and Periodic.
+func Erlang(order int) Kind {
+	if order == 1 {
+		return Poisson
+	}
+	return Kind(erlangPrefix + strconv.Itoa(order))
+}
+
+// order is zero unless k is Erlang's.
+func (k Kind) order() int {
+	digits, _ := strings.CutPrefix(string(k), erlangPrefix)
+	order, _ := strconv.Atoi(digits)
+	return order
+}
+
+// Known reports whether this release can draw k.
+func (k Kind) Known() bool {
+	return k == Poisson || k == Periodic || k == Pareto || k.order() > 1 && k.order() <= MaxOrder
+}
+
+// A Grid is the ticks of a node. The zero value has none.
+type Grid struct{ Tick, Phase time.Duration }
+
+// RandomGrid returns a grid with a uniform phase.
+func RandomGrid(tick time.Duration, rng *rand.Rand) Grid {
+	if tick == 0 {
+		return Grid{}
+	}
+	return Grid{tick, time.Duration(rng.Int64N(int64(tick)))}
+}
+
+// End returns the end of the tick that a time falls into.
+func (g Grid) End(t time.Duration) time.Duration {
+	if g.Tick == 0 || t == Never {
+		return t
+	}
+	return t + ((g.Phase-t)%g.Tick+g.Tick)%g.Tick
+}
+
 // paretoShape gives a heavy tail that still has a variance, so that a rate
 // measured over seconds is close to the planned one.
 const paretoShape = 2.5
@@ -29,18 +78,24 @@ const Never = time.Duration(math.MaxInt64 / 2)
 // A Schedule is an endless series of absolute epochs.
 type Schedule struct {
 	kind  Kind
+	gamma distuv.Gamma // of an Erlang schedule
+	grid  Grid
 	mean  float64 // gap, in nanoseconds
 	rng   *rand.Rand
-	epoch time.Duration
-	carry float64 // fraction of a nanosecond, kept so that rounding cannot drift
+	// epoch is as drawn, and leaves is at the end of its tick.
+	epoch, leaves time.Duration
+	carry         float64 // fraction of a nanosecond, kept so that rounding cannot drift
 }
 
 // New returns a schedule of rate epochs per second that begins after start.
 func New(kind Kind, rate float64, start time.Duration, rng *rand.Rand) *Schedule {
 	if rate <= 0 {
-		return &Schedule{epoch: Never}
+		return &Schedule{epoch: Never, leaves: Never}
 	}
 	s := &Schedule{kind: kind, mean: float64(time.Second) / rate, rng: rng, epoch: start}
+	if order := float64(kind.order()); order > 0 {
+		s.gamma = distuv.Gamma{Alpha: order, Beta: order / s.mean, Src: rng}
+	}
 	first := s.gap()
 	if kind != Poisson {
 		first *= rng.Float64() // lanes that start together must not be in phase
@@ -49,8 +104,14 @@ func New(kind Kind, rate float64, start time.Duration, rng *rand.Rand) *Schedule
 	return s
 }
 
-// Epoch returns the next epoch without consuming it.
-func (s *Schedule) Epoch() time.Duration { return s.epoch }
+// On makes each epoch leave at the end of its tick, and returns s.
+func (s *Schedule) On(grid Grid) *Schedule {
+	s.grid, s.leaves = grid, grid.End(s.epoch)
+	return s
+}
+
+// Epoch returns when the next epoch leaves, without consuming it.
+func (s *Schedule) Epoch() time.Duration { return s.leaves }
 
 // Advance consumes the next epoch.
 func (s *Schedule) Advance() {
@@ -62,15 +123,20 @@ func (s *Schedule) Advance() {
 func (s *Schedule) step(gap float64) {
 	gap += s.carry
 	if gap >= float64(Never-s.epoch) {
-		s.epoch = Never
+		s.epoch, s.leaves = Never, Never
 		return
 	}
 	whole := time.Duration(gap)
 	s.carry = gap - float64(whole)
-	s.epoch += whole
+	if s.epoch += whole; s.epoch > s.leaves {
+		s.leaves = s.grid.End(s.epoch)
+	}
 }
 
 func (s *Schedule) gap() float64 {
+	if s.gamma.Alpha > 0 {
+		return s.gamma.Rand()
+	}
 	switch s.kind {
 	case Periodic:
 		return s.mean
@@ -83,6 +149,9 @@ func (s *Schedule) gap() float64 {
 
 // GapCDF returns the probability that a gap is at most x times the mean gap.
 func (k Kind) GapCDF(x float64) float64 {
+	if order := float64(k.order()); order > 0 {
+		return distuv.Gamma{Alpha: order, Beta: order}.CDF(x)
+	}
 	switch k {
 	case Periodic:
 		if x < 1 {
@@ -101,8 +170,8 @@ func (k Kind) GapCDF(x float64) float64 {
 func Earliest(all []*Schedule) (int, time.Duration) {
 	first, epoch := -1, Never
 	for i, s := range all {
-		if s.epoch < epoch {
-			first, epoch = i, s.epoch
+		if s.leaves < epoch {
+			first, epoch = i, s.leaves
 		}
 	}
 	return first, epoch

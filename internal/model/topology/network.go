@@ -8,18 +8,19 @@ import (
 	"strings"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/match"
 	"github.com/veilhop/veilhop/internal/model/schedule"
 )
 
 // Limits on the size of a network.
 const (
-	MaxNodes    = 256
-	MaxSessions = 5040
+	MaxNodes    = 1024
+	MaxSessions = 100_000
 	MaxFlows    = 256 // in one session
 )
 
 // ID is a node's index in Network.Nodes.
-type ID uint8
+type ID uint16
 
 // A Node is a source, a relay or a destination, as each session decides.
 type Node struct {
@@ -27,6 +28,10 @@ type Node struct {
 	// Rate is the most cells per second that the node may transmit (C).
 	Rate     float64
 	Schedule schedule.Kind
+	// Tick, if set, is the grid on which the node's epochs leave together.
+	Tick time.Duration
+	// Mix applies while the node is a relay that is not covert.
+	Mix match.Mix
 	// Deadlines (Δ) are time-shared. They are empty if MeanDelay is set.
 	Deadlines []Deadline
 	MeanDelay time.Duration
@@ -34,6 +39,10 @@ type Node struct {
 	Priorities []Priority
 	// Neighbours hear this node, in the order of the network file.
 	Neighbours []ID
+	// Links is indexed like Neighbours, or empty if all are ideal.
+	Links []Link
+	// Position is nil, or where to draw the node: east and north.
+	Position *[2]float64
 	// Address and Management place the node on a host of a testbed.
 	Address, Management string
 }
@@ -78,6 +87,17 @@ const (
 type Network struct {
 	Nodes    []Node // sorted by name
 	Sessions []Session
+	// Sampled is set if Sessions is a sample of a larger prior.
+	Sampled bool
+	// Stay is the probability that a session repeats instead of being drawn anew.
+	// With KeepCovert, its covert relays then stay too.
+	Stay       float64
+	KeepCovert bool
+	// Cover holds the nodes that send dummies when no fragment needs them.
+	Cover Set
+	// MaxLoss, if set, makes the planner minimize the mean delay while no flow
+	// loses more than this, instead of maximizing the sum-rate.
+	MaxLoss float64
 	// Covert is the fixed set of covert relays. It applies if Strategy is empty.
 	Covert Set
 	// Strategy is how the planner reaches Anonymity (α).
@@ -119,8 +139,17 @@ func (n *Network) Names(ids []ID) []string {
 	return names
 }
 
+// MostListed bounds the names in one message.
+const MostListed = 40
+
 // List writes nodes as a network file does: [S1, M1].
-func (n *Network) List(ids []ID) string { return "[" + strings.Join(n.Names(ids), ", ") + "]" }
+func (n *Network) List(ids []ID) string {
+	names := n.Names(ids)
+	if more := len(names) - MostListed; more > 0 {
+		names = append(names[:MostListed], fmt.Sprintf("and %d more", more))
+	}
+	return "[" + strings.Join(names, ", ") + "]"
+}
 
 // Heard returns the nodes that id hears.
 func (n *Network) Heard(id ID) []ID {
@@ -146,9 +175,35 @@ func (n *Network) HeardRate(id ID) float64 {
 func (n *Network) Relays() Set {
 	var relays Set
 	for i := range n.Sessions {
-		relays = relays.Union(n.Sessions[i].Relays())
+		for _, flow := range n.Sessions[i].Flows {
+			relays.Add(flow.Path.Relays()...)
+		}
 	}
 	return relays
+}
+
+// Transmitters returns the nodes that somebody hears.
+func (n *Network) Transmitters() Set {
+	var set Set
+	for id := range n.Nodes {
+		if len(n.Nodes[id].Neighbours) > 0 {
+			set.Add(ID(id))
+		}
+	}
+	return set
+}
+
+// LongestTick returns zero if no node has a tick.
+func (n *Network) LongestTick() (tick time.Duration) {
+	for id := range n.Nodes {
+		tick = max(tick, n.Nodes[id].Tick)
+	}
+	return tick
+}
+
+// HasMix reports whether any node is a mix.
+func (n *Network) HasMix() bool {
+	return slices.ContainsFunc(n.Nodes, func(node Node) bool { return node.Mix != match.Mix{} })
 }
 
 // Prior returns the probability of each session.

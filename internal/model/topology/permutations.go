@@ -6,8 +6,11 @@ import (
 	"slices"
 )
 
-// maxSearchSteps stops a search that meets only dead ends.
-const maxSearchSteps = 2_000_000
+const (
+	maxPermutations = 5040
+	// maxSearchSteps stops a search that meets only dead ends.
+	maxSearchSteps = 2_000_000
+)
 
 // Permutations returns the equally likely sessions in which each node with no
 // link in takes a distinct node with no link out, by a shortest path. Among
@@ -31,7 +34,7 @@ func (n *Network) Permutations() ([]Session, error) {
 	assign = func(taken Set) bool {
 		if len(flows) == len(choices) {
 			sessions = append(sessions, Session{Flows: slices.Clone(flows)})
-			return len(sessions) <= MaxSessions
+			return len(sessions) <= maxPermutations
 		}
 		for _, path := range choices[len(flows)] {
 			if steps++; steps > maxSearchSteps {
@@ -49,7 +52,7 @@ func (n *Network) Permutations() ([]Session, error) {
 		return true
 	}
 	if !assign(Set{}) {
-		return nil, fmt.Errorf("permutations of %d sources is too large: the limit is %d sessions; use fewer sources or destinations, or list the sessions", len(choices), MaxSessions)
+		return nil, fmt.Errorf("permutations of %d sources is too large: the limit is %d sessions; use fewer sources or destinations, or list the sessions", len(choices), maxPermutations)
 	}
 	if len(sessions) == 0 {
 		return nil, fmt.Errorf("permutations cannot give each of the %d sources a distinct destination that it reaches; add links, or list the sessions", len(choices))
@@ -62,20 +65,11 @@ func (n *Network) Permutations() ([]Session, error) {
 
 func (n *Network) pathsToSinks(source ID) []Path {
 	var paths []Path
-	seen := SetOf(source)
-	for queue := []Path{{source}}; len(queue) > 0; queue = queue[1:] {
-		path := queue[0]
-		neighbours := n.Nodes[path.Destination()].Neighbours
-		if len(neighbours) == 0 {
-			paths = append(paths, path)
-		}
-		for _, next := range neighbours {
-			if !seen.Has(next) {
-				seen = seen.Union(SetOf(next))
-				queue = append(queue, append(slices.Clone(path), next))
-			}
+	t := n.treeFrom(source)
+	for _, id := range t.reached.Members() {
+		if len(n.Nodes[id].Neighbours) == 0 {
+			paths = append(paths, t.pathTo(id))
 		}
 	}
-	slices.SortFunc(paths, func(a, b Path) int { return int(a.Destination()) - int(b.Destination()) })
 	return paths
 }

@@ -25,7 +25,7 @@ func (p Path) Joins(from, to ID) bool {
 
 // Fragments removes the destination and cuts the path before each covert relay.
 func (p Path) Fragments(covert Set) []Path {
-	var fragments []Path
+	fragments := make([]Path, 0, len(p)-1)
 	start, end := 0, len(p)-1
 	for i := 1; i < end; i++ {
 		if covert.Has(p[i]) {
@@ -73,7 +73,7 @@ type Session struct {
 func (s *Session) Relays() Set {
 	var relays Set
 	for i := range s.Flows {
-		relays = relays.Union(SetOf(s.Flows[i].Path.Relays()...))
+		relays.Add(s.Flows[i].Path.Relays()...)
 	}
 	return relays
 }
@@ -107,13 +107,38 @@ func (s *Session) Key() string {
 // An Observation (Ŝ) is a sorted set of fragments.
 type Observation []Path
 
-// Observe returns what an eavesdropper sees of s: the paper's T(S, B).
+// Observe returns the paper's T(S, B): what an eavesdropper sees of s, cover aside.
 func (s *Session) Observe(covert Set) Observation {
-	var fragments []Path
-	for i := range s.Flows {
-		fragments = append(fragments, s.Flows[i].Path.Fragments(covert)...)
+	fragments := s.Flows[0].Path.Fragments(covert)
+	for i := range s.Flows[1:] {
+		fragments = append(fragments, s.Flows[i+1].Path.Fragments(covert)...)
 	}
 	return distinct(fragments)
+}
+
+// Idle returns the nodes of cover that are in no fragment of o. Each of them adds
+// the fragment of itself alone.
+func (o Observation) Idle(cover Set) Set {
+	for _, fragment := range o {
+		cover.Remove(fragment...)
+	}
+	return cover
+}
+
+// Beyond returns o without the fragments that cover would put there anyway. Two
+// sessions look the same on the air exactly if this is the same for both. It reuses o.
+func (o Observation) Beyond(cover Set) Observation {
+	for _, fragment := range o {
+		if len(fragment) > 1 {
+			cover.Remove(fragment...)
+		}
+	}
+	return slices.DeleteFunc(o, func(fragment Path) bool { return len(fragment) == 1 && cover.Has(fragment[0]) })
+}
+
+// Appearance returns a key that sessions share if they look the same on the air.
+func (n *Network) Appearance(session int, covert Set) string {
+	return n.Sessions[session].Observe(covert).Beyond(n.Cover).Key()
 }
 
 func distinct(paths []Path) Observation {
@@ -129,12 +154,12 @@ func (o Observation) Index(fragment Path) int {
 
 // Key returns a string that only equal observations share.
 func (o Observation) Key() string {
-	key := make([]byte, 0, 4*len(o))
+	key := make([]byte, 0, 64)
 	for _, fragment := range o {
-		key = append(key, byte(len(fragment)-1))
 		for _, id := range fragment {
-			key = append(key, byte(id))
+			key = append(key, byte(id>>8)+1, byte(id))
 		}
+		key = append(key, 0)
 	}
 	return string(key)
 }

@@ -1,15 +1,29 @@
 package topology
 
+import "math/bits"
+
 // A Set of nodes. Sets are comparable, and the zero value is empty.
 type Set [MaxNodes / 64]uint64
 
 // SetOf returns the set of the given nodes.
 func SetOf(ids ...ID) Set {
 	var s Set
+	s.Add(ids...)
+	return s
+}
+
+// Add puts nodes into s.
+func (s *Set) Add(ids ...ID) {
 	for _, id := range ids {
 		s[id/64] |= 1 << (id % 64)
 	}
-	return s
+}
+
+// Remove takes nodes out of s.
+func (s *Set) Remove(ids ...ID) {
+	for _, id := range ids {
+		s[id/64] &^= 1 << (id % 64)
+	}
 }
 
 // Has reports whether id is in s.
@@ -34,9 +48,9 @@ func (s Set) Intersect(t Set) Set {
 // Members returns the nodes of s in ascending order.
 func (s Set) Members() []ID {
 	var ids []ID
-	for i := range MaxNodes {
-		if s.Has(ID(i)) {
-			ids = append(ids, ID(i))
+	for i, word := range s {
+		for ; word != 0; word &= word - 1 {
+			ids = append(ids, ID(64*i+bits.TrailingZeros64(word)))
 		}
 	}
 	return ids
