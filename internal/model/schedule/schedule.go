@@ -43,6 +43,17 @@ func (k Kind) order() int {
 	return order
 }
 
+// Regularity returns the order of the Erlang schedule that keeps its phase about as long as k.
+func (k Kind) Regularity() float64 {
+	switch k {
+	case Periodic:
+		return math.Inf(1)
+	case Pareto:
+		return 3
+	}
+	return float64(max(k.order(), 1))
+}
+
 // Known reports whether this release can draw k.
 func (k Kind) Known() bool {
 	return k == Poisson || k == Periodic || k == Pareto || k.order() > 1 && k.order() <= MaxOrder

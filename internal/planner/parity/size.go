@@ -38,7 +38,7 @@ type Trace struct {
 	Channel repair.Channel
 	// lost[i] is the number of losses among the first i cells.
 	lost []int32
-	// jitter is the longest time that a cell spent on the path.
+	// jitter is the most by which one cell took longer than another.
 	jitter time.Duration
 }
 
@@ -50,12 +50,14 @@ func LinkLoss(flow *topology.Flow) float64 {
 // NewTrace adds independent link losses to the fates of a flow's cells.
 func NewTrace(rate float64, fates []sim.Fate, linkLoss float64, rng *rand.Rand) *Trace {
 	t := &Trace{lost: make([]int32, len(fates)+1), Channel: repair.Channel{Rate: rate, Loss: 1}}
+	slowest, quickest := time.Duration(0), time.Duration(math.MaxInt64)
 	for i, fate := range fates {
 		t.lost[i+1] = t.lost[i]
 		if fate.Arrived == sim.Lost || rng.Float64() < linkLoss {
 			t.lost[i+1]++
 		} else {
-			t.jitter = max(t.jitter, fate.Arrived-fate.Sent)
+			slowest, quickest = max(slowest, fate.Arrived-fate.Sent), min(quickest, fate.Arrived-fate.Sent)
+			t.jitter = slowest - quickest
 		}
 	}
 	const batch = 2048 // long beside a burst
@@ -138,7 +140,7 @@ func (t *Trace) refuse(wish topology.Repair) error {
 		reason = fmt.Sprintf("residual_loss %g is too small to size a code for", wish.ResidualLoss)
 	}
 	if t.Channel.Loss == 1 {
-		return errors.New("nothing gets through this path, so no code can repair it; try allocation: fair, or fec: off")
+		return errors.New("nothing gets through this path, so no code can repair it; plan it with fec: off to see why")
 	}
 	nearest := ""
 	offer := func(residual float64, latency time.Duration) bool {

@@ -3,6 +3,7 @@ package plan
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
@@ -25,6 +26,9 @@ type codeKey struct {
 // its covert relays while every competing flow is busy.
 func (p *Planner) SizeCodes(o *Outcome) error {
 	o.Codes = make([]repair.Code, len(o.Flows))
+	if !slices.ContainsFunc(o.Layout.Flows, func(f lanes.Flow) bool { return !f.Synthetic() || f.Repair.On() }) {
+		return nil
+	}
 	for _, c := range componentsOf(o.Layout) {
 		for position, f := range c.flows {
 			flow := &o.Layout.Flows[f].Flow
@@ -33,9 +37,17 @@ func (p *Planner) SizeCodes(o *Outcome) error {
 			}
 			key := codeKey{c.key, position, len(flow.Path), flow.Repair}
 			if _, ok := p.codes[key]; !ok {
+				if err := p.ctx.Err(); err != nil {
+					return err
+				}
 				code, err := traceOf(c.extract(o.Layout), position, o.Flows[f].Sent).Size(flow.Repair)
 				if err != nil {
 					return fmt.Errorf("path %s with covert %s: %w", p.network.List(flow.Path), p.network.List(o.Covert.Members()), err)
+				}
+				for _, leg := range o.Layout.Flows[f].Legs {
+					for _, hop := range leg.Hops {
+						code.Disorder += 2*hop.Jitter + hop.Mix.Longest()
+					}
 				}
 				p.codes[key] = code
 			}
@@ -51,10 +63,11 @@ func traceOf(l *lanes.Layout, flow int, rate float64) *parity.Trace {
 	duration := min(durationOf(l, maxTraceEpochs), deadlineOf(min(cells/rate, 1e9)))
 	fates := make(sim.Fates, len(l.Flows))
 	sim.Run(l, duration, rng, func(epoch sim.Epoch) time.Duration {
+		arrival := sim.Arrival(l.Flows[epoch.Cell.Flow].Legs[epoch.Cell.Leg].Hops, epoch.At, rng)
 		if int(epoch.Cell.Flow) == flow {
-			fates.Record(l, epoch, epoch.At)
+			fates.Record(l, epoch, arrival)
 		}
-		return epoch.At
+		return arrival
 	})
 	return parity.NewTrace(rate, fates[flow], parity.LinkLoss(&l.Flows[flow].Flow), rng)
 }

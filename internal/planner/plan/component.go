@@ -28,7 +28,7 @@ func componentsOf(l *lanes.Layout) []component {
 		var key []byte
 		for f := nextFlow(l, colours, placed, position, true); f >= 0; f = nextFlow(l, colours, placed, position, false) {
 			placed[f], c.flows = true, append(c.flows, f)
-			key = append(key, byte(len(l.Flows[f].Legs)))
+			key = appendHops(binary.AppendUvarint(key, uint64(len(l.Flows[f].Legs))), l.Flows[f].Legs)
 			for _, leg := range l.Flows[f].Legs {
 				isNew := position[leg.Lane] == 0
 				if isNew {
@@ -102,11 +102,29 @@ func hash(b []byte) uint64 {
 func appendLane(key []byte, lane *lanes.Lane) []byte {
 	key = binary.AppendUvarint(append(key, lane.Schedule...), math.Float64bits(lane.Rate))
 	key = binary.AppendUvarint(key, uint64(lane.MeanDelay))
+	if lane.Tick > 0 || lane.OwnShare > 0 {
+		key = binary.AppendUvarint(binary.AppendUvarint(append(key, 0), uint64(lane.Tick)), math.Float64bits(lane.OwnShare))
+	}
 	key = append(key, byte(len(lane.Policy)), byte(lane.Policy.Classes()))
 	for _, phase := range lane.Policy {
 		key = binary.AppendUvarint(binary.AppendUvarint(key, math.Float64bits(phase.Share)), uint64(phase.Deadline))
 		for _, rank := range phase.Rank {
 			key = append(key, byte(rank))
+		}
+	}
+	return key
+}
+
+// appendHops leaves out constant delays, which change no rate.
+func appendHops(key []byte, legs []lanes.Leg) []byte {
+	for i, leg := range legs {
+		for _, hop := range leg.Hops {
+			if hop.Delay = 0; hop != (lanes.Hop{}) {
+				key = append(key, 0xff)
+				for _, x := range [...]uint64{uint64(i), math.Float64bits(hop.Loss), uint64(hop.Jitter), uint64(hop.Mix.Exponential), uint64(hop.Mix.Batch)} {
+					key = binary.AppendUvarint(key, x)
+				}
+			}
 		}
 	}
 	return key

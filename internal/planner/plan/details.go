@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -13,12 +14,20 @@ import (
 
 // A Relay is what one relay does, averaged over some outcomes.
 type Relay struct {
-	// Covert is the fraction of the outcomes in which it is covert.
-	Covert float64
+
 	// Deadline is the longest that it keeps, in seconds; +Inf for none.
 	Deadline float64
 
-	in, relayed, waited float64
+	// used and covert are the weights of the outcomes in which it relays, and does so covertly.
+	used, covert, in, relayed, waited float64
+}
+
+// Covert returns the fraction of its time as a relay for which it is covert.
+func (r *Relay) Covert() float64 {
+	if r.used == 0 {
+		return 0
+	}
+	return math.Round(r.covert/r.used*1e9) / 1e9
 }
 
 // Loss returns the fraction of its data cells that the relay drops.
@@ -45,8 +54,14 @@ type Relays []Relay
 
 // Add includes an outcome with the given weight. The weights add up to 1.
 func (r Relays) Add(o *Outcome, weight float64) {
-	for _, id := range o.Covert.Members() {
-		r[id].Covert += weight
+	var relays topology.Set
+	for _, flow := range o.Layout.Flows {
+		relays.Add(flow.Path.Relays()...)
+	}
+	for _, id := range relays.Members() {
+		if r[id].used += weight; o.Covert.Has(id) {
+			r[id].covert += weight
+		}
 	}
 	for i, rates := range o.Lanes {
 		if lane := &o.Layout.Lanes[i]; rates.In > 0 {
@@ -65,7 +80,8 @@ func (r Relays) Add(o *Outcome, weight float64) {
 			} else if i > 0 && lane.In > 0 {
 				rate *= lane.Relayed / lane.In
 			}
-			for _, visible := range o.Layout.Fragments[leg.Fragment].Nodes[1:] {
+			for hop, visible := range o.Layout.Fragments[leg.Fragment].Nodes[1:] {
+				r[visible].waited += weight * rate * leg.Hops[hop].Mix.Mean().Seconds()
 				r[visible].in += weight * rate
 				r[visible].relayed += weight * rate
 			}
@@ -81,14 +97,20 @@ type Flow struct {
 	// synthetic flow without repair.
 	Code *repair.Code
 
-	weight  float64
-	starved bool
+	weight float64
+	// starved says why the flow gets next to nothing in some outcome.
+	starved string
 }
 
 // Details are a plan's predictions for each relay and each path.
 type Details struct {
-	Relays   Relays
-	Flows    []*Flow
+	Relays Relays
+	Flows  []*Flow
+	// OnAir is the mean of the cells per second that all nodes send.
+	OnAir    float64
+	Exposure Exposure
+	// Patience is nil unless sessions stay.
+	Patience *Patience
 	Warnings []string
 }
 
@@ -100,6 +122,9 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 	flows := map[string]*Flow{}
 	var pooled topology.Set
 	for s, options := range strategy {
+		if err := p.step("predicting flows", s, len(strategy)); err != nil {
+			return nil, err
+		}
 		for _, option := range options {
 			o, err := p.Evaluate(s, option.Covert)
 			if err == nil {
@@ -110,7 +135,8 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 			}
 			weight := n.Sessions[s].Probability * option.Probability
 			d.Relays.Add(o, weight)
-			addFlows(flows, o, weight)
+			d.OnAir += weight * o.OnAir
+			p.addFlows(flows, o, weight)
 			pooled = pooled.Union(pooledRelays(o.Layout))
 		}
 	}
@@ -118,16 +144,22 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 		if d.Relays[id].Deadline == 0 {
 			d.Relays[id].Deadline = n.Nodes[id].VisibleDeadline().Seconds()
 		}
-		d.Relays[id].Covert = math.Round(d.Relays[id].Covert*1e9) / 1e9
 	}
+	const mostStarved = 10
+	starved := 0
 	for _, key := range slices.Sorted(maps.Keys(flows)) {
 		flow := flows[key]
-		flow.Sent, flow.Delivered = flow.Sent/flow.weight, flow.Delivered/flow.weight
-		d.Flows = append(d.Flows, flow)
-		if flow.starved {
-			d.Warnings = append(d.Warnings, fmt.Sprintf("path %s is starved: in some session the allocation leaves it no rate; allocation: fair gives every lane a share", n.List(flow.Path)))
+		flow.FlowRates = FlowRates{flow.Sent / flow.weight, flow.Delivered / flow.weight, flow.Delay / flow.weight}
+		if d.Flows = append(d.Flows, flow); flow.starved != "" {
+			if starved++; starved <= mostStarved {
+				d.Warnings = append(d.Warnings, fmt.Sprintf("path %s is starved: in some session %s", n.List(flow.Path), flow.starved))
+			}
 		}
 	}
+	if starved > mostStarved {
+		d.Warnings = append(d.Warnings, fmt.Sprintf("%d more paths are starved", starved-mostStarved))
+	}
+	d.expose(NewCases(n, strategy))
 	if members := pooled.Members(); len(members) > 0 {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("epochs: pooled can leak at %s: a visible relay downstream shows which neighbour took each epoch, so the planned anonymity may not hold", n.List(members)))
 	}
@@ -137,7 +169,50 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 	return d, nil
 }
 
-func addFlows(flows map[string]*Flow, o *Outcome, weight float64) {
+// expose adds what the strategy gives away beyond its mean α.
+func (d *Details) expose(cases *Cases) {
+	const notable = 0.02
+	n := cases.Network
+	if d.Exposure = cases.Exposure(); n.Stay == 0 || len(n.Sessions) == 1 {
+		return
+	}
+	d.Patience = new(cases.Patience(n.KeepCovert))
+	if n.KeepCovert {
+		return
+	}
+	if kept := cases.Patience(true); kept.Anonymity > d.Patience.Anonymity+notable {
+		d.Warnings = append(d.Warnings, fmt.Sprintf("a session that stays gets new covert relays each time, and each set gives away something else: against a patient attacker α is %.2f, and keep_covert: true makes it %.2f",
+			d.Patience.Anonymity, kept.Anonymity))
+	}
+}
+
+// starvation says why a flow delivers under a hundredth of its source's cap, if the
+// cause is another flow.
+func (p *Planner) starvation(o *Outcome, f int) string {
+	n, flow := p.network, &o.Layout.Flows[f]
+	source := &n.Nodes[flow.Path[0]]
+	if o.Flows[f].Delivered >= 0.01*source.Rate {
+		return ""
+	}
+	if slices.ContainsFunc(flow.Legs, func(leg lanes.Leg) bool { return o.Layout.Fragments[leg.Fragment].Rate == 0 }) {
+		return "the allocation leaves it no rate; allocation: fair gives every lane a share"
+	}
+	if first := flow.Legs[0].Lane; !n.Fair && o.Lanes[first].Relayed > 0.9*o.Layout.Lanes[first].Rate {
+		return source.Name + " fills its epochs with the cells that it relays; allocation: fair gives its own flow a share"
+	}
+	for _, leg := range flow.Legs[1:] {
+		if lane, rates := &o.Layout.Lanes[leg.Lane], o.Lanes[leg.Lane]; o.Flows[f].Delivered < 0.01*o.Flows[f].Sent && rates.In > lane.Rate {
+			relay := n.Nodes[lane.Node].Name
+			if lane.Policy.Classes() > 1 {
+				return "the flows with priority at " + relay + " take all its epochs; raise its rate, or time-share the priority"
+			}
+			return fmt.Sprintf("%s gets %.0f cells/s for a lane of %.3g; raise its rate", relay, rates.In, lane.Rate)
+		}
+	}
+	return ""
+}
+
+func (p *Planner) addFlows(flows map[string]*Flow, o *Outcome, weight float64) {
 	for f := range o.Flows {
 		given := o.Layout.Flows[f].Flow
 		key := topology.Observation{given.Path}.Key() + given.Listen
@@ -148,7 +223,8 @@ func addFlows(flows map[string]*Flow, o *Outcome, weight float64) {
 		flow.weight += weight
 		flow.Sent += weight * o.Flows[f].Sent
 		flow.Delivered += weight * o.Flows[f].Delivered
-		flow.starved = flow.starved || o.Flows[f].Delivered == 0
+		flow.Delay += weight * o.Flows[f].Delay
+		flow.starved = cmp.Or(flow.starved, p.starvation(o, f))
 		if code := &o.Codes[f]; code.Latency > 0 && (flow.Code == nil || code.Goodput() < flow.Code.Goodput()) {
 			flow.Code = code
 		}

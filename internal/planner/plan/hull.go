@@ -9,18 +9,20 @@ import (
 type Point struct {
 	Anonymity float64 `json:"alpha"`
 	SumRate   float64 `json:"sum_rate"`
+	// MeanDelay is from end to end, in seconds: the mean over each session's flows.
+	MeanDelay float64 `json:"mean_delay_s"`
 }
 
 // frontier returns the strategies that no other beats in both anonymity and
-// rate, by rising anonymity. Among equals the earliest stays.
+// worth, by rising anonymity. Among equals the earliest stays.
 func frontier(all []*mixture) []*mixture {
-	all = slices.Clone(all)
+	all = slices.DeleteFunc(slices.Clone(all), func(m *mixture) bool { return m.worth < 0 })
 	slices.SortStableFunc(all, func(a, b *mixture) int {
-		return cmp.Or(cmp.Compare(b.Anonymity, a.Anonymity), cmp.Compare(b.SumRate, a.SumRate))
+		return cmp.Or(cmp.Compare(b.Anonymity, a.Anonymity), cmp.Compare(b.worth, a.worth))
 	})
 	var kept []*mixture
 	for _, m := range all {
-		if len(kept) == 0 || m.SumRate > kept[len(kept)-1].SumRate*(1+1e-9) {
+		if len(kept) == 0 || m.worth > kept[len(kept)-1].worth*(1+1e-9) {
 			kept = append(kept, m)
 		}
 	}
@@ -32,7 +34,7 @@ func frontier(all []*mixture) []*mixture {
 func hull(all []*mixture) []*mixture {
 	var corners []*mixture
 	for _, m := range frontier(all) {
-		for n := len(corners); n >= 2 && corners[n-1].SumRate <= chord(corners[n-2], m, corners[n-1].Anonymity); n-- {
+		for n := len(corners); n >= 2 && corners[n-1].worth <= chord(corners[n-2], m, corners[n-1].Anonymity); n-- {
 			corners = corners[:n-1]
 		}
 		corners = append(corners, m)
@@ -40,11 +42,11 @@ func hull(all []*mixture) []*mixture {
 	return corners
 }
 
-// price returns the sum-rate given up for each unit of anonymity between a and b.
-func price(a, b *mixture) float64 { return (a.SumRate - b.SumRate) / (b.Anonymity - a.Anonymity) }
+// price returns the worth given up for each unit of anonymity between a and b.
+func price(a, b *mixture) float64 { return (a.worth - b.worth) / (b.Anonymity - a.Anonymity) }
 
 func chord(a, b *mixture, anonymity float64) float64 {
-	return a.SumRate - price(a, b)*(anonymity-a.Anonymity)
+	return a.worth - price(a, b)*(anonymity-a.Anonymity)
 }
 
 // reaching returns the index of the first strategy with at least the given

@@ -1,7 +1,10 @@
 package plan
 
 import (
+	"context"
 	"math"
+	"slices"
+	"time"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/repair"
@@ -17,22 +20,60 @@ type Planner struct {
 	codes   map[codeKey]repair.Code
 	// epochs is the length of one simulation: the fewer there can be, the longer.
 	epochs int
+	// chains is set if every session has one flow, and coarse if the sessions have
+	// too many options to simulate their links exactly.
+	chains, coarse bool
+
+	ctx      context.Context
+	progress Progress
 }
+
+// Progress is told how much of a stage of long work is done.
+type Progress func(stage string, done, total int)
 
 // NewPlanner returns a Planner for network.
 func NewPlanner(network *topology.Network) *Planner {
+	const mostExact = 2000
 	return &Planner{
 		network: network,
 		builder: lanes.NewBuilder(network),
 		shapes:  map[string]*shape{},
 		codes:   map[codeKey]repair.Code{},
 		epochs:  int(min(max(300e6/combinations(network), 300e3), 12e6)),
+		chains:  !slices.ContainsFunc(network.Sessions, func(s topology.Session) bool { return len(s.Flows) > 1 }),
+		coarse:  len(network.Sessions) > mostExact,
+		ctx:     context.Background(), progress: func(string, int, int) {},
 	}
+}
+
+// Watch makes long work report its progress, and stop with the error of ctx. It returns p.
+func (p *Planner) Watch(ctx context.Context, progress Progress) *Planner {
+	p.ctx, p.progress = ctx, progress
+	return p
+}
+
+// step reports now and then, and returns an error if the work is to stop.
+func (p *Planner) step(stage string, done, total int) error {
+	if done%(1+total/200) == 0 {
+		p.progress(stage, done, total)
+	}
+	return p.ctx.Err()
 }
 
 // combinations returns the number of pairs of a session and a covert set.
 func combinations(network *topology.Network) float64 {
 	return math.Ldexp(float64(len(network.Sessions)), len(network.Relays().Members()))
+}
+
+// epochsFor returns the length of a shape's simulation, as one of so many. Sessions of
+// one flow share few shapes, whose errors do not average out, so those run longer.
+func (p *Planner) epochsFor(s *shape, simulations int) int {
+	const budget, fewest, perLane, mostForChain = 600_000_000, 40_000, 600_000, 3_600_000
+	epochs := p.epochs
+	if p.chains {
+		epochs = max(epochs, min(perLane*len(s.layout.Lanes), mostForChain))
+	}
+	return max(min(epochs, budget/max(simulations, 1)), fewest)
 }
 
 // An Outcome is the prediction for one session with one covert set.
@@ -44,6 +85,8 @@ type Outcome struct {
 	Flows   []FlowRates
 	Lanes   []LaneRates
 	SumRate float64
+	// OnAir is the cells per second that all nodes send, cover included.
+	OnAir float64
 	// Codes is indexed like Flows, once Planner.SizeCodes has been called.
 	Codes []repair.Code
 }
@@ -56,37 +99,67 @@ func (p *Planner) Evaluate(session int, covert topology.Set) (*Outcome, error) {
 		return nil, err
 	}
 	o := &Outcome{Session: session, Covert: covert, Layout: l, Flows: make([]FlowRates, len(l.Flows)), Lanes: make([]LaneRates, len(l.Lanes))}
-	for _, c := range componentsOf(l) {
-		s := p.shapeOf(l, &c)
+	reduced, kept := p.reduce(l)
+	for _, c := range componentsOf(reduced) {
+		s := p.shapeOf(reduced, &c)
 		if s.flows == nil {
-			s.solve(p.epochs)
+			s.solve(p.epochsFor(s, 1))
 		}
 		for i, f := range c.flows {
 			o.Flows[f] = s.flows[i]
+			o.Flows[f].Delivered *= kept[f]
+			o.Flows[f].Delay += (held(&l.Flows[f]) + p.network.Delay(l.Flows[f].Path)).Seconds()
+			o.SumRate += o.Flows[f].Delivered
 		}
 		for i, lane := range c.lanes {
 			o.Lanes[lane], l.Lanes[lane].Policy = s.lanes[i], s.layout.Lanes[i].Policy
 		}
-		o.SumRate += s.sumRate()
 	}
+	o.OnAir = l.OnAir(p.network)
 	return o, nil
+}
+
+// Prepare is Evaluate for a session that is to run: it adds the codes and the lanes of cover.
+func (p *Planner) Prepare(session int, covert topology.Set) (*Outcome, error) {
+	o, err := p.Evaluate(session, covert)
+	if err == nil {
+		err = p.SizeCodes(o)
+	}
+	if err != nil {
+		return nil, err
+	}
+	o.Layout.AddCover(p.network)
+	o.Lanes = append(o.Lanes, make([]LaneRates, len(o.Layout.Lanes)-len(o.Lanes))...)
+	return o, nil
+}
+
+// MeanDelay returns the mean over the flows of their end-to-end delay, in seconds.
+func (o *Outcome) MeanDelay() (delay float64) {
+	for _, flow := range o.Flows {
+		delay += flow.Delay / float64(len(o.Flows))
+	}
+	return delay
+}
+
+// Filling returns how long a flow takes to reach its steady rate: until its first cell
+// has surely arrived. It is at most half the session.
+func (o *Outcome) Filling(flow int, session time.Duration) (filling time.Duration) {
+	for _, leg := range o.Layout.Flows[flow].Legs {
+		filling += min(o.Layout.Lanes[leg.Lane].Policy.Longest(), deadlineOf(2*o.Lanes[leg.Lane].MeanDelay)) + o.Layout.Lanes[leg.Lane].Tick
+		for _, hop := range leg.Hops {
+			filling += hop.Delay + hop.Jitter + 2*hop.Mix.Mean()
+		}
+	}
+	return min(filling, session/2)
 }
 
 // shapeOf returns the shape of c, which may not be solved yet.
 func (p *Planner) shapeOf(l *lanes.Layout, c *component) *shape {
 	s := p.shapes[c.key]
 	if s == nil {
-		s = &shape{layout: c.extract(l), seed: hash([]byte(c.key))}
+		s = &shape{layout: c.extract(l), seed: hash([]byte(c.key)), maxLoss: p.network.MaxLoss}
 		s.closed = hasClosedForm(s.layout)
 		p.shapes[c.key] = s
 	}
 	return s
-}
-
-func (s *shape) sumRate() float64 {
-	sum := 0.0
-	for _, flow := range s.flows {
-		sum += flow.Delivered
-	}
-	return sum
 }

@@ -1,13 +1,20 @@
-// Package plan finds the covert relays that give the highest sum-rate for a
-// required anonymity, and predicts what each relay and flow will do.
+// Package plan finds the covert relays that give the highest sum-rate, or the least
+// delay, for a required anonymity. It predicts what each relay and flow will do, and
+// what the strategy gives away.
 package plan
 
 import (
+	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -22,11 +29,15 @@ type Strategy [][]Option
 
 // Draw returns a session's covert set.
 func (s Strategy) Draw(session int, rng *rand.Rand) topology.Set {
+	return s[session][s.drawOption(session, rng)].Covert
+}
+
+func (s Strategy) drawOption(session int, rng *rand.Rand) int {
 	weights := make([]float64, len(s[session]))
 	for i, option := range s[session] {
 		weights[i] = option.Probability
 	}
-	return s[session][schedule.Draw(weights, rng)].Covert
+	return schedule.Draw(weights, rng)
 }
 
 // A FixedSet is what a covert set achieves when every session uses it.
@@ -47,10 +58,13 @@ type Curves struct {
 type Plan struct {
 	Point
 	Strategy Strategy
-	// Sets has every covert set if they were compared, and else the fixed one.
+	// Sets has the fixed sets that were compared, and else the given one.
 	Sets []FixedSet
 	// Curves is nil unless the sets were compared.
 	Curves *Curves
+	// Proven is set if no strategy of the required kind is better by more than
+	// provenWithin, given the predicted rates. It is false for a fixed set.
+	Proven bool
 }
 
 // Scope says how much of the trade-off a plan covers.
@@ -59,77 +73,108 @@ type Scope int
 const (
 	// Chosen compares covert sets only if the strategy needs that.
 	Chosen Scope = iota
-	// Compared also compares them beside a fixed set, if CheckSize allows.
+	// Compared also compares them beside a fixed set, if the network is small.
 	Compared
 )
+
+const provenWithin = 0.002
 
 // Plan returns the plan. Its anonymity is never below the one required.
 func (p *Planner) Plan(scope Scope) (*Plan, error) {
 	n := p.network
-	tooLarge := CheckSize(n)
-	if n.Strategy != "" && tooLarge != nil {
-		return nil, tooLarge
+	if err := checkReach(n); err != nil {
+		return nil, err
 	}
-	compare := n.Strategy != "" || scope == Compared && tooLarge == nil
-	sets := []topology.Set{n.Covert}
-	if compare {
-		sets = n.Relays().Subsets()
+	compare := n.Strategy != "" || scope == Compared && small(n)
+	t, err := p.tabulate(compare)
+	if n.Strategy == "" && compare && (errors.Is(err, errSimulations) || err == nil && !t.everySet) {
+		compare = false
+		t, err = p.tabulate(compare)
 	}
-	t, err := p.tabulate(sets)
 	if err != nil {
 		return nil, err
 	}
 	plan := &Plan{}
 	var fixed []*mixture
 	var chosen *mixture
-	for i, covert := range sets {
-		fixed = append(fixed, t.fixed(i))
-		plan.Sets = append(plan.Sets, FixedSet{covert, fixed[i].Point})
-		if covert == n.Covert {
+	for i, covert := range t.sets {
+		if fixed = append(fixed, t.fixed(i)); fixed[i].worth < 0 {
+			continue
+		}
+		if plan.Sets = append(plan.Sets, FixedSet{covert, fixed[i].Point}); covert == n.Covert && n.Strategy == "" {
 			chosen = fixed[i]
 		}
 	}
 	if compare {
-		steps := frontier(fixed)
-		if highest := steps[len(steps)-1].Anonymity; n.Anonymity > highest {
-			return nil, fmt.Errorf("anonymity %g cannot be reached: the highest is %g, because covert relays cannot hide which nodes transmit; ask for that, or use sessions with the same transmitters",
-				n.Anonymity, math.Floor(highest*1e4)/1e4)
+		steps, shared := frontier(fixed), hull(fixed)
+		randomized, bound, err := p.randomized(t, fixed)
+		if err != nil {
+			return nil, err
 		}
-		shared, randomized := hull(fixed), t.randomized(fixed)
 		plan.Curves = &Curves{points(steps), points(shared), points(randomized)}
-		switch n.Strategy {
-		case topology.Deterministic:
-			chosen = steps[reaching(steps, n.Anonymity)]
-		case topology.TimeShared:
-			chosen = t.share(shared, n.Anonymity)
-		case topology.Randomized:
+		corners := map[topology.Strategy][]*mixture{topology.Deterministic: steps, topology.TimeShared: shared, topology.Randomized: randomized}[n.Strategy]
+		switch {
+		case reaching(corners, n.Anonymity) < 0:
+		case n.Strategy == topology.Deterministic:
+			chosen, plan.Proven = steps[reaching(steps, n.Anonymity)], t.everySet
+		case n.Strategy == topology.TimeShared:
+			chosen, plan.Proven = t.share(shared, n.Anonymity), t.everySet
+		default:
 			chosen = t.share(randomized, n.Anonymity)
+			// A bound from fewer options holds for all only where every relay must be covert.
+			forced := n.Anonymity == 1 && p.chains && slices.ContainsFunc(t.relays, func(r []topology.ID) bool { return len(r) == 0 })
+			plan.Proven = (t.everyOption || forced) && chosen.worth >= (1-provenWithin)*bound
 		}
 	}
-	plan.Point, plan.Strategy = chosen.Point, make(Strategy, len(chosen.q))
-	for s, weights := range chosen.q {
-		for _, w := range weights {
-			plan.Strategy[s] = append(plan.Strategy[s], Option{sets[w.set], w.p})
-		}
+	if chosen == nil {
+		return nil, fmt.Errorf("no strategy keeps each flow's loss within max_loss %g at full source rates; lengthen deadline, raise max_loss or the relays' rates, or ask for less anonymity", n.MaxLoss)
 	}
+	plan.Point, plan.Strategy = chosen.Point, t.strategy(chosen)
 	return plan, nil
 }
 
-// Steps returns the sum-rate of the deterministic curve at an anonymity.
-func Steps(curve []Point, anonymity float64) (rate float64, ok bool) {
-	for _, p := range curve {
-		if p.Anonymity >= anonymity {
-			return p.SumRate, true
-		}
+// checkReach refuses an anonymity above that of making every relay covert.
+func checkReach(n *topology.Network) error {
+	if n.Anonymity == 0 {
+		return nil
 	}
-	return 0, false
+	groups, all := map[string][]float64{}, n.Relays()
+	for s := range n.Sessions {
+		key := n.Appearance(s, all)
+		groups[key] = append(groups[key], n.Sessions[s].Probability)
+	}
+	var seen []float64
+	for _, key := range slices.Sorted(maps.Keys(groups)) {
+		seen = append(seen, floats.Sum(groups[key]))
+	}
+	entropy := theory.Entropy(n.Prior())
+	if highest := share(entropy-theory.Entropy(seen), entropy); n.Anonymity > highest {
+		total := 0.0
+		for _, id := range n.Transmitters().Members() {
+			total += n.Nodes[id].Rate
+		}
+		return fmt.Errorf("anonymity %g cannot be reached: the highest is %g, because covert relays cannot hide which nodes transmit; add cover: all, which reaches any anonymity up to 1 and puts up to %.0f cells/s on the air",
+			n.Anonymity, math.Floor(highest*1e4)/1e4, total)
+	}
+	return nil
 }
 
-// Interpolate returns the sum-rate of one of the other curves at an anonymity.
-func Interpolate(curve []Point, anonymity float64) (rate float64, ok bool) {
+// Steps returns the point of the deterministic curve that reaches an anonymity.
+func Steps(curve []Point, anonymity float64) (Point, bool) {
+	for _, p := range curve {
+		if p.Anonymity >= anonymity {
+			return p, true
+		}
+	}
+	return Point{}, false
+}
+
+// Interpolate returns the point of one of the other curves at an anonymity.
+func Interpolate(curve []Point, anonymity float64) (Point, bool) {
 	for i := 1; i < len(curve); i++ {
 		if a, b := curve[i-1], curve[i]; a.Anonymity < anonymity && anonymity <= b.Anonymity {
-			return a.SumRate + (b.SumRate-a.SumRate)*(anonymity-a.Anonymity)/(b.Anonymity-a.Anonymity), true
+			x := (anonymity - a.Anonymity) / (b.Anonymity - a.Anonymity)
+			return Point{anonymity, a.SumRate + x*(b.SumRate-a.SumRate), a.MeanDelay + x*(b.MeanDelay-a.MeanDelay)}, true
 		}
 	}
 	return Steps(curve, anonymity)

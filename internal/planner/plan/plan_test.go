@@ -23,7 +23,12 @@ func anonymityOf(n *topology.Network, strategy plan.Strategy) float64 {
 	for s, session := range n.Sessions {
 		entropy -= session.Probability * math.Log(session.Probability)
 		for _, option := range strategy[s] {
-			key := session.Observe(option.Covert).Key()
+			seen := session.Observe(option.Covert)
+			for _, id := range seen.Idle(n.Cover).Members() {
+				seen = append(seen, topology.Path{id})
+			}
+			slices.SortFunc(seen, slices.Compare)
+			key := seen.Key()
 			if joint[key] == nil {
 				joint[key] = map[int]float64{}
 			}
@@ -40,6 +45,14 @@ func anonymityOf(n *topology.Network, strategy plan.Strategy) float64 {
 		}
 	}
 	return equivocation / entropy
+}
+
+// ratesAt returns the sum-rates of the three curves.
+func ratesAt(p *plan.Plan, anonymity float64) (deterministic, shared, randomized float64) {
+	a, _ := plan.Steps(p.Curves.Deterministic, anonymity)
+	b, _ := plan.Interpolate(p.Curves.TimeShared, anonymity)
+	c, _ := plan.Interpolate(p.Curves.Randomized, anonymity)
+	return a.SumRate, b.SumRate, c.SumRate
 }
 
 func TestPlanNeverFallsShort(t *testing.T) {
@@ -63,9 +76,7 @@ func TestPlanNeverFallsShort(t *testing.T) {
 		if again := anonymityOf(n, p.Strategy); p.Anonymity < n.Anonymity || math.Abs(again-p.Anonymity) > 1e-9 {
 			t.Fatalf("asked for %v, planned %v, recomputed %v", n.Anonymity, p.Anonymity, again)
 		}
-		fixed, _ := plan.Steps(p.Curves.Deterministic, n.Anonymity)
-		shared, _ := plan.Interpolate(p.Curves.TimeShared, n.Anonymity)
-		randomized, _ := plan.Interpolate(p.Curves.Randomized, n.Anonymity)
+		fixed, shared, randomized := ratesAt(p, n.Anonymity)
 		if fixed > shared+1e-4 || shared > randomized+1e-4 || p.SumRate < fixed-1e-4 || p.SumRate > randomized+1e-4 {
 			t.Fatalf("rates out of order: %v, %v, %v; planned %v", fixed, shared, randomized, p.SumRate)
 		}
@@ -76,8 +87,8 @@ func TestRefusals(t *testing.T) {
 	for source, want := range map[string]string{
 		`{rate: 500, deadline: 4ms, links: {A: [R], B: [R], R: [X, Y]}, anonymity: 0.9,
 		  sessions: [{paths: [[A, R, X]]}, {paths: [[A, R, Y]]}, {paths: [[B, R, X]]}, {paths: [[B, R, Y]]}]}`: "the highest is 0.5",
-		`{rate: 500, deadline: 4ms, sessions: permutations, anonymity: 1, links: {s: [a], a: [b], b: [c], c: [d], d: [e],
-		  e: [f], f: [g], g: [h], h: [i], i: [j], j: [k], k: [l], l: [m], m: [z]}}`: "at most 12 relays, and the sessions use 13",
+		networks.Ring(6, "sessions: {pairs: 1}", "anonymity: 0.9"):                                                     "add cover: all, which reaches any anonymity up to 1",
+		networks.Ring(6, "sessions: {pairs: 1}", "cover: all", "anonymity: 1", "objective: latency", "max_loss: 0.01"): "lengthen deadline",
 	} {
 		if _, err := plan.NewPlanner(networks.Parse(t, source).Network).Plan(plan.Chosen); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
@@ -91,6 +102,9 @@ func TestWarnings(t *testing.T) {
 		networks.Switch("covert: [M2, M4]", "epochs: pooled"): "",
 		`{rate: 500, deadline: 4ms, covert: [], links: {A: [P], B: [P], C: [Q], P: [Q, X], Q: [Y, Z]},
 		  sessions: [{paths: [[A, P, Q, Y], [B, P, X], [C, Q, Z]]}]}`: "path [A, P, Q, Y] is starved",
+		busyRelay:                      "B fills its epochs with the cells that it relays",
+		busyRelay + "allocation: fair": "",
+		networks.TwoSources(3000, 100, "rate: 1000, deadline: 20ms, priority: [S1]") + "allocation: fair": "the flows with priority at B",
 	} {
 		n := networks.Parse(t, source)
 		d, err := plan.NewPlanner(n.Network).Details(slices.Repeat(plan.Strategy{{{Covert: n.Covert, Probability: 1}}}, len(n.Sessions)))

@@ -143,9 +143,7 @@ func TestSwitch(t *testing.T) {
 			near(t, fmt.Sprint(epochs, row.Covert, " rate"), set.SumRate/rate, row.Rate, 0.01*row.Rate)
 		}
 		for _, row := range want.Best {
-			deterministic, _ := plan.Steps(p.Curves.Deterministic, row.Alpha)
-			shared, _ := plan.Interpolate(p.Curves.TimeShared, row.Alpha)
-			randomized, _ := plan.Interpolate(p.Curves.Randomized, row.Alpha)
+			deterministic, shared, randomized := ratesAt(p, row.Alpha)
 			near(t, fmt.Sprint(epochs, " deterministic at ", row.Alpha), deterministic/rate, row.Deterministic, 0.01*row.Deterministic)
 			near(t, fmt.Sprint(epochs, " time-shared at ", row.Alpha), shared/rate, row.TimeShared, 0.01*row.TimeShared)
 			near(t, fmt.Sprint(epochs, " randomized at ", row.Alpha), randomized/rate, row.Randomized, 0.003*row.Randomized)

@@ -28,7 +28,7 @@ func (p *Planner) Region() (*Region, error) {
 	n := p.network
 	session := &n.Sessions[0]
 	relays := session.Relays().Members()
-	if len(session.Flows) != 2 || len(relays) != 1 {
+	if len(session.Flows) != 2 || len(relays) != 1 || !plain(n) || n.LongestTick() > 0 {
 		return nil, nil
 	}
 	o, err := p.Evaluate(0, topology.SetOf(relays...))

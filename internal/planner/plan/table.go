@@ -1,175 +1,241 @@
 package plan
 
 import (
+	"encoding/binary"
+	"errors"
 	"fmt"
-	"math"
+	"maps"
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 
+	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
-// Limits on comparing covert sets. A fixed set is planned at any size.
-const (
-	MaxRelays       = 12
-	MaxCombinations = 1 << 18 // sessions × covert sets
-	maxSimulations  = 8000
-)
+const maxSimulations = 20_000
 
-// A table holds, for each session and each covert set, the sum-rate and the
-// observation. Every strategy is a way to pick from it.
+var errSimulations = fmt.Errorf("the plan needs more than the limit of %d different simulations; use fewer sessions or flows, or fewer different rates", maxSimulations)
+
+// A table holds, for each session and each of its options, the observation and what
+// the session then achieves. Every strategy is a way to pick from it.
 type table struct {
+	*search
 	prior   []float64
 	entropy float64
-	sets    []topology.Set
-	entries [][]entry // by session, then by set
-	// observations counts the distinct ones.
-	observations int
+	entries [][]entry // by session, then by option
+	relays  [][]topology.ID
+	loads   []load
+	// observations counts the distinct ones, and size the entries.
+	observations, size int
+	// linkDelay is the part of the mean delay that no strategy changes, in seconds.
+	linkDelay float64
 }
 
-type entry struct {
-	observation int
-	rate        float64
+type entry struct{ observation, load int32 }
+
+// A load is a session with a covert set, as far as its rates go. Many entries share one.
+type load struct {
+	flows       []flowOfShape
+	rate, delay float64
+	// worth is what the planner maximizes: the rate, or the delay saved. It is negative
+	// if the load breaks the bound on loss, or slows a source whose rate is fixed.
+	worth float64
 }
 
-// CheckSize returns an error if network has too many covert sets to compare.
-func CheckSize(network *topology.Network) error {
-	relays := len(network.Relays().Members())
-	if relays > MaxRelays {
-		return fmt.Errorf("the planner compares the covert sets of at most %d relays, and the sessions use %d; use fewer relays, or fix the set with covert", MaxRelays, relays)
+type flowOfShape struct {
+	shape *shape
+	index int
+	kept  float64
+}
+
+func (t *table) worth(e entry) float64 { return t.loads[e.load].worth }
+
+// tabulate narrows the search until its simulations are few enough.
+func (p *Planner) tabulate(compare bool) (*table, error) {
+	n, budget := p.network, maxOptions
+	if !compare {
+		return p.fill(&search{network: n, exhaust: -1, sets: []topology.Set{n.Covert}})
+	} else if p.chains && plain(n) {
+		budget = maxChainOptions
+	} else if p.chains {
+		budget = maxChainOptions / 4
 	}
-	if combinations(network) > MaxCombinations {
-		return fmt.Errorf("%d sessions × %d covert sets of %d relays is above the planner's limit of %d; use fewer sessions or relays, or fix the set with covert",
-			len(network.Sessions), 1<<relays, relays, MaxCombinations)
-	}
-	return nil
-}
-
-func (p *Planner) tabulate(sets []topology.Set) (*table, error) {
-	t := &table{prior: p.network.Prior(), sets: sets}
-	t.entropy = theory.Entropy(t.prior)
-	observations := map[string]int{}
-	var shapes [][]*shape
-	for s := range p.network.Sessions {
-		session := &p.network.Sessions[s]
-		row := make([]entry, len(sets))
-		for b, covert := range sets {
-			key := session.Observe(covert).Key()
-			if _, ok := observations[key]; !ok {
-				observations[key] = len(observations)
-			}
-			row[b].observation = observations[key]
-			l, err := p.builder.Build(session, covert)
-			if err != nil {
-				return nil, err
-			}
-			var parts []*shape
-			for _, c := range componentsOf(l) {
-				parts = append(parts, p.shapeOf(l, &c))
-			}
-			shapes = append(shapes, parts)
+	for ; ; budget /= 4 {
+		t, err := p.fill(newSearch(n, budget))
+		if !errors.Is(err, errSimulations) || budget < 2*len(n.Sessions) {
+			return t, err
 		}
-		t.entries = append(t.entries, row)
+		maps.DeleteFunc(p.shapes, func(_ string, s *shape) bool { return s.flows == nil })
+	}
+}
+
+func (p *Planner) fill(options *search) (*table, error) {
+	n := p.network
+	t := &table{search: options, prior: n.Prior()}
+	t.entropy = theory.Entropy(t.prior)
+	observations, chains, kinds := map[string]int32{}, map[string]int32{}, kindsOf(n)
+	quick := p.chains && plain(n)
+	var chain []byte
+	for s := range n.Sessions {
+		if err := p.step("listing options", s, len(n.Sessions)); err != nil {
+			return nil, err
+		}
+		session := &n.Sessions[s]
+		var row []entry
+		for _, covert := range options.options(s) {
+			key := n.Appearance(s, covert)
+			observation, known := observations[key]
+			if !known {
+				observation = int32(len(observations))
+				observations[key] = observation
+			}
+			var index int32
+			if known = false; quick {
+				chain = appendChain(chain[:0], n, kinds, session.Flows[0].Path, &covert)
+				index, known = chains[string(chain)]
+			}
+			if !known {
+				l, err := p.loadOf(session, covert)
+				if err != nil {
+					return nil, err
+				}
+				if index, t.loads = int32(len(t.loads)), append(t.loads, l); quick {
+					chains[string(chain)] = index
+				}
+			}
+			row = append(row, entry{observation, index})
+		}
+		if len(p.shapes) > 2*maxSimulations && p.unsolved().simulations > maxSimulations {
+			return nil, errSimulations
+		}
+		t.entries, t.relays, t.size = append(t.entries, slices.Clip(row)), append(t.relays, session.Relays().Members()), t.size+len(row)
+		for _, flow := range session.Flows {
+			t.linkDelay += session.Probability * n.Delay(flow.Path).Seconds() / float64(len(session.Flows))
+		}
 	}
 	t.observations = len(observations)
 	if err := p.solveAll(); err != nil {
 		return nil, err
 	}
-	for i, parts := range shapes {
-		for _, s := range parts {
-			t.entries[i/len(sets)][i%len(sets)].rate += s.sumRate()
-		}
-	}
+	t.appraise()
 	return t, nil
 }
 
-func (p *Planner) solveAll() error {
-	unsolved, simulations := make(chan *shape, len(p.shapes)), 0
+// kindsOf numbers the nodes so that those with the same settings share a number.
+func kindsOf(n *topology.Network) (kinds []uint16) {
+	numbers := map[string]uint16{}
+	for _, node := range n.Nodes {
+		key := fmt.Sprint(node.Rate, node.Schedule, node.Tick, node.Deadlines, node.MeanDelay)
+		if numbers[key] == 0 {
+			numbers[key] = uint16(len(numbers) + 1)
+		}
+		kinds = append(kinds, numbers[key])
+	}
+	return kinds
+}
+
+// appendChain describes a lone flow over plain links completely: for each fragment, its
+// first node and its slowest.
+func appendChain(key []byte, n *topology.Network, kinds []uint16, path topology.Path, covert *topology.Set) []byte {
+	head, slowest := path[0], path[0]
+	for i, id := range path[1:] {
+		if i == len(path)-2 || covert.Has(id) {
+			key = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(key, kinds[head]), kinds[slowest])
+			head, slowest = id, id
+		} else if n.Nodes[id].Rate < n.Nodes[slowest].Rate {
+			slowest = id
+		}
+	}
+	return key
+}
+
+func (p *Planner) loadOf(session *topology.Session, covert topology.Set) (result load, err error) {
+	l, err := p.builder.Build(session, covert)
+	if err != nil {
+		return result, err
+	}
+	if p.network.MaxLoss > 0 && slowsASource(p.network, session, l) {
+		result.worth = -1
+	}
+	reduced, kept := p.reduce(l)
+	for _, c := range componentsOf(reduced) {
+		s := p.shapeOf(reduced, &c)
+		for i, f := range c.flows {
+			result.flows = append(result.flows, flowOfShape{s, i, kept[f]})
+			result.delay += held(&l.Flows[f]).Seconds() / float64(len(l.Flows))
+		}
+	}
+	return result, nil
+}
+
+// slowsASource reports whether a node that only starts flows sends at less than its rate.
+func slowsASource(n *topology.Network, session *topology.Session, l *lanes.Layout) bool {
+	sent, relays := map[topology.ID]float64{}, session.Relays()
+	for _, lane := range l.Lanes {
+		sent[lane.Node] += lane.Rate
+	}
+	return slices.ContainsFunc(session.Flows, func(f topology.Flow) bool {
+		return !relays.Has(f.Path[0]) && sent[f.Path[0]] < 0.999*n.Nodes[f.Path[0]].Rate
+	})
+}
+
+// appraise reads each load's results off its solved shapes.
+func (t *table) appraise() {
+	longest := 0.0
+	for i := range t.loads {
+		l := &t.loads[i]
+		for _, f := range l.flows {
+			l.rate += f.kept * f.shape.flows[f.index].Delivered
+			if l.delay += f.shape.flows[f.index].Delay / float64(len(l.flows)); f.shape.lossy {
+				l.worth = -1
+			}
+		}
+		l.flows, longest = nil, max(longest, l.delay)
+	}
+	for i := range t.loads {
+		if l := &t.loads[i]; t.network.MaxLoss == 0 {
+			l.worth = l.rate
+		} else if l.worth == 0 {
+			l.worth = longest + 1e-9 - l.delay
+		}
+	}
+}
+
+type backlog struct {
+	shapes      []*shape
+	simulations int
+}
+
+func (p *Planner) unsolved() (b backlog) {
 	for _, s := range p.shapes {
 		if s.flows == nil {
-			unsolved <- s
-			if !s.closed {
-				simulations++
+			if b.shapes = append(b.shapes, s); !s.closed {
+				b.simulations++
 			}
 		}
 	}
-	close(unsolved)
-	if simulations > maxSimulations {
-		return fmt.Errorf("the plan needs %d different simulations, and the limit is %d; use fewer sessions or relays, or fewer different rates", simulations, maxSimulations)
+	return b
+}
+
+func (p *Planner) solveAll() error {
+	b := p.unsolved()
+	if b.simulations > maxSimulations {
+		return errSimulations
 	}
+	var next atomic.Int64
 	var workers sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
+	for worker := range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for s := range unsolved {
-				s.solve(p.epochs)
+			for i := int(next.Add(1)) - 1; i < len(b.shapes) && p.ctx.Err() == nil; i = int(next.Add(1)) - 1 {
+				if b.shapes[i].solve(p.epochsFor(b.shapes[i], b.simulations)); worker == 0 {
+					p.progress("simulating relays", i, len(b.shapes))
+				}
 			}
 		})
 	}
 	workers.Wait()
-	return nil
-}
-
-// A weight is the probability of one of the table's sets.
-type weight struct {
-	set int
-	p   float64
-}
-
-// A mixture is q(B|S), with the point that it reaches.
-type mixture struct {
-	Point
-	q [][]weight // by session
-}
-
-// measure returns q with its anonymity, H(S|Ŝ)/H(S), and its mean sum-rate.
-func (t *table) measure(q [][]weight) *mixture {
-	m := &mixture{q: q}
-	marginal, given := make([]float64, t.observations), make([]float64, t.observations)
-	joint := 0.0 // H(S, Ŝ)
-	for s, weights := range q {
-		for _, w := range weights {
-			e := t.entries[s][w.set]
-			given[e.observation] += t.prior[s] * w.p
-			m.SumRate += t.prior[s] * w.p * e.rate
-		}
-		for _, w := range weights {
-			if o := t.entries[s][w.set].observation; given[o] > 0 {
-				joint -= given[o] * math.Log2(given[o])
-				marginal[o], given[o] = marginal[o]+given[o], 0
-			}
-		}
-	}
-	m.Anonymity = 1 // a single session has nothing to hide
-	if t.entropy > 0 {
-		// Rounding lets perfect anonymity be exactly 1.
-		m.Anonymity = min(max(math.Round((joint-theory.Entropy(marginal))/t.entropy*1e10)/1e10, 0), 1)
-	}
-	return m
-}
-
-// fixed returns the strategy that always uses one set.
-func (t *table) fixed(set int) *mixture {
-	return t.measure(slices.Repeat([][]weight{{{set, 1}}}, len(t.prior)))
-}
-
-// blend returns the strategy that uses b with the given probability and a otherwise.
-func (t *table) blend(a, b *mixture, share float64) *mixture {
-	q := make([][]weight, len(a.q))
-	for s := range q {
-		p := make([]float64, len(t.sets))
-		for _, w := range a.q[s] {
-			p[w.set] += (1 - share) * w.p
-		}
-		for _, w := range b.q[s] {
-			p[w.set] += share * w.p
-		}
-		for set := range p {
-			if p[set] > 0 {
-				q[s] = append(q[s], weight{set, p[set]})
-			}
-		}
-	}
-	return t.measure(q)
+	return p.ctx.Err()
 }

@@ -29,7 +29,7 @@ type Epoch struct {
 }
 
 // An Observer is told of each epoch. It returns the time at which the cell
-// reaches the node behind the fragment.
+// reaches the node behind the fragment, or Lost.
 type Observer func(Epoch) (arrival time.Duration)
 
 // LaneCounts says what became of the cells that reached a lane.
@@ -48,6 +48,17 @@ type Result struct {
 	Flows []FlowCounts
 }
 
+// Add adds the counts of another run of the same layout.
+func (r *Result) Add(other Result) {
+	for i, o := range other.Lanes {
+		l := r.Lanes[i]
+		r.Lanes[i] = LaneCounts{l.In + o.In, l.Relayed + o.Relayed, l.Expired + o.Expired, l.Overflowed + o.Overflowed, l.Left + o.Left, l.Waited + o.Waited}
+	}
+	for i, o := range other.Flows {
+		r.Flows[i] = FlowCounts{r.Flows[i].Sent + o.Sent, r.Flows[i].Delivered + o.Delivered}
+	}
+}
+
 type network struct {
 	Result
 	layout  *lanes.Layout
@@ -55,16 +66,20 @@ type network struct {
 	queues  []*match.Queue[Cell]
 	rng     *rand.Rand
 	observe Observer
+	end     time.Duration
 }
 
-// Run simulates l from time zero. Without an observer, cells cross a fragment
-// in no time.
+// Run simulates l from time zero. Without an observer, visible relays take no time.
 func Run(l *lanes.Layout, duration time.Duration, rng *rand.Rand, observe Observer) Result {
-	n := &network{layout: l, origins: l.Origins(), rng: rng, observe: observe}
+	n := &network{layout: l, origins: l.Origins(), rng: rng, observe: observe, end: duration}
 	n.Lanes, n.Flows = make([]LaneCounts, len(l.Lanes)), make([]FlowCounts, len(l.Flows))
 	var schedules []*schedule.Schedule
+	var grid schedule.Grid
 	for i, lane := range l.Lanes {
-		schedules = append(schedules, schedule.New(lane.Schedule, lane.Rate, 0, rng))
+		if i == 0 || lane.Node != l.Lanes[i-1].Node {
+			grid = schedule.RandomGrid(lane.Tick, rng)
+		}
+		schedules = append(schedules, schedule.New(lane.Schedule, lane.Rate, 0, rng).On(grid))
 		n.queues = append(n.queues, match.NewQueue(lane.Policy, func(Cell) { n.Lanes[i].Expired++ }))
 	}
 	for {
@@ -85,7 +100,12 @@ func Run(l *lanes.Layout, duration time.Duration, rng *rand.Rand, observe Observ
 // own, or else with a dummy.
 func (n *network) transmit(lane int, at time.Duration) {
 	epoch := Epoch{At: at}
-	if next, ok := n.queues[lane].Next(at); ok {
+	var next match.Waiting[Cell]
+	relayed := false
+	if share := n.layout.Lanes[lane].OwnShare; share == 0 || n.rng.Float64() >= share {
+		next, relayed = n.queues[lane].Next(at)
+	}
+	if relayed {
 		epoch.Cell, epoch.Waited = next.Cell, at-next.Arrival
 		n.Lanes[lane].Relayed++
 		n.Lanes[lane].Waited += float64(epoch.Waited) / float64(time.Second)
@@ -108,14 +128,27 @@ func (n *network) transmit(lane int, at time.Duration) {
 	if n.observe != nil {
 		epoch.Fragment = legs[cell.Leg].Fragment
 		at = n.observe(epoch)
+	} else {
+		at = Arrival(legs[cell.Leg].Hops, at, n.rng)
+	}
+	if at == Lost || at >= n.end {
+		return
 	}
 	if cell.Leg++; int(cell.Leg) == len(legs) {
 		n.Flows[cell.Flow].Delivered++
 		return
 	}
-	next := legs[cell.Leg]
-	n.Lanes[next.Lane].In++
-	if !n.queues[next.Lane].Push(cell, next.Class, at) {
-		n.Lanes[next.Lane].Overflowed++
+	leg := &legs[cell.Leg]
+	n.Lanes[leg.Lane].In++
+	if !n.queues[leg.Lane].Push(cell, leg.Class, at) {
+		n.Lanes[leg.Lane].Overflowed++
 	}
+}
+
+// Arrival returns when a cell comes out of the given hops, or Lost.
+func Arrival(hops lanes.Hops, at time.Duration, rng *rand.Rand) time.Duration {
+	if at, ok := hops.Cross(at, rng); ok {
+		return at
+	}
+	return Lost
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/lanes"
 )
 
-// Lost is the arrival time of a cell that a relay dropped.
+// Lost is the arrival time of a cell that a relay dropped or a link lost.
 const Lost = time.Duration(-1)
 
 // A Fate says when a cell left its source and when it reached its destination.
