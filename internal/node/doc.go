@@ -2,7 +2,7 @@
 //
 //   - daemon: the process, which starts all the rest
 //   - settings: its configuration and keys
-//   - pacer: the thread that keeps the epochs
+//   - pacer, alarm: the thread that keeps the epochs, and its timer
 //   - core: what that thread does with each cell
 //   - medium: its sockets
 //   - peer, linkkey, control: QUIC, and the two protocols over it

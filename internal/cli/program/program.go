@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
 	"os"
 	"os/signal"
 	"runtime"
@@ -16,12 +17,14 @@ import (
 )
 
 // Version is the release of all programs.
-const Version = "0.1.0"
+const Version = "0.2.0"
 
 // Exit statuses.
 const (
 	Failed   = 1
 	BadUsage = 2
+	// brokenPipe is what a shell reports for a program that SIGPIPE ended.
+	brokenPipe = 141
 )
 
 type inputError struct{ error }
@@ -42,8 +45,9 @@ type Common struct {
 }
 
 // Main parses the arguments into grammar, calls the chosen command's Run method
-// with a context that ends at SIGINT or SIGTERM, and returns the exit status.
+// with a context that ends at SIGINT, SIGTERM or SIGHUP, and returns the exit status.
 func Main[T any](name, description string, grammar *T) int {
+	crashBySignal()
 	parser := kong.Must(grammar, kong.Name(name), kong.Description(description), kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.Vars{"version": fmt.Sprintf("%s %s %s/%s", name, Version, runtime.GOOS, runtime.GOARCH)})
 	command, err := parser.Parse(os.Args[1:])
@@ -51,18 +55,40 @@ func Main[T any](name, description string, grammar *T) int {
 		fmt.Fprintf(os.Stderr, "%s: %v; see %s --help\n", name, err, name)
 		return BadUsage
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	ctx, stop := untilSignal()
 	defer stop()
-	context.AfterFunc(ctx, stop) // a second signal ends the program at once
 	command.BindTo(ctx, (*context.Context)(nil))
 	if err = command.Run(); err == nil {
 		return 0
+	} else if errors.Is(err, syscall.EPIPE) && !errors.As(err, new(*net.OpError)) {
+		return brokenPipe
 	}
 	fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)
 	if errors.As(err, new(inputError)) {
 		return BadUsage
 	}
 	return Failed
+}
+
+// untilSignal also keeps a reader or a terminal that goes away from ending the program,
+// which still has results to save. A second Ctrl-C does end it at once. A second hangup
+// does not, since both the terminal and the shell send one.
+func untilSignal() (context.Context, context.CancelFunc) {
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	ctx := context.Background()
+	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+		hungUp, cancel := context.WithCancel(ctx)
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		go func() {
+			defer cancel()
+			<-hangups
+		}()
+		ctx = hungUp
+	}
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
 }
 
 // Service holds the flags of a program that runs until it is stopped.

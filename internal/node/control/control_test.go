@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/veilhop/veilhop/internal/lab/conductor"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -32,7 +33,7 @@ func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for id, part := range conductor.Split(network, o.Layout, o.Codes, rand.New(rand.NewPCG(1, 1))).Nodes {
+		for id, part := range conductor.Split(network, o, time.Second, rand.New(rand.NewPCG(1, 1))).Nodes {
 			var f frame
 			if err := control.Send(&f, &control.Request{Part: &part}, sizes.Part()); err != nil {
 				t.Fatal(err)
@@ -53,8 +54,8 @@ func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
 
 func TestTheLargestReportFits(t *testing.T) {
 	const year = 1e6 * 86400 * 365 // at the highest rate
-	flow := tally.Flow{Sent: year, Oversized: year, Overrun: year, Delivered: year, Decoded: year, Repaired: year, Lost: year, Bytes: 1400 * year}
-	report := &control.Report{Warnings: []string{strings.Repeat("w", 200), strings.Repeat("w", 200)}}
+	flow := tally.Flow{Sent: year, Oversized: year, Overrun: year, Delivered: year, Steady: year, Unheard: year, Strays: year, Decoded: year, Repaired: year, Lost: year, Bytes: 1400 * year}
+	report := &control.Report{Warnings: []string{strings.Repeat("w", 200), strings.Repeat("w", 600), strings.Repeat("w", 300), strings.Repeat("w", 300)}, Heard: []uint64{year}}
 	for i := range report.Tally.Delay.Buckets {
 		report.Tally.Delay.Buckets[i], report.Tally.Lateness.Buckets[i] = year/100, year/100
 	}

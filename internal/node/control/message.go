@@ -16,8 +16,21 @@ import (
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
-// Protocol is the ALPN name, and the version of these messages.
-const Protocol = "veilhop-control/1"
+// Protocol is the ALPN name, and the version of these messages. A peer that speaks
+// OlderProtocol is refused by name: it would run a part without its ticks, links and
+// mixes, and its replies show the session.
+const (
+	Protocol      = "veilhop-control/2"
+	OlderProtocol = "veilhop-control/1"
+)
+
+// CheckProtocol returns an error that names both sides if a connection is not of Protocol.
+func CheckProtocol(conn *quic.Conn, older, newer string) error {
+	if conn.ConnectionState().TLS.NegotiatedProtocol == Protocol {
+		return nil
+	}
+	return fmt.Errorf("the %s is of Veilhop 0.1 (%s), and the %s speaks %s; upgrade the %[1]s, whose files and keys can stay", older, OlderProtocol, newer, Protocol)
+}
 
 const maxMessage = 16 << 20
 
@@ -33,6 +46,9 @@ type Reply struct {
 	// Boot differs each time the daemon starts.
 	Boot  uint64    `json:"boot"`
 	Clock time.Time `json:"clock"`
+	// Machine is the same for daemons that share a kernel. CPU is the paced thread's, if it is pinned.
+	Machine uint64 `json:"machine"`
+	CPU     *int   `json:"cpu"`
 	// Session is the number of the latest part that the node accepted.
 	Session uint32 `json:"session"`
 	// Unready names a link that is down.
@@ -46,7 +62,9 @@ type Report struct {
 	Tally tally.Tally `json:"tally"`
 	// Sessions are the latest few.
 	Sessions []SessionReport `json:"sessions"`
-	Warnings []string        `json:"warnings"`
+	// Heard counts the datagrams from each node that this one hears.
+	Heard    []uint64 `json:"heard"`
+	Warnings []string `json:"warnings"`
 }
 
 // A SessionReport holds the counts of one part.
@@ -66,10 +84,12 @@ func SizesFor(network *topology.Network) Sizes {
 	for i := range network.Sessions {
 		flows = max(flows, len(network.Sessions[i].Flows))
 	}
-	for _, node := range network.Nodes {
+	heard := 0
+	for id, node := range network.Nodes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
+		heard = max(heard, len(network.Heard(topology.ID(id))))
 	}
-	return Sizes{part: 1024 + flows*(3072+128*phases), report: 8192 + flows*768}
+	return Sizes{part: 1280 + flows*(3328+128*phases), report: 9216 + flows*1024 + 21*heard}
 }
 
 // Ask sends a request and returns the node's reply.
@@ -96,7 +116,9 @@ func (s Sizes) Ask(ctx context.Context, conn *quic.Conn, request Request) (*Repl
 	return receive[Reply](stream)
 }
 
-// Serve answers the controller until ctx is done.
+// Serve answers the controller until ctx is done. A reply is written a whole slot after
+// the one in which its request came, so its time does not show what the request took.
+// One that takes longer waits for a further slot.
 func Serve(ctx context.Context, endpoint *peer.Endpoint, controller peer.Pin, answer func(*Request) *Reply) error {
 	return endpoint.Serve(ctx, []peer.Pin{controller}, func(conn *quic.Conn, _ peer.Pin) {
 		for {
@@ -105,7 +127,19 @@ func Serve(ctx context.Context, endpoint *peer.Endpoint, controller peer.Pin, an
 				return
 			}
 			request, err := receive[Request](stream)
-			if err != nil || send(stream, answer(request), request.ReplySize) != nil {
+			if err != nil {
+				return
+			}
+			due, reply := peer.Next(peer.Slot).Add(peer.Slot), &Reply{Clock: time.Now()}
+			if err := CheckProtocol(conn, "controller", "daemon"); err != nil {
+				reply.Unready = err.Error()
+			} else {
+				reply = answer(request)
+			}
+			if next := peer.Next(peer.Slot); next.After(due) {
+				due = next
+			}
+			if !peer.Pause(ctx, time.Until(due)) || send(stream, reply, request.ReplySize) != nil {
 				return
 			}
 		}

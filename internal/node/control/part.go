@@ -4,12 +4,14 @@
 package control
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/match"
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
@@ -22,7 +24,12 @@ type Part struct {
 	Tap netip.AddrPort `json:"tap"`
 	// HeardRate is the sum of the caps of the nodes that this one hears.
 	HeardRate float64 `json:"heard_rate"`
-	// Deadline applies to cells that are forwarded at once.
+	// Tick is the node's own. Segmented is set if any node of the network has one, and
+	// lets cells that leave together share a send.
+	Tick      time.Duration `json:"tick"`
+	Segmented bool          `json:"segmented"`
+	// Mix holds back the cells that are forwarded. Deadline counts from their release.
+	Mix           match.Mix     `json:"mix"`
 	Deadline      time.Duration `json:"deadline"`
 	PredictedLoss float64       `json:"predicted_loss"`
 	Lanes         []Lane        `json:"lanes"`
@@ -37,11 +44,16 @@ type Hop struct {
 	Label uint16 `json:"label"`
 }
 
+// NoRoute is the label of cover's dummies.
+const NoRoute = math.MaxUint16
+
 // A Lane is a schedule and its queue.
 type Lane struct {
 	Rate     float64       `json:"rate"`
 	Schedule schedule.Kind `json:"schedule"`
 	Policy   match.Policy  `json:"policy"`
+	// OwnShare is the fraction of epochs at which the node's own flows go first.
+	OwnShare float64 `json:"own_share"`
 	// A dummy takes one of Dummies, in proportion to Shares.
 	Dummies []Hop     `json:"dummies"`
 	Shares  []float64 `json:"shares"`
@@ -61,10 +73,12 @@ const (
 type Route struct {
 	From   string `json:"from"`
 	Action Action `json:"action"`
-	Next   Hop    `json:"next,omitzero"`
-	Lane   int    `json:"lane,omitzero"`
-	Class  int    `json:"class,omitzero"`
-	End    int    `json:"end,omitzero"`
+	// Link is applied to each cell as it arrives.
+	Link  topology.Link `json:"link,omitzero"`
+	Next  Hop           `json:"next,omitzero"`
+	Lane  int           `json:"lane,omitzero"`
+	Class int           `json:"class,omitzero"`
+	End   int           `json:"end,omitzero"`
 }
 
 // An End is the source or the destination of a flow.
@@ -74,6 +88,8 @@ type End struct {
 	// Lane and Next apply at a source.
 	Lane int `json:"lane"`
 	Next Hop `json:"next"`
+	// Filling applies at a destination. Cells that arrive later than that into the session count as steady.
+	Filling time.Duration `json:"filling"`
 	// Stream is nil for a synthetic flow without repair.
 	Stream *Stream `json:"stream"`
 }

@@ -9,6 +9,7 @@
 package core
 
 import (
+	"container/heap"
 	crand "crypto/rand"
 	"math/rand/v2"
 	"net/netip"
@@ -16,7 +17,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/match"
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/linkkey"
 	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/node/tally"
@@ -28,6 +31,8 @@ import (
 type Clock interface {
 	Now() time.Duration
 	WallOrigin() int64
+	// Wake ends the paced thread's Park.
+	Wake()
 }
 
 // Config is what a node is built from.
@@ -40,8 +45,9 @@ type Config struct {
 	Group netip.AddrPort
 	// Relays is false for sourced, which refuses a part that would make it relay.
 	Relays bool
-	// Random draws the epochs. Outside tests it is SecureRandom.
-	Random *rand.Rand
+	// Random draws the epochs, and Chance all that depends on traffic, so that arrivals
+	// take nothing from the schedule's stream. Outside tests both are SecureRandom.
+	Random, Chance *rand.Rand
 }
 
 // SecureRandom returns a cryptographic generator with a fresh seed.
@@ -56,22 +62,26 @@ type Node struct {
 	Config
 	counts   tally.Live
 	queued   atomic.Int64
-	sendFail atomic.Uintptr // the errno of the latest failed send
+	sendFail atomic.Uint64 // the recipient of the latest failed send, above its errno
 	pending  atomic.Pointer[session]
 
 	// The paced thread's own.
 	current *session
+	// ending is set while the last cells of the current session are read.
+	ending  *session
+	held    held
 	pool    pool
 	counter uint64
 	// nobody seals what has no key: dummy payloads, and cells for a link that is not up yet.
-	nobody   *wire.LinkSealer
-	filler   *wire.FlowSealer
-	body     wire.Body
-	cells    [pacer.Batch]wire.Cell
-	outgoing []departure
-	lane     int // the one with the next epoch
+	nobody, nobodySpare *wire.LinkSealer
+	filler              *wire.FlowSealer
+	body                wire.Body
+	cells               []byte // the outgoing ones, back to back
+	outgoing            []departure
+	lane                int // the one with the next epoch
 	// end is when the current session gives way, and expired when the queues were last swept.
-	end, expired time.Duration
+	// Stragglers of the session before are read at straggle.
+	end, expired, straggle time.Duration
 
 	mutex    sync.Mutex
 	sessions []*session // the latest few, for reports
@@ -80,17 +90,20 @@ type Node struct {
 
 // New returns a silent node.
 func New(config Config) *Node {
-	var linkKey, flowKey wire.Key
-	crand.Read(linkKey[:])
-	crand.Read(flowKey[:])
+	fresh := func() (key wire.Key) {
+		crand.Read(key[:])
+		return key
+	}
 	return &Node{
 		Config:  config,
 		current: &session{agenda: pacer.Agenda{DrainEvery: idleDrain}},
 		// A random start keeps the counters of consecutive hops from matching.
-		counter:  config.Random.Uint64() >> 1,
-		nobody:   wire.NewLinkSealer(linkKey),
-		filler:   wire.NewFlowSealer(flowKey),
-		outgoing: make([]departure, 0, pacer.Batch),
+		counter:     config.Random.Uint64() >> 1,
+		nobody:      wire.NewLinkSealer(fresh()),
+		nobodySpare: wire.NewLinkSealer(fresh()),
+		filler:      wire.NewFlowSealer(fresh()),
+		outgoing:    make([]departure, 0, mostStaged),
+		cells:       make([]byte, mostStaged*wire.CellSize),
 	}
 }
 
@@ -100,12 +113,15 @@ func (n *Node) Agenda(now time.Duration) pacer.Agenda {
 	n.end = schedule.Never
 	if next := n.pending.Load(); next != nil && next != n.current {
 		if next.start <= now {
-			n.begin(next, now)
+			n.change(next, now)
 		} else {
 			change, n.end = min(change, next.start), next.start
 		}
 	}
-	if now-n.expired >= idleDrain {
+	if now < n.straggle {
+		change = min(change, n.straggle)
+	}
+	if now-n.expired >= sweepEvery {
 		n.expired = now
 		for i := range n.current.lanes {
 			n.current.lanes[i].queue.Expire(now - n.current.agenda.MaxLate)
@@ -114,22 +130,45 @@ func (n *Node) Agenda(now time.Duration) pacer.Agenda {
 	}
 	a := n.current.agenda
 	n.lane, a.Epoch = schedule.Earliest(n.current.schedules)
-	if a.Change = change; a.Epoch >= n.end {
+	if a.Change, a.Release = change, n.held.next(); a.Epoch >= n.end {
 		a.Epoch = schedule.Never // the session is over by then
 	}
 	return a
 }
 
-func (n *Node) begin(next *session, now time.Duration) {
+// change starts the next session's schedules. Before it switches, it reads what came
+// for the current one, up to the first cell of the next.
+func (n *Node) change(next *session, now time.Duration) {
+	grid := schedule.RandomGrid(next.Tick, n.Random)
+	for i := range next.lanes {
+		spec := &next.Lanes[i]
+		next.schedules[i] = schedule.New(spec.Schedule, spec.Rate, now, n.Random).On(grid)
+	}
+	next.mixPhase = schedule.RandomGrid(next.Mix.Batch, n.Random).Phase
+	n.ending, n.straggle = next, now+straggleTime
+	for batches := match.MaxCells / pacer.Batch; batches > 0 && n.Drain(pacer.Batch) && n.ending != nil; {
+		batches--
+	}
+	if n.ending != nil {
+		n.begin()
+	}
+}
+
+func (n *Node) begin() {
+	for len(n.held) > 0 {
+		if c := heap.Pop(&n.held).(*cell); c.route.Action == control.Deliver && c.release < n.ending.start {
+			n.pass(c.passage, &c.body)
+			n.pool.put(c)
+		} else {
+			n.drop(c, tally.SessionDrops)
+		}
+	}
+	n.leave()
 	for i := range n.current.lanes {
 		n.current.lanes[i].queue.Flush(func(c *cell) { n.drop(c, tally.SessionDrops) })
 	}
-	for i := range next.lanes {
-		spec := &next.Lanes[i]
-		next.schedules[i] = schedule.New(spec.Schedule, spec.Rate, now, n.Random)
-	}
-	next.wiring.Activate()
-	n.current = next
+	n.current, n.ending = n.ending, nil
+	n.current.wiring.Activate()
 }
 
 // Await implements pacer.Work.
@@ -139,9 +178,4 @@ func (n *Node) Await(timeout time.Duration) { n.Channel.Wait(timeout) }
 func (n *Node) Skip() {
 	n.current.schedules[n.lane].Advance()
 	n.counts.Count(tally.SkippedEpochs)
-}
-
-func (n *Node) drop(c *cell, cause tally.Counter) {
-	n.counts.Count(cause)
-	n.pool.put(c)
 }

@@ -3,6 +3,7 @@
 package core_test
 
 import (
+	"encoding/binary"
 	"math"
 	"net/netip"
 	"slices"
@@ -10,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/match"
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/medium"
 	"github.com/veilhop/veilhop/internal/node/tally"
@@ -19,8 +22,8 @@ import (
 // moved returns the fraction of cells that leave at another time than in a
 // world without arrivals. Epochs within a work slot of the one before are left
 // out: there the thread is behind, with or without arrivals.
-func moved(t *testing.T, readCost time.Duration) float64 {
-	quiet, busy := newWorld(t, control.Queue).run(3*time.Second), newWorld(t, control.Queue).feed(3000, 3*time.Second)
+func moved(t *testing.T, readCost time.Duration, changes ...func(*control.Part)) float64 {
+	quiet, busy := newWorld(t, control.Queue, changes...).run(3*time.Second), newWorld(t, control.Queue, changes...).feed(3000, 3*time.Second)
 	busy.readCost = readCost
 	busy.run(3 * time.Second)
 	n, count := min(len(quiet.sent), len(busy.sent)), 0
@@ -36,6 +39,9 @@ func TestArrivalsMoveNoEpoch(t *testing.T) {
 	if share := moved(t, 2*time.Microsecond); share > 0 {
 		t.Errorf("%.2f %% of the epochs moved", 100*share)
 	}
+	if share := moved(t, 2*time.Microsecond, overLink(topology.Link{Delay: 7 * time.Millisecond, Jitter: time.Millisecond, Loss: 0.1})); share > 0 {
+		t.Errorf("over a slow link, %.2f %% of the epochs moved", 100*share)
+	}
 	if share := moved(t, 50*time.Microsecond); share < 0.1 {
 		t.Errorf("control: with reads far over their budget, only %.2f %% moved", 100*share)
 	}
@@ -44,9 +50,18 @@ func TestArrivalsMoveNoEpoch(t *testing.T) {
 // delays opens what D would, and checks that E gets the same bytes and cannot.
 func delays(t *testing.T, w *world) (data []time.Duration, dummies int) {
 	next, other := wire.NewLinkOpener(nextKey), wire.NewLinkOpener(otherKey)
+	spare := wire.NewLinkOpener(spareKey)
 	for i := 0; i < len(w.sent); i += 2 {
 		first, second := &w.sent[i], &w.sent[i+1]
 		header, body, err := next.Open(first.cell[:])
+		if err != nil {
+			if header, body, err = spare.Open(first.cell[:]); !header.Dummy {
+				t.Fatalf("cell %d is no dummy under the spare key: %v", i/2, err)
+			}
+		}
+		if i > 0 && binary.BigEndian.Uint64(first.cell[:]) != binary.BigEndian.Uint64(w.sent[i-1].cell[:])+1 {
+			t.Fatalf("the counter skips at cell %d", i/2)
+		}
 		if _, _, refusal := other.Open(second.cell[:]); err != nil || refusal == nil || first.cell != second.cell || !first.to.Addr().Less(second.to.Addr()) {
 			t.Fatalf("cell %d: D says %v and E says %v", i/2, err, refusal)
 		}
@@ -110,6 +125,51 @@ func TestACellThatIsHeldUpAfterSealingLeavesAsADummy(t *testing.T) {
 		if longest := slices.Max(data); longest > deadline || dummies == 0 {
 			t.Errorf("%s: a cell waited %v, and there were %d dummies", action, longest, dummies)
 		}
+	}
+}
+
+func overLink(link topology.Link) func(*control.Part) {
+	return func(p *control.Part) { p.Routes[0].Link = link }
+}
+
+func TestDeadlinesCountFromTheDelayedArrival(t *testing.T) {
+	const delay, jitter = 30 * time.Millisecond, time.Millisecond
+	for action, longest := range map[control.Action]time.Duration{control.Queue: deadline, control.Forward: 50 * time.Microsecond} {
+		w := newWorld(t, action, overLink(topology.Link{Delay: delay, Jitter: jitter, Loss: 0.1})).feed(1000, 10*time.Second).run(11 * time.Second)
+		data, _ := delays(t, w)
+		c := w.Status().Tally.Counts
+		if slices.Min(data) < delay-jitter-100*time.Microsecond || slices.Max(data) > delay+jitter+longest || slices.Max(data) < delay+jitter/2 {
+			t.Errorf("%s: delays from %v to %v", action, slices.Min(data), slices.Max(data))
+		}
+		if lost := float64(c[tally.LinkDrops]) / float64(c[tally.Received]); math.Abs(lost-0.1) > 0.01 || c[tally.DataIn] != c[tally.Relayed]+c[tally.DeadlineDrops] {
+			t.Errorf("%s: counts %v", action, c)
+		}
+	}
+}
+
+func TestMixesHoldEveryCellAndLoseNone(t *testing.T) {
+	for _, mix := range []match.Mix{{Exponential: 5 * time.Millisecond}, {Batch: 10 * time.Millisecond}} {
+		w := newWorld(t, control.Forward, func(p *control.Part) { p.Mix = mix }).feed(1000, 10*time.Second).run(11 * time.Second)
+		data, _ := delays(t, w)
+		if counts := w.Status().Tally; uint64(len(data)) != counts.Counts[tally.DataIn] || (counts.Delay.Mean()-5*time.Millisecond).Abs() > 200*time.Microsecond {
+			t.Errorf("%+v: %d of %d cells, after %v", mix, len(data), counts.Counts[tally.DataIn], counts.Delay.Mean())
+		}
+	}
+}
+
+func TestTicksLeaveOnTheirGridWhateverArrives(t *testing.T) {
+	const grid, rate = 500 * time.Microsecond, 40_000
+	ticked := func(p *control.Part) { p.Tick, p.Segmented, p.HeardRate, p.Lanes[0].Rate = grid, true, rate, rate }
+	quiet, busy := newWorld(t, control.Queue, ticked).run(time.Second), newWorld(t, control.Queue, ticked).feed(rate, time.Second)
+	busy.readCost = time.Microsecond
+	data, _ := delays(t, busy.run(time.Second))
+	for i := 200; i < min(len(quiet.sent), len(busy.sent)); i++ {
+		if at := busy.sent[i].at; (at-quiet.sent[i].at).Abs() > tick || (at-busy.sent[200].at+tick)%grid > 2*tick {
+			t.Fatalf("cell %d left at %v, and without arrivals at %v", i/2, at, quiet.sent[i].at)
+		}
+	}
+	if len(data) < 0.97*rate || slices.Max(data) > deadline || busy.sends > 2*2001 {
+		t.Errorf("%d cells in %d sends, the latest after %v", len(data), busy.sends, slices.Max(data))
 	}
 }
 

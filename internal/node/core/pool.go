@@ -7,9 +7,9 @@ import (
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
-// A cell is a data cell that waits in a lane.
+// A cell waits in a lane, or is held by a link or a mix.
 type cell struct {
-	next hop
+	passage
 	body wire.Body
 	free *cell
 }

@@ -3,6 +3,7 @@
 package core
 
 import (
+	"container/heap"
 	"errors"
 	"time"
 
@@ -16,9 +17,9 @@ import (
 
 // Drain reads one batch. It queues, delivers or forwards each cell in it.
 func (n *Node) Drain(limit int) (more bool) {
-	datagrams := n.Channel.Read(limit)
-	if len(datagrams) == 0 {
-		return false
+	datagrams, more := n.Channel.Read(limit)
+	if len(datagrams)+len(n.held) == 0 {
+		return more
 	}
 	origin, now := n.Clock.WallOrigin(), n.Clock.Now()
 	for i := range datagrams {
@@ -29,10 +30,17 @@ func (n *Node) Drain(limit int) (more bool) {
 		}
 	}
 	n.counts.Add(tally.Received, len(datagrams))
+	more = n.release(now) || more
+	n.leave()
+	return more
+}
+
+// leave sends the cells that a visible relay has staged.
+func (n *Node) leave() {
 	if len(n.outgoing) > 0 {
+		n.address()
 		n.Send(n.Clock.Now())
 	}
-	return len(datagrams) == limit
 }
 
 // open returns a nil body for a datagram that it has counted as rejected. One
@@ -42,6 +50,7 @@ func (n *Node) open(d *medium.Datagram) (from *linkkey.In, header wire.Header, b
 	for _, in := range n.Links.In {
 		if h := in.Hearing.Load(); h.Addr == d.From {
 			from, hearing = in, h
+			in.Heard.Add(1)
 			break
 		}
 	}
@@ -68,57 +77,63 @@ func (n *Node) open(d *medium.Datagram) (from *linkkey.In, header wire.Header, b
 }
 
 func (n *Node) route(from *linkkey.In, header wire.Header, body *wire.Body, arrival time.Duration) {
+	if n.ending != nil && header.Session == n.ending.Session {
+		n.begin()
+	}
+	s, p := n.current, passage{dummy: header.Dummy, arrival: arrival}
+	if header.Session == s.Session && within(int(header.Label), s.routes) && s.routes[header.Label].from == from {
+		var crossed bool
+		p.route = &s.routes[header.Label]
+		if p.arrival, crossed = p.route.Link.Cross(arrival, n.Chance); !crossed {
+			n.counts.Count(tally.LinkDrops)
+			return
+		}
+	}
 	if header.Dummy {
 		n.counts.Count(tally.DummiesIn)
 	} else {
 		n.counts.Count(tally.DataIn)
 	}
-	s := n.current
-	if header.Session != s.Session || !within(int(header.Label), s.routes) || s.routes[header.Label].from != from {
-		if !header.Dummy {
-			n.counts.Count(tally.SessionDrops)
-		}
-		return
+	if p.release = p.arrival; p.route != nil && p.route.Action == control.Forward {
+		p.release = s.Mix.Release(p.arrival, s.mixPhase, n.Chance)
 	}
-	switch r := &s.routes[header.Label]; {
-	case r.Action == control.Forward:
-		n.forward(r.next, header.Dummy, body, arrival)
-	case header.Dummy: // its fragment has ended
-	case r.Action == control.Queue:
-		n.enqueue(r, body, arrival)
+	switch {
+	case p.route == nil:
+		n.lose(p, tally.SessionDrops)
+	case p.dummy && p.route.Action != control.Forward: // its fragment has ended
+	case p.route.Action == control.Queue: // which waits for the arrival by itself
+		if c := n.keep(p, body); c != nil && !s.lanes[p.route.Lane].queue.Push(c, p.route.Class, p.arrival) {
+			n.drop(c, tally.QueueDrops)
+		}
+	case p.release == arrival:
+		n.pass(p, body)
 	default:
-		n.deliver(&s.ends[r.End], body)
+		if c := n.keep(p, body); c != nil {
+			heap.Push(&n.held, c)
+		}
 	}
 }
 
-// forward treats data and dummies alike. After a stall it drops both, so that
-// they neither leave in a burst nor can be told apart.
-func (n *Node) forward(next hop, dummy bool, body *wire.Body, arrival time.Duration) {
-	d := departure{kind: tally.Relayed, next: next, arrival: arrival, expiry: arrival + n.current.Deadline}
+// pass forwards or delivers a cell. Forwarding treats data and dummies alike. After a
+// stall it drops both, so that they neither leave in a burst nor can be told apart.
+func (n *Node) pass(p passage, body *wire.Body) {
+	if p.route.Action == control.Deliver {
+		n.deliver(&n.current.ends[p.route.End], body, p.arrival)
+		return
+	}
+	d := departure{kind: tally.Relayed, next: p.route.next, arrival: p.arrival, expiry: p.release + n.current.Deadline}
 	inTime := n.Clock.Now()+sendMargin(n.current.Deadline) <= d.expiry
-	if dummy {
+	if p.dummy {
 		d.kind, d.expiry = tally.Dummies, schedule.Never
 	}
 	if inTime {
 		n.stage(d, body)
-	} else if !dummy {
-		n.counts.Count(tally.DeadlineDrops)
+	} else {
+		n.lose(p, tally.DeadlineDrops)
 	}
 }
 
-func (n *Node) enqueue(r *route, body *wire.Body, arrival time.Duration) {
-	c := n.pool.get()
-	if c == nil {
-		n.counts.Count(tally.QueueDrops)
-		return
-	}
-	c.next, c.body = r.next, *body
-	if !n.current.lanes[r.Lane].queue.Push(c, r.Class, arrival) {
-		n.drop(c, tally.QueueDrops)
-	}
-}
-
-func (n *Node) deliver(e *end, body *wire.Body) {
+func (n *Node) deliver(e *end, body *wire.Body, arrival time.Duration) {
 	switch payload, err := e.opener.Open(body); {
 	case err != nil:
 		n.counts.Count(tally.BadSeal)
@@ -126,6 +141,8 @@ func (n *Node) deliver(e *end, body *wire.Body) {
 		n.counts.Count(tally.QueueDrops)
 	default:
 		n.counts.Count(tally.Delivered)
-		e.cells.Add(1)
+		if e.cells.Add(1); arrival >= e.filled {
+			e.steady.Add(1)
+		}
 	}
 }

@@ -14,6 +14,9 @@ import (
 type departure struct {
 	kind tally.Counter // Originated, Relayed or Dummies
 	next hop
+	// counter is the cell's, and spare seals the dummy that replaces it if it expires.
+	counter uint64
+	spare   *wire.LinkSealer
 	// epoch is set for a cell of a lane, and arrival for a relayed one. Only a
 	// relayed cell expires.
 	epoch, arrival, expiry time.Duration
@@ -25,12 +28,18 @@ func sendMargin(deadline time.Duration) time.Duration { return min(deadline/64, 
 // syntheticPayload is the user data of a flow that makes its own.
 var syntheticPayload [1280]byte
 
-// mostJoined bounds the epochs that leave in one system call.
-const mostJoined = 16
+// mostJoined bounds the overdue epochs that leave in one system call, and mostStaged
+// those of a tick.
+const mostJoined, mostStaged = 16, 384
 
 // Prepare implements pacer.Work.
 func (n *Node) Prepare(at time.Duration) {
-	for due := true; due && len(n.outgoing) < mostJoined; {
+	most := mostJoined
+	if n.current.Tick > 0 {
+		most = mostStaged
+	}
+	defer n.address()
+	for due := true; due && len(n.outgoing) < most; {
 		n.fill(at)
 		var next time.Duration
 		n.lane, next = schedule.Earliest(n.current.schedules)
@@ -45,19 +54,27 @@ func (n *Node) fill(at time.Duration) {
 	l, epochs := &s.lanes[n.lane], s.schedules[n.lane]
 	d := departure{epoch: epochs.Epoch(), expiry: schedule.Never}
 	epochs.Advance()
-	if next, ok := l.queue.Next(at + sendMargin(l.queue.Deadline())); ok {
-		d.kind, d.next = tally.Relayed, next.Cell.next
-		d.arrival, d.expiry = next.Arrival, next.Arrival+l.queue.Deadline()
-		n.stage(d, &next.Cell.body)
-		n.pool.put(next.Cell)
-		return
+	// Without a tick's budget to hide in, every cell takes the work of a source's.
+	pad := func() {
+		if s.Tick == 0 {
+			_ = n.filler.Seal(&n.body, syntheticPayload[:])
+		}
+	}
+	e := n.pickSource(l)
+	if e == nil || l.ownShare == 0 || n.Chance.Float64() >= l.ownShare {
+		if next, ok := l.queue.Next(at + sendMargin(l.queue.Deadline())); ok {
+			d.kind, d.next = tally.Relayed, next.Cell.route.next
+			d.arrival, d.expiry = next.Arrival, next.Arrival+l.queue.Deadline()
+			pad()
+			n.stage(d, &next.Cell.body)
+			n.pool.put(next.Cell)
+			return
+		}
 	}
 	// Sealing fails only for an oversized payload, which neither source can hold.
-	if e := n.pickSource(l); e == nil {
-		d.kind, d.next = tally.Dummies, l.dummies[schedule.Draw(l.shares, n.Random)]
-		if len(l.sources) > 0 {
-			_ = n.filler.Seal(&n.body, syntheticPayload[:]) // the work that data would have cost
-		}
+	if e == nil {
+		d.kind, d.next = tally.Dummies, l.dummies[schedule.Draw(l.shares, n.Chance)]
+		pad()
 	} else {
 		d.kind, d.next = tally.Originated, e.next
 		if e.cells.Add(1); e.ring == nil {
@@ -76,7 +93,7 @@ func (n *Node) pickSource(l *lane) *end {
 	if len(l.sources) == 0 {
 		return nil
 	}
-	first := n.Random.IntN(len(l.sources))
+	first := n.Chance.IntN(len(l.sources))
 	for i := range l.sources {
 		if e := l.sources[(first+i)%len(l.sources)]; e.ring == nil || e.ring.Len() > 0 {
 			return e
@@ -85,46 +102,65 @@ func (n *Node) pickSource(l *lane) *end {
 	return nil
 }
 
-// stage seals a cell, and queues one copy for the tap and one for every
-// neighbour, in an order that never changes.
+func (n *Node) cell(i int) *wire.Cell { return (*wire.Cell)(n.cells[i*wire.CellSize:]) }
+
+// stage seals a cell under the next counter.
 func (n *Node) stage(d departure, body *wire.Body) {
-	cell := &n.cells[len(n.outgoing)]
+	sending := d.next.link.Sending.Load()
+	sealer := sending.Sealer
+	if d.spare = sending.Spare; sealer == nil {
+		sealer, d.spare = n.nobody, n.nobodySpare
+		n.counts.Count(tally.Unkeyed)
+	}
+	n.counter++
+	d.counter = n.counter
+	n.seal(sealer, n.cell(len(n.outgoing)), &d, body)
 	n.outgoing = append(n.outgoing, d)
-	n.seal(cell, &d, body)
-	if tap := n.current.Tap; tap.IsValid() {
-		n.Channel.Add(cell[:], tap)
-	}
+}
+
+func (n *Node) seal(sealer *wire.LinkSealer, cell *wire.Cell, d *departure, body *wire.Body) {
+	header := wire.Header{Dummy: d.kind == tally.Dummies, Label: d.next.label, Session: n.current.Session}
+	_ = sealer.Seal(cell, d.counter, header, body) // the counter only grows
+}
+
+// recipients returns the number of those after the tap.
+func (n *Node) recipients() int {
 	if n.Group.IsValid() {
-		n.Channel.Add(cell[:], n.Group)
-		return
+		return 1
 	}
-	for _, out := range n.Links.Out {
-		if addr := out.Sending.Load().Addr; addr.IsValid() {
-			n.Channel.Add(cell[:], addr)
+	return len(n.Links.Out)
+}
+
+// address queues the staged cells for the tap and for every neighbour, in an order that never changes.
+func (n *Node) address() {
+	staged := n.cells[:len(n.outgoing)*wire.CellSize]
+	step := wire.CellSize
+	if n.current.Segmented {
+		step = len(staged)
+	}
+	for recipient := range 1 + n.recipients() {
+		to := n.Group
+		if recipient == 0 {
+			to = n.current.Tap
+		} else if !to.IsValid() {
+			to = n.Links.Out[recipient-1].Sending.Load().Addr
+		}
+		for rest := staged; to.IsValid() && len(rest) > 0; rest = rest[step:] {
+			n.Channel.Add(recipient, rest[:step], to)
 		}
 	}
 }
 
-func (n *Node) seal(cell *wire.Cell, d *departure, body *wire.Body) {
-	sealer := d.next.link.Sending.Load().Sealer
-	if sealer == nil {
-		sealer = n.nobody
-		n.counts.Count(tally.Unkeyed)
-	}
-	n.counter++
-	header := wire.Header{Dummy: d.kind == tally.Dummies, Label: d.next.label, Session: n.current.Session}
-	_ = sealer.Seal(cell, n.counter, header, body) // the counter only grows
-}
-
 // Send sends the prepared cells. If the thread was held up past a cell's
-// deadline since then, a dummy takes its place. The spin is over, so nothing here
-// may branch on a cell's kind: a mispredicted branch shows in the departure time.
+// deadline since then, a dummy takes its place and its counter, since a skipped
+// counter would mark real data. The spin is over, so nothing here may
+// branch on a cell's kind: a mispredicted branch shows in the departure time.
 func (n *Node) Send(now time.Duration) {
 	for i := range n.outgoing {
 		if d := &n.outgoing[i]; now > d.expiry {
 			n.counts.Count(tally.DeadlineDrops)
 			d.kind = tally.Dummies
-			n.seal(&n.cells[i], d, &n.body)
+			n.seal(d.spare, n.cell(i), d, &n.body)
 		}
 	}
 	n.flush(now)
@@ -132,9 +168,11 @@ func (n *Node) Send(now time.Duration) {
 
 // flush sends the staged cells, and only then counts them.
 func (n *Node) flush(now time.Duration) {
-	if failed, reason := n.Channel.Flush(); failed > 0 {
-		n.counts.Add(tally.SendErrors, failed)
-		n.sendFail.Store(uintptr(reason))
+	for recipient := range 1 + n.recipients() {
+		if failed, reason := n.Channel.Flush(recipient); failed > 0 {
+			n.counts.Add(tally.SendErrors, failed)
+			n.sendFail.Store(uint64(recipient)<<32 | uint64(reason))
+		}
 	}
 	done := n.Clock.Now()
 	for i := range n.outgoing {

@@ -5,6 +5,7 @@ package core
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -19,13 +20,19 @@ import (
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
-// idleDrain is the longest that the paced thread sleeps.
-const idleDrain = 10 * time.Millisecond
+const (
+	// idleDrain is the longest that the paced thread sleeps.
+	idleDrain = 500 * time.Millisecond
+	// sweepEvery bounds how often the queues are searched for expired cells between epochs.
+	sweepEvery   = 10 * time.Millisecond
+	straggleTime = 15 * time.Millisecond
+)
 
 // A session is a part with its names resolved and its queues built.
 type session struct {
 	control.Part
 	start     time.Duration
+	mixPhase  time.Duration
 	agenda    pacer.Agenda
 	lanes     []lane
 	schedules []*schedule.Schedule
@@ -41,10 +48,11 @@ type hop struct {
 }
 
 type lane struct {
-	queue   *match.Queue[*cell]
-	dummies []hop
-	shares  []float64
-	sources []*end
+	queue    *match.Queue[*cell]
+	dummies  []hop
+	shares   []float64
+	sources  []*end
+	ownShare float64
 }
 
 type route struct {
@@ -58,8 +66,10 @@ type end struct {
 	opener *wire.FlowOpener // at a destination
 	next   hop
 	// ring is nil for synthetic data.
-	ring  *tunnel.Ring
-	cells atomic.Uint64
+	ring *tunnel.Ring
+	// steady counts the cells that arrive after filled.
+	cells, steady atomic.Uint64
+	filled        time.Duration
 }
 
 // Install checks a part and opens its ports. The part takes over at its start
@@ -88,6 +98,7 @@ func (n *Node) Install(part *control.Part) error {
 	s.agenda = agendaOf(part)
 	n.remember(s)
 	n.pending.Store(s)
+	n.Clock.Wake()
 	return nil
 }
 
@@ -104,15 +115,37 @@ func agendaOf(part *control.Part) pacer.Agenda {
 		}
 	}
 	a := pacer.Agenda{
-		DrainEvery: span(64, part.HeardRate, 250*time.Microsecond, idleDrain), // the smallest usual buffer holds 90 cells
+		DrainEvery: span(48, part.HeardRate, 250*time.Microsecond, idleDrain), // the smallest usual buffer holds 90 cells
 		MaxLate:    span(2, rate, time.Millisecond, 50*time.Millisecond),
 		Forwarding: slices.ContainsFunc(part.Routes, func(r control.Route) bool { return r.Action == control.Forward }),
+	}
+	if len(part.Lanes) > 0 { // few must be left for the short drain before an epoch
+		a.DrainEvery = max(span(8, part.HeardRate, 250*time.Microsecond, idleDrain), part.Tick)
+	} else if part.Segmented {
+		a.DrainEvery = max(a.DrainEvery, 500*time.Microsecond)
+	}
+	if part.Tick > 0 && len(part.Lanes) > 0 {
+		a.MaxLate = max(a.MaxLate, 4*part.Tick)
+		a.Reading, a.Sealing = TickBudget(part.Tick, part.HeardRate, rate)
 	}
 	if slices.ContainsFunc(part.Ends, func(e control.End) bool { return !e.Source && e.Stream != nil }) {
 		a.DrainEvery = min(a.DrainEvery, tunnel.Tick)
 	}
 	a.Stale = min(max(deadline/64, 50*time.Microsecond), a.DrainEvery, span(pacer.Batch/2, part.HeardRate, 0, idleDrain))
 	return a
+}
+
+// TickBudget returns the time set aside to read and to seal the cells of a full tick.
+// The costs are budgets, not measurements: measuring would let traffic into the timing.
+func TickBudget(tick time.Duration, heardRate, rate float64) (reading, sealing time.Duration) {
+	const readCost, sealCost, mostOfTick = 1.2e3, 1.7e3, 0.65 // in nanoseconds
+	cells := func(rate float64) float64 {
+		mean := rate * tick.Seconds()
+		return mean + 3*math.Sqrt(mean) + 1
+	}
+	read, seal := readCost*cells(heardRate), sealCost*cells(rate)
+	scale := min(1, mostOfTick*float64(tick)/(read+seal))
+	return time.Duration(scale * read), time.Duration(scale * seal)
 }
 
 // A builder keeps the first thing that is wrong with a part.
@@ -143,12 +176,12 @@ func within[T any](i int, list []T) bool { return i >= 0 && i < len(list) }
 func (b *builder) buildLanes() {
 	b.schedules = make([]*schedule.Schedule, len(b.Lanes))
 	for _, spec := range b.Lanes {
-		if !b.check(len(spec.Policy) > 0 && len(spec.Dummies) > 0 && len(spec.Dummies) == len(spec.Shares) &&
+		if !b.check(spec.Schedule.Known() && len(spec.Policy) > 0 && len(spec.Dummies) > 0 && len(spec.Dummies) == len(spec.Shares) &&
 			!slices.ContainsFunc(spec.Policy, func(p match.Phase) bool { return len(p.Rank) != spec.Policy.Classes() }), "a lane is malformed") {
 			return
 		}
 		n := b.node
-		l := lane{shares: spec.Shares, queue: match.NewQueue(spec.Policy, func(c *cell) { n.drop(c, tally.DeadlineDrops) })}
+		l := lane{shares: spec.Shares, ownShare: spec.OwnShare, queue: match.NewQueue(spec.Policy, func(c *cell) { n.drop(c, tally.DeadlineDrops) })}
 		for _, h := range spec.Dummies {
 			l.dummies = append(l.dummies, b.hop(h))
 		}
@@ -160,7 +193,7 @@ func (b *builder) buildEnds() {
 	b.ends = make([]end, len(b.Ends))
 	for i, spec := range b.Ends {
 		if e := &b.ends[i]; !spec.Source {
-			e.opener = wire.NewFlowOpener(spec.Key)
+			e.opener, e.filled = wire.NewFlowOpener(spec.Key), b.start+spec.Filling
 		} else if b.check(within(spec.Lane, b.lanes), "a flow starts in a lane that does not exist") {
 			e.sealer, e.next = wire.NewFlowSealer(spec.Key), b.hop(spec.Next)
 			b.lanes[spec.Lane].sources = append(b.lanes[spec.Lane].sources, e)

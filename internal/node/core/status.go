@@ -23,8 +23,10 @@ type Status struct {
 	// PredictedLoss and Covert describe the latest part.
 	PredictedLoss float64
 	Covert        bool
-	// SendFailure is the latest reason for which the kernel refused a cell.
+	// SendFailure is the latest reason for which the kernel refused a cell, and
+	// FailedTo the cell's recipient.
 	SendFailure syscall.Errno
+	FailedTo    string
 }
 
 // Session returns the number of the latest part, or zero.
@@ -39,7 +41,14 @@ func (n *Node) Session() uint32 {
 func (n *Node) Status() *Status {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	status := &Status{Tally: n.counts.Snapshot(), Flows: n.retired, Queued: int(n.queued.Load()), SendFailure: syscall.Errno(n.sendFail.Load())}
+	status := &Status{Tally: n.counts.Snapshot(), Flows: n.retired, Queued: int(n.queued.Load())}
+	failure := n.sendFail.Load()
+	status.SendFailure, status.FailedTo = syscall.Errno(uint32(failure)), "the sniffer"
+	if recipient := int(failure >> 32); recipient > 0 && n.Group.IsValid() {
+		status.FailedTo = "its group"
+	} else if recipient > 0 {
+		status.FailedTo = n.Links.Out[recipient-1].Name
+	}
 	status.Tally.Counts[tally.SocketDrops] = n.Channel.Drops()
 	for _, s := range n.sessions {
 		report := s.report()
@@ -72,7 +81,7 @@ func (s *session) report() control.SessionReport {
 		if e := &s.ends[i]; e.sealer != nil {
 			counts.Sent = e.cells.Load()
 		} else {
-			counts.Delivered = e.cells.Load()
+			counts.Delivered, counts.Steady = e.cells.Load(), e.steady.Load()
 		}
 		report.Ends = append(report.Ends, counts)
 	}

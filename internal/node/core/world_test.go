@@ -3,9 +3,11 @@
 package core_test
 
 import (
+	"bytes"
 	"log/slog"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -31,6 +33,7 @@ const (
 var (
 	source                   = netip.MustParseAddrPort("10.0.0.1:7400")
 	inKey, nextKey, otherKey = wire.Key{1}, wire.Key{2}, wire.Key{3}
+	spareKey                 = wire.Key{4}
 )
 
 // A world is the clock and the socket of a relay that hears S and is heard by D
@@ -51,6 +54,7 @@ type world struct {
 	arrivals []medium.Datagram
 	staged   []copyOfCell
 	sent     []copyOfCell
+	sends    int
 }
 
 type copyOfCell struct {
@@ -60,7 +64,7 @@ type copyOfCell struct {
 	data []byte
 }
 
-func newWorld(t *testing.T, action control.Action) *world {
+func newWorld(t *testing.T, action control.Action, changes ...func(*control.Part)) *world {
 	links := linkkey.New(&settings.Node{
 		Hears:      []settings.Peer{{Name: "S"}},
 		Neighbours: []settings.Peer{{Name: "D", Channel: "10.0.0.3:7400"}, {Name: "E", Channel: "10.0.0.4:7400"}},
@@ -69,12 +73,17 @@ func newWorld(t *testing.T, action control.Action) *world {
 	for i, key := range []wire.Key{nextKey, otherKey} {
 		links.Out[i].Sending.Load().Sealer = wire.NewLinkSealer(key)
 	}
+	links.Out[0].Sending.Load().Spare = wire.NewLinkSealer(spareKey)
 	w := &world{readCost: 2 * time.Microsecond, sealer: wire.NewLinkSealer(inKey)}
 	w.Node = core.New(core.Config{
-		Clock: w, Channel: w, Links: links, Gateway: tunnel.NewGateway(slog.New(slog.DiscardHandler)), Relays: true, Random: rand.New(rand.NewPCG(1, 1)),
+		Clock: w, Channel: w, Links: links, Gateway: tunnel.NewGateway(slog.New(slog.DiscardHandler)), Relays: true, Random: rand.New(rand.NewPCG(1, 1)), Chance: rand.New(rand.NewPCG(3, 3)),
 	})
 	w.pacer = pacer.New(w, w.Node)
-	if err := w.Install(partOf(action)); err != nil {
+	part := partOf(action)
+	for _, change := range changes {
+		change(part)
+	}
+	if err := w.Install(part); err != nil {
 		t.Fatal(err)
 	}
 	return w
@@ -114,10 +123,12 @@ func (w *world) run(until time.Duration) *world {
 	return w
 }
 
-func (w *world) Now() time.Duration { w.now += tick; return w.now }
-func (w *world) WallOrigin() int64  { return 0 }
-func (w *world) Yield()             {}
-func (w *world) Drops() uint64      { return 0 }
+func (w *world) Now() time.Duration   { w.now += tick; return w.now }
+func (w *world) WallOrigin() int64    { return 0 }
+func (w *world) Yield()               {}
+func (w *world) Wake()                {}
+func (w *world) Park(t time.Duration) { w.SleepUntil(t) }
+func (w *world) Drops() uint64        { return 0 }
 
 func (w *world) SleepUntil(t time.Duration) {
 	w.now = max(w.now, t+20*time.Microsecond)
@@ -138,24 +149,29 @@ func (w *world) Wait(timeout time.Duration) {
 	w.suffer()
 }
 
-func (w *world) Read(limit int) []medium.Datagram {
+func (w *world) Read(limit int) ([]medium.Datagram, bool) {
 	n := 0
 	for n < min(limit, len(w.arrivals)) && time.Duration(w.arrivals[n].Stamp) <= w.now {
 		n++
 	}
 	read := w.arrivals[:n]
 	w.arrivals, w.now = w.arrivals[n:], w.now+time.Duration(n)*w.readCost
-	return read
+	return read, n == limit
 }
 
-func (w *world) Add(cell []byte, to netip.AddrPort) {
-	w.staged = append(w.staged, copyOfCell{to: to, data: cell})
+func (w *world) Add(_ int, cells []byte, to netip.AddrPort) {
+	w.sends++
+	for cell := range slices.Chunk(cells, wire.CellSize) {
+		w.staged = append(w.staged, copyOfCell{to: to, data: cell})
+	}
 	if w.now > w.stallAt {
 		w.now, w.holdup = w.now+w.holdup, 0
 	}
 }
 
-func (w *world) Flush() (int, syscall.Errno) {
+// Flush puts the copies of each cell side by side.
+func (w *world) Flush(int) (int, syscall.Errno) {
+	slices.SortStableFunc(w.staged, func(a, b copyOfCell) int { return bytes.Compare(a.data[:8], b.data[:8]) })
 	for _, c := range w.staged {
 		w.sent = append(w.sent, copyOfCell{at: w.now, to: c.to, cell: wire.Cell(c.data)})
 	}

@@ -6,9 +6,13 @@ package daemon
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"net/netip"
+	"os"
 	"sync/atomic"
 	"time"
 
@@ -37,10 +41,10 @@ type Command struct {
 
 type daemon struct {
 	*ports
-	config *settings.Node
-	log    *slog.Logger
-	node   *core.Node
-	boot   uint64
+	config        *settings.Node
+	log           *slog.Logger
+	node          *core.Node
+	boot, machine uint64
 	// bufferWarning depends on the rates, which come with each part.
 	bufferWarning atomic.Pointer[string]
 }
@@ -56,25 +60,40 @@ func (c *Command) Run(ctx context.Context) error {
 	if err != nil {
 		return program.BadInput(err)
 	}
-	d := &daemon{config: conf, log: log.With("node", conf.Name), boot: rand.Uint64() | 1}
+	d := &daemon{config: conf, log: log.With("node", conf.Name), boot: rand.Uint64() | 1, machine: machine()}
 	d.bufferWarning.Store(new(""))
 	if d.ports, err = openPorts(ctx, conf, identity); err != nil {
 		return err
 	}
 	defer d.close()
-	clock := pacer.NewHost()
+	clock, err := pacer.NewHost()
+	if err != nil {
+		return err
+	}
+	defer clock.Close()
+	var from netip.Addr
+	if d.group.IsValid() {
+		from = d.address.Addr()
+	}
 	d.node = core.New(core.Config{
-		Clock: clock, Channel: core.NewChannel(d.channel, len(conf.Neighbours)), Links: linkkey.New(conf),
-		Gateway: tunnel.NewGateway(d.log), Group: d.group, Relays: c.Relays, Random: core.SecureRandom(),
+		Clock: clock, Channel: core.NewChannel(d.channel, d.outlets, from), Links: linkkey.New(conf),
+		Gateway: tunnel.NewGateway(d.log), Group: d.group, Relays: c.Relays, Random: core.SecureRandom(), Chance: core.SecureRandom(),
 	})
 	d.log.Info("started", "version", program.Version, "channel", d.address)
 	return d.serve(ctx, pacer.New(clock, d.node))
 }
 
+// machine returns a number for the running kernel, which containers and namespaces share.
+func machine() uint64 {
+	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id") // hosts that hide it count as one
+	sum := sha256.Sum256(id)
+	return binary.BigEndian.Uint64(sum[:])
+}
+
 func (d *daemon) serve(ctx context.Context, paced *pacer.Pacer) error {
 	group, ctx := errgroup.WithContext(ctx)
 	var stop atomic.Bool
-	context.AfterFunc(ctx, func() { stop.Store(true) })
+	context.AfterFunc(ctx, func() { stop.Store(true); d.node.Clock.Wake() })
 	group.Go(func() error {
 		if err := (pacer.Thread{CPU: d.config.CPU, Realtime: d.config.Realtime}).Claim(); err != nil {
 			return err
@@ -111,7 +130,7 @@ func (d *daemon) unready() string {
 
 // answer logs the number of a session but nothing of the node's part in it.
 func (d *daemon) answer(request *control.Request) *control.Reply {
-	reply := &control.Reply{Boot: d.boot, Clock: time.Now(), Unready: d.unready()}
+	reply := &control.Reply{Boot: d.boot, Machine: d.machine, CPU: d.config.CPU, Unready: d.unready()}
 	if part := request.Part; part != nil {
 		if err := d.node.Install(part); err != nil {
 			reply.Error = err.Error()
@@ -119,19 +138,22 @@ func (d *daemon) answer(request *control.Request) *control.Reply {
 		} else {
 			d.log.Info("accepted a session", "session", part.Session)
 		}
-		if warning := d.channel.BufferWarning(part.HeardRate); *d.bufferWarning.Swap(&warning) == "" && warning != "" {
+		if warning := d.channel.FitBuffer(part.HeardRate); *d.bufferWarning.Swap(&warning) == "" && warning != "" {
 			d.log.Warn(warning)
 		}
 	}
 	if request.Report {
 		status := d.node.Status()
 		reply.Report = &control.Report{Tally: status.Tally, Sessions: status.Sessions}
-		for _, warning := range []string{*d.bufferWarning.Load(), explainSendFailure(status.SendFailure)} {
+		for _, in := range d.node.Links.In {
+			reply.Report.Heard = append(reply.Report.Heard, in.Heard.Load())
+		}
+		for _, warning := range append(d.node.Gateway.Warnings(), *d.bufferWarning.Load(), explainSendFailure(status)) {
 			if warning != "" {
 				reply.Report.Warnings = append(reply.Report.Warnings, warning)
 			}
 		}
 	}
-	reply.Session = d.node.Session()
+	reply.Session, reply.Clock = d.node.Session(), time.Now()
 	return reply
 }

@@ -20,6 +20,7 @@ import (
 type ports struct {
 	address, group netip.AddrPort
 	channel        *medium.Socket
+	outlets        []*medium.Socket // for the tap, and then for the neighbours or the group
 	link, control  *peer.Endpoint
 	metrics        net.Listener
 }
@@ -48,6 +49,16 @@ func (p *ports) open(ctx context.Context, conf *settings.Node, identity *peer.Id
 	if p.channel, err = medium.OpenChannel(p.address, p.group.IsValid(), groups); err != nil {
 		return err
 	}
+	if p.group.IsValid() {
+		p.outlets = []*medium.Socket{p.channel, p.channel}
+	}
+	for !p.group.IsValid() && len(p.outlets) <= len(conf.Neighbours) {
+		outlet, err := p.channel.Outlet()
+		if err != nil {
+			return err
+		}
+		p.outlets = append(p.outlets, outlet)
+	}
 	if p.link, err = listenQUIC(netip.AddrPortFrom(p.address.Addr(), p.address.Port()+settings.LinkPort), identity, linkkey.Protocol); err != nil {
 		return err
 	}
@@ -55,7 +66,7 @@ func (p *ports) open(ctx context.Context, conf *settings.Node, identity *peer.Id
 	if err != nil {
 		return err
 	}
-	if p.control, err = listenQUIC(addr, identity, control.Protocol); err != nil || conf.Metrics == "" {
+	if p.control, err = listenQUIC(addr, identity, control.Protocol, control.OlderProtocol); err != nil || conf.Metrics == "" {
 		return err
 	}
 	if addr, err = resolveOwn(ctx, conf.Metrics); err != nil {
@@ -80,17 +91,22 @@ func resolveOwn(ctx context.Context, address string) (netip.AddrPort, error) {
 	}
 }
 
-func listenQUIC(addr netip.AddrPort, identity *peer.Identity, protocol string) (*peer.Endpoint, error) {
+func listenQUIC(addr netip.AddrPort, identity *peer.Identity, protocol string, older ...string) (*peer.Endpoint, error) {
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr))
 	if err != nil {
 		return nil, medium.ExplainBind(addr, err)
 	}
-	return peer.NewEndpoint(identity, conn, protocol)
+	return peer.NewEndpoint(identity, conn, protocol, older...)
 }
 
 func (p *ports) close() {
 	if p.channel != nil {
 		p.channel.Close()
+	}
+	for _, outlet := range p.outlets {
+		if outlet != p.channel {
+			outlet.Close()
+		}
 	}
 	for _, endpoint := range []*peer.Endpoint{p.link, p.control} {
 		if endpoint != nil {

@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/node/core"
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
@@ -33,7 +34,7 @@ func (d *daemon) watch(ctx context.Context) {
 	var before tally.Tally
 	var refusedBefore uint64
 	for pause, live := time.Second, true; live; {
-		live = peer.Pause(ctx, pause)
+		live = peer.Await(ctx, pause) // together with the pings
 		status, refused := d.node.Status(), d.link.Refused()+d.control.Refused()
 		var fields []any
 		for _, w := range watched {
@@ -45,7 +46,7 @@ func (d *daemon) watch(ctx context.Context) {
 			fields = append(fields, "unknown_identities", refused-refusedBefore)
 		}
 		if status.Tally.Counts[tally.SendErrors] > before.Counts[tally.SendErrors] {
-			fields = append(fields, "cause", explainSendFailure(status.SendFailure))
+			fields = append(fields, "cause", explainSendFailure(status))
 		}
 		if pause = time.Second; len(fields) > 0 {
 			d.log.Warn("datagrams were rejected or lost", fields...)
@@ -55,14 +56,14 @@ func (d *daemon) watch(ctx context.Context) {
 	}
 }
 
-func explainSendFailure(reason syscall.Errno) string {
-	switch reason {
+func explainSendFailure(status *core.Status) string {
+	switch status.SendFailure {
 	case 0:
 		return ""
 	case syscall.EMSGSIZE:
-		return "the path to a neighbour has too small an MTU; a cell needs 1428 bytes over IPv4 and 1448 over IPv6"
+		return fmt.Sprintf("the path to %s has too small an MTU; a cell needs 1428 bytes over IPv4 and 1448 over IPv6", status.FailedTo)
 	case syscall.EAGAIN:
-		return "the send buffer was full; lower the rate, or raise net.core.wmem_max"
+		return fmt.Sprintf("cells for %s piled up in the send buffer; it is down, or the link to it is too slow for the rate", status.FailedTo)
 	}
-	return fmt.Sprintf("the kernel refused to send cells: %v", reason)
+	return fmt.Sprintf("the kernel refused to send cells to %s: %v", status.FailedTo, status.SendFailure)
 }

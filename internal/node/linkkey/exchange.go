@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"log/slog"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"sync"
@@ -18,12 +19,13 @@ import (
 
 const (
 	exporterLabel = "EXPORTER-veilhop-link-v1"
+	spareLabel    = "EXPORTER-veilhop-spare-v1"
 	// pingSize is large enough to draw a stateless reset from a restarted peer.
 	pingSize = 64
 	// retireAfter counts the pings after which older keys go. The second proves
 	// that the sender has switched; the others leave time for cells in flight.
 	retireAfter = 3
-	maxKeys     = 4
+	maxOpeners  = 8
 )
 
 // Keep maintains the keys of all links until ctx is done. Own is the node's
@@ -44,18 +46,22 @@ func (l *Links) Keep(ctx context.Context, endpoint *peer.Endpoint, own netip.Add
 	return endpoint.Serve(ctx, pins, func(conn *quic.Conn, pin peer.Pin) { l.answer(conn, l.In[slices.Index(pins, pin)]) })
 }
 
-func exportKey(conn *quic.Conn) (wire.Key, error) {
+// exportKeys returns a connection's key and its spare.
+func exportKeys(conn *quic.Conn) (keys [2]wire.Key, err error) {
 	state := conn.ConnectionState().TLS
-	key, err := state.ExportKeyingMaterial(exporterLabel, nil, len(wire.Key{}))
-	if err != nil {
-		return wire.Key{}, err
+	for i, label := range []string{exporterLabel, spareLabel} {
+		key, err := state.ExportKeyingMaterial(label, nil, len(wire.Key{}))
+		if err != nil {
+			return keys, err
+		}
+		keys[i] = wire.Key(key)
 	}
-	return wire.Key(key), nil
+	return keys, nil
 }
 
 // answer installs a connection's key, and echoes pings until the connection ends.
 func (l *Links) answer(conn *quic.Conn, in *In) {
-	key, err := exportKey(conn)
+	keys, err := exportKeys(conn)
 	if err != nil {
 		return
 	}
@@ -67,8 +73,8 @@ func (l *Links) answer(conn *quic.Conn, in *In) {
 	if err != nil {
 		return
 	}
-	opener := wire.NewLinkOpener(key)
-	in.install(netip.AddrPortFrom(remote.Addr().Unmap(), settings.Port(in.Channel)), opener)
+	spare := wire.NewLinkOpener(keys[1])
+	in.install(netip.AddrPortFrom(remote.Addr().Unmap(), settings.Port(in.Channel)), wire.NewLinkOpener(keys[0]), spare)
 	l.handshakes.Add(1)
 	in.connections.Add(1)
 	defer in.connections.Add(-1)
@@ -81,16 +87,16 @@ func (l *Links) answer(conn *quic.Conn, in *In) {
 			return
 		}
 		if count == retireAfter {
-			in.retireBefore(opener)
+			in.retireBefore(spare)
 		}
 	}
 }
 
-func (i *In) install(addr netip.AddrPort, opener *wire.LinkOpener) {
+func (i *In) install(addr netip.AddrPort, openers ...*wire.LinkOpener) {
 	i.update.Lock()
 	defer i.update.Unlock()
 	older := i.Hearing.Load().Openers
-	i.Hearing.Store(&Hearing{addr, append([]*wire.LinkOpener{opener}, older[:min(len(older), maxKeys-1)]...)})
+	i.Hearing.Store(&Hearing{addr, append(openers, older[:min(len(older), maxOpeners-len(openers))]...)})
 }
 
 func (i *In) retireBefore(opener *wire.LinkOpener) {
@@ -131,8 +137,11 @@ func (c *connection) exchange() error {
 func (d *dialer) keep(ctx context.Context, rekey time.Duration) {
 	var old *connection
 	var logged time.Time
+	var backoff peer.Backoff
 	for ctx.Err() == nil {
-		c, err := d.connect(ctx)
+		attempt, cancel := backoff.Limit(ctx)
+		c, err := d.connect(attempt)
+		cancel()
 		if old != nil {
 			peer.Hangup(old.Conn) // only now, so that the link never looks down
 		}
@@ -140,7 +149,9 @@ func (d *dialer) keep(ctx context.Context, rekey time.Duration) {
 			if !d.out.up.Swap(true) {
 				d.log.Info("link up")
 			}
-			for expiry := time.Now().Add(rekey); err == nil && time.Now().Before(expiry) && peer.Pause(ctx, peer.Heartbeat); {
+			backoff.Reset()
+			// Links that came up together must not all renew their keys together.
+			for expiry := time.Now().Add(rekey - rand.N(rekey/4)); err == nil && time.Now().Before(expiry) && peer.Await(ctx, peer.Heartbeat); {
 				err = c.exchange()
 			}
 		}
@@ -149,7 +160,7 @@ func (d *dialer) keep(ctx context.Context, rekey time.Duration) {
 				logged = time.Now()
 				d.log.Info("link down; trying again", "error", err)
 			}
-			peer.Pause(ctx, peer.Retry)
+			backoff.Wait(ctx)
 		}
 	}
 	if old != nil {
@@ -162,13 +173,14 @@ func (d *dialer) connect(ctx context.Context) (*connection, error) {
 	if err != nil {
 		return nil, err
 	}
-	d.out.Sending.Store(&Sending{addr, d.out.Sending.Load().Sealer})
+	before := d.out.Sending.Load()
+	d.out.Sending.Store(&Sending{addr, before.Sealer, before.Spare})
 	conn, err := d.endpoint.Dial(ctx, netip.AddrPortFrom(addr.Addr(), addr.Port()+settings.LinkPort), d.out.Pin)
 	if err != nil {
 		return nil, err
 	}
 	c := &connection{Conn: conn}
-	key, err := exportKey(conn)
+	keys, err := exportKeys(conn)
 	if err == nil {
 		c.stream, err = conn.OpenStream()
 	}
@@ -179,7 +191,7 @@ func (d *dialer) connect(ctx context.Context) (*connection, error) {
 		peer.Hangup(conn)
 		return nil, err
 	}
-	d.out.Sending.Store(&Sending{addr, wire.NewLinkSealer(key)})
+	d.out.Sending.Store(&Sending{addr, wire.NewLinkSealer(keys[0]), wire.NewLinkSealer(keys[1])})
 	d.links.handshakes.Add(1)
 	return c, nil
 }

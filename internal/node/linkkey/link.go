@@ -22,8 +22,10 @@ const Protocol = "veilhop-link/1"
 type Sending struct {
 	// Addr is not valid until the neighbour's name has been resolved.
 	Addr netip.AddrPort
-	// Sealer is nil until the first handshake.
-	Sealer *wire.LinkSealer
+	// Sealer is nil until the first handshake. Spare has a key of its own. It seals the
+	// dummy that replaces a cell which expired after Sealer had sealed it, so the dummy
+	// can keep that cell's counter without using a nonce twice.
+	Sealer, Spare *wire.LinkSealer
 }
 
 // An Out is a link to a neighbour that hears this node.
@@ -39,14 +41,16 @@ func (o *Out) Up() bool { return o.up.Load() }
 // Hearing is what the paced thread needs to open a neighbour's cells.
 type Hearing struct {
 	Addr netip.AddrPort
-	// Openers has the newest key first.
+	// Openers has the newest key first, and each key's spare behind it.
 	Openers []*wire.LinkOpener
 }
 
 // An In is a link from a node that this one hears.
 type In struct {
 	settings.Peer
-	Hearing     atomic.Pointer[Hearing]
+	Hearing atomic.Pointer[Hearing]
+	// Heard counts the datagrams that came from the neighbour's address.
+	Heard       atomic.Uint64
 	update      sync.Mutex
 	connections atomic.Int32
 }

@@ -23,9 +23,9 @@ func OpenChannel(addr netip.AddrPort, multicast bool, groups []netip.Addr) (*Soc
 	if err != nil {
 		return nil, err
 	}
-	need, level, option, unspecified := wire.CellSize+8+40, unix.IPPROTO_IPV6, unix.IPV6_MTU_DISCOVER, netip.IPv6Unspecified()
+	need, unspecified := wire.CellSize+8+40, netip.IPv6Unspecified()
 	if addr.Addr().Is4() {
-		need, level, option, unspecified = wire.CellSize+8+20, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, netip.IPv4Unspecified()
+		need, unspecified = wire.CellSize+8+20, netip.IPv4Unspecified()
 	}
 	if link.MTU < need {
 		return nil, fmt.Errorf("interface %s has an MTU of %d, and a cell needs %d; raise it with: ip link set %s mtu 1500", link.Name, link.MTU, need, link.Name)
@@ -37,8 +37,8 @@ func OpenChannel(addr netip.AddrPort, multicast bool, groups []netip.Addr) (*Soc
 	if err != nil {
 		return nil, err
 	}
-	// A path that is too narrow must give an error, not fragments.
-	if err = unix.SetsockoptInt(s.fd, level, option, unix.IP_PMTUDISC_DO); err == nil && multicast {
+	s.Coalesce()
+	if err = s.forbidFragments(); err == nil && multicast {
 		err = s.join(link, groups)
 	}
 	if err != nil {
@@ -46,6 +46,30 @@ func OpenChannel(addr netip.AddrPort, multicast bool, groups []netip.Addr) (*Soc
 		return nil, err
 	}
 	return s, nil
+}
+
+// forbidFragments makes a path that is too narrow give an error.
+func (s *Socket) forbidFragments() error {
+	return s.enable(unix.IP_MTU_DISCOVER, unix.IPV6_MTU_DISCOVER, unix.IP_PMTUDISC_DO)
+}
+
+// Outlet returns a socket that sends from the address of s, with a buffer of its own.
+// Copies for a neighbour that is down wait for ARP in their socket's buffer, and would
+// crowd out those for the others. It is connected to itself, so that it receives nothing.
+func (s *Socket) Outlet() (*Socket, error) {
+	family, name := sockaddr(s.Addr())
+	outlet, err := open(family, WantedBuffer)
+	if err != nil {
+		return nil, err
+	}
+	share := func(on int) error {
+		return errors.Join(unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, on), unix.SetsockoptInt(outlet.fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, on))
+	}
+	if err := errors.Join(share(1), unix.Bind(outlet.fd, name), unix.Connect(outlet.fd, name), share(0), outlet.forbidFragments()); err != nil {
+		outlet.Close()
+		return nil, fmt.Errorf("cannot open a further socket at %s: %w", s.Addr(), err)
+	}
+	return outlet, nil
 }
 
 func interfaceOf(ip netip.Addr) (*net.Interface, error) {
@@ -94,7 +118,11 @@ func (s *Socket) join(link *net.Interface, groups []netip.Addr) error {
 	}
 	for _, group := range groups {
 		if err := g.JoinGroup(link, &net.UDPAddr{IP: group.AsSlice()}); err != nil {
-			return fmt.Errorf("cannot join %s, one of %d groups: %w; raise net.ipv4.igmp_max_memberships, or use medium: fanout", group, len(groups), err)
+			cure := fmt.Sprintf("raise net.ipv4.igmp_max_memberships to %d in this node's network namespace", len(groups))
+			if group.Is6() {
+				cure = "double net.core.optmem_max"
+			}
+			return fmt.Errorf("cannot join %s, one of %d groups: %w; %s, or use medium: fanout", group, len(groups), err, cure)
 		}
 	}
 	return errors.Join(g.SetMulticastInterface(link), g.SetMulticastLoopback(false))
@@ -113,11 +141,15 @@ func ExplainBind(addr netip.AddrPort, err error) error {
 	return fmt.Errorf("cannot listen on %s: %w", addr, err)
 }
 
-// BufferWarning is empty unless the host has capped the socket's buffer at less
-// than 100 ms of the given rate.
-func (s *Socket) BufferWarning(cellsPerSecond float64) string {
-	if have := s.Buffer(); float64(have) < cellsPerSecond/10*wire.CellSize {
-		return fmt.Sprintf("the socket buffer is capped at %d bytes, under 100 ms of traffic, so a stall can overflow it; raise net.core.rmem_max and net.core.wmem_max to %d, or lower the rates", have, WantedBuffer)
+// FitBuffer makes the socket's buffer hold 100 ms of the given rate. It returns a
+// warning if the host caps it below that.
+func (s *Socket) FitBuffer(cellsPerSecond float64) string {
+	need := int(min(cellsPerSecond/10*wire.CellSize, 256<<20))
+	if s.Buffer() < need {
+		_ = s.setBuffer(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, max(need, WantedBuffer)) // the size that results is what counts
+	}
+	if have := s.Buffer(); have < need {
+		return fmt.Sprintf("the socket buffer is capped at %d bytes, under 100 ms of traffic, so a stall can overflow it; raise net.core.rmem_max to %d, or lower the rates", have, need)
 	}
 	return ""
 }

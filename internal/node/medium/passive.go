@@ -44,6 +44,19 @@ func OpenPassive(name string, port uint16) (*Socket, error) {
 	return s, nil
 }
 
+// Gone returns an error if the interface of a passive socket is down or deleted. The
+// kernel says so once, and then only delivers nothing.
+func (s *Socket) Gone(name string) error {
+	bound, _ := unix.Getsockname(s.fd)
+	link, err := net.InterfaceByName(name)
+	if at, ok := bound.(*unix.SockaddrLinklayer); err != nil || !ok || at.Ifindex != link.Index {
+		return fmt.Errorf("the interface %s was deleted, so the capture ends here", name)
+	} else if link.Flags&net.FlagUp == 0 {
+		return fmt.Errorf("the interface %s is down, so the capture ends here; bring it up with: ip link set %[1]s up", name)
+	}
+	return nil
+}
+
 func udpFilter(port uint16) ([]unix.SockFilter, error) {
 	var portTest bpf.Instruction = bpf.JumpIf{Cond: bpf.JumpEqual, Val: uint32(port), SkipFalse: 1}
 	if port == 0 {

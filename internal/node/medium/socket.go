@@ -15,19 +15,22 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// WantedBuffer is the socket buffer to ask for: some 3,000 cells. The send buffer
-// needs it too, because copies for a neighbour that is down wait in it.
+// WantedBuffer is the socket buffer to ask for: some 3,000 cells.
 const WantedBuffer = 4 << 20
 
 // A Socket is a non-blocking datagram socket.
 type Socket struct{ fd int }
 
+func sockaddr(addr netip.AddrPort) (family int, name unix.Sockaddr) {
+	if addr.Addr().Is4() {
+		return unix.AF_INET, &unix.SockaddrInet4{Port: int(addr.Port()), Addr: addr.Addr().As4()}
+	}
+	return unix.AF_INET6, &unix.SockaddrInet6{Port: int(addr.Port()), Addr: addr.Addr().As16()}
+}
+
 // Listen returns a UDP socket bound to addr.
 func Listen(addr netip.AddrPort) (*Socket, error) {
-	family, name := unix.AF_INET6, unix.Sockaddr(&unix.SockaddrInet6{Port: int(addr.Port()), Addr: addr.Addr().As16()})
-	if addr.Addr().Is4() {
-		family, name = unix.AF_INET, &unix.SockaddrInet4{Port: int(addr.Port()), Addr: addr.Addr().As4()}
-	}
+	family, name := sockaddr(addr)
 	s, err := open(family, WantedBuffer)
 	if err != nil {
 		return nil, err
@@ -62,6 +65,34 @@ func (s *Socket) setBuffer(forced, plain, size int) error {
 		return nil
 	}
 	return unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, plain, size)
+}
+
+// Coalesce lets the kernel hand over the datagrams of a segmented send in one piece. A
+// kernel that cannot goes on cutting them apart.
+func (s *Socket) Coalesce() { _ = unix.SetsockoptInt(s.fd, unix.SOL_UDP, unix.UDP_GRO, 1) }
+
+// enable sets the option of the socket's family.
+func (s *Socket) enable(v4, v6, value int) error {
+	if s.Addr().Addr().Is4() {
+		return unix.SetsockoptInt(s.fd, unix.SOL_IP, v4, value)
+	}
+	return unix.SetsockoptInt(s.fd, unix.SOL_IPV6, v6, value)
+}
+
+// AskDestinations fills in Datagram.To.
+func (s *Socket) AskDestinations() error { return s.enable(unix.IP_PKTINFO, unix.IPV6_RECVPKTINFO, 1) }
+
+// AskRefusals makes Refusals work.
+func (s *Socket) AskRefusals() error { return s.enable(unix.IP_RECVERR, unix.IPV6_RECVERR, 1) }
+
+// Refusals returns the number of sends since the last call that ICMP has answered with an error.
+func (s *Socket) Refusals() (n int) {
+	var header unix.Msghdr
+	for ; ; n++ {
+		if _, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&header)), unix.MSG_ERRQUEUE); errno != 0 {
+			return n
+		}
+	}
 }
 
 // Close releases the socket.

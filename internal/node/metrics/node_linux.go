@@ -53,7 +53,7 @@ func collectCells(s sink, t *tally.Tally) {
 	s.counter("cells_delivered_total", "Data cells whose flow ends here.").count(c[tally.Delivered])
 	s.counter("cells_dropped_total", "Cells dropped.", "cause").
 		count(c[tally.DeadlineDrops], "deadline").count(c[tally.QueueDrops], "queue").
-		count(c[tally.SessionDrops], "session").count(c[tally.SocketDrops], "socket")
+		count(c[tally.SessionDrops], "session").count(c[tally.SocketDrops], "socket").count(c[tally.LinkDrops], "link")
 	s.counter("cells_rejected_total", "Datagrams rejected. Unopened ones are normal: they include every cell for another neighbour.", "cause").
 		count(c[tally.BadSize], "size").count(c[tally.Stranger], "stranger").count(c[tally.Unopened], "unopened").
 		count(c[tally.Replayed], "replayed").count(c[tally.BadSeal], "seal")
@@ -69,8 +69,8 @@ func collectFlows(s sink, f tally.Flow) {
 	s.counter("fec_cells_total", "Cells of user data at the decoders of flows that end here.", "outcome").
 		count(f.Decoded-min(f.Repaired, f.Decoded), "intact").count(f.Repaired, "repaired").count(f.Lost, "lost")
 	s.counter("goodput_bytes_total", "User data that left the decoders.").count(f.Bytes)
-	s.counter("tunnel_datagrams_dropped_total", "Application datagrams refused at a tunnel's entrance.", "cause").
-		count(f.Oversized, "oversized").count(f.Overrun, "overrun")
+	s.counter("tunnel_datagrams_dropped_total", "Application datagrams lost at a tunnel's ends.", "cause").
+		count(f.Oversized, "oversized").count(f.Overrun, "overrun").count(f.Unheard, "unheard").count(f.Strays, "stray")
 }
 
 // histogram has a bucket for each power of two nanoseconds from 1 µs to 4 s.

@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/veilhop/veilhop/internal/node/alarm"
 )
 
 // Host is the Clock of a real host. Its times count from its creation.
@@ -14,11 +16,12 @@ type Host struct {
 	origin time.Time
 	// monotonic is CLOCK_MONOTONIC at the origin.
 	monotonic time.Duration
+	alarm     *alarm.Alarm
 }
 
 // NewHost returns a clock.
-func NewHost() *Host {
-	h := &Host{origin: time.Now()}
+func NewHost() (h *Host, err error) {
+	h = &Host{origin: time.Now()}
 	// Go does not show its monotonic reading, so find the offset from the
 	// quickest of a few calls.
 	quickest := time.Hour
@@ -30,8 +33,18 @@ func NewHost() *Host {
 			quickest, h.monotonic = took, time.Duration(now.Nano())-before-took/2
 		}
 	}
-	return h
+	h.alarm, err = alarm.New()
+	return h, err
 }
+
+// Close releases the clock.
+func (h *Host) Close() { h.alarm.Close() }
+
+// Park implements Clock.
+func (h *Host) Park(until time.Duration) { h.alarm.Sleep(until - h.Now()) }
+
+// Wake ends a Park. Any goroutine may call it.
+func (h *Host) Wake() { h.alarm.Ring() }
 
 // Now makes no system call.
 func (h *Host) Now() time.Duration { return time.Since(h.origin) }
@@ -39,14 +52,10 @@ func (h *Host) Now() time.Duration { return time.Since(h.origin) }
 // WallOrigin returns the Unix time, in nanoseconds, that time zero has by the
 // present setting of the wall clock. Kernel timestamps are converted with it.
 func (h *Host) WallOrigin() int64 {
-	for {
-		// time.Now reads the two clocks in turn, and can be preempted in between.
-		before := h.Now()
+	return wallOrigin(h.Now, func() (int64, time.Duration) {
 		now := time.Now()
-		if since := now.Sub(h.origin); since-before < 5*time.Microsecond {
-			return now.UnixNano() - int64(since)
-		}
-	}
+		return now.UnixNano(), now.Sub(h.origin)
+	})
 }
 
 // SleepUntil does not tell the Go scheduler, so waking needs nothing from it.

@@ -4,7 +4,8 @@
 // guard interval before the epoch, drains the socket, picks and seals a cell,
 // spins until the departure, and sends. The departure is fixed before the drain,
 // and the drain's budget is the time left until then. Nothing wakes the thread
-// but its own timer, unless the node is a visible relay.
+// but its own timer, unless the node is a visible relay. With ticks, the same is done
+// for all the epochs of a tick, within a budget that follows from the rates.
 package pacer
 
 import (
@@ -17,6 +18,9 @@ type Clock interface {
 	Now() time.Duration
 	// SleepUntil may return late, or early after a signal.
 	SleepUntil(time.Duration)
+	// Park is a sleep that costs nothing while it lasts, but needs the Go scheduler to
+	// end. It returns early when the node gets a new session.
+	Park(until time.Duration)
 	// Yield lets the Go runtime reschedule the thread now, while no epoch is
 	// near. Left alone, it would do so every 10 ms at a moment of its choosing.
 	Yield()
@@ -32,8 +36,12 @@ type Agenda struct {
 	DrainEvery, Stale time.Duration
 	// MaxLate is how overdue an epoch may be and still be sent.
 	MaxLate time.Duration
-	// Forwarding is set for a visible relay, which wakes on arrivals.
+	// Reading and Sealing are the budgets for the work of one tick, or zero without ticks.
+	Reading, Sealing time.Duration
+	// Forwarding is set for a visible relay, which wakes on arrivals, and at Release for
+	// a cell that a link or a mix has held. Only Release depends on arrivals.
 	Forwarding bool
+	Release    time.Duration
 }
 
 // Work is the node that the pacer drives.
@@ -65,6 +73,10 @@ const (
 	workSlot = 25 * time.Microsecond
 	maxGuard = 120 * time.Microsecond
 
+	// The thread parks through a gap longer than longestSleep, until parkMargin before its end.
+	longestSleep = 8 * time.Millisecond
+	parkMargin   = 3 * time.Millisecond
+
 	yieldEvery = 4 * time.Millisecond
 	yieldCost  = 300 * time.Microsecond
 )
@@ -93,19 +105,23 @@ func (p *Pacer) Guard() time.Duration { return time.Duration(p.oversleep.Load())
 func (p *Pacer) Step() {
 	now := p.clock.Now()
 	a := p.work.Agenda(now)
-	wake := a.Epoch - p.Guard()
+	wake := a.Epoch - p.Guard() - a.Reading - a.Sealing
 	chore := min(a.Change, p.lastDrain+a.DrainEvery)
 	switch {
 	case now-a.Epoch > a.MaxLate:
 		p.work.Skip()
 	case now >= wake:
 		p.emit(&a, now, a.Epoch)
+	case min(wake, chore+parkMargin)-now > longestSleep && !a.Forwarding && !p.backlog:
+		p.clock.Park(min(chore, wake-parkMargin))
+		p.lastYield = p.clock.Now()
+		p.drainUntil(wake)
 	case now-p.lastYield > yieldEvery && wake-now > yieldCost && !p.backlog && (!a.Forwarding || now-p.lastDrain > yieldCost):
 		p.lastYield = now
 		p.clock.Yield()
 	case a.Forwarding:
 		if !p.backlog {
-			p.work.Await(min(wake, a.Change) - now)
+			p.work.Await(min(wake, a.Change, a.Release, now+longestSleep) - now)
 		}
 		if now = p.clock.Now(); now < wake {
 			p.drain(now, Batch)
@@ -119,19 +135,27 @@ func (p *Pacer) Step() {
 		p.clock.SleepUntil(wake)
 		if now = p.clock.Now(); now >= wake && now-a.Epoch <= a.MaxLate {
 			p.adapt(now - wake)
-			p.emit(&a, now, max(a.Epoch, now+workSlot))
+			p.emit(&a, now, max(a.Epoch, now+workSlot+a.Reading+a.Sealing))
 		}
 	}
 }
 
 func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
 	if !a.Forwarding { // forwarding does not fit a budget, and can wait until after the epoch
-		p.drainUntil(departure - prepareCost)
+		p.drainUntil(departure - prepareCost - a.Sealing)
 	}
-	if now-p.lastDrain > a.Stale && departure-now < prepareCost+datagramCost {
-		p.drain(now, Batch) // the host is behind its schedule already
+	if now-p.lastDrain > a.Stale && departure-now < prepareCost+datagramCost+a.Sealing {
+		// The host is behind its schedule already.
+		for batches := a.Reading / (Batch * time.Microsecond); batches >= 0; batches-- {
+			if p.drain(now, Batch); !p.backlog {
+				break
+			}
+		}
 	}
 	p.work.Prepare(max(departure, p.clock.Now()))
+	if rest := departure - p.Guard(); a.Sealing > 0 && rest-p.clock.Now() > workSlot {
+		p.clock.SleepUntil(rest) // what the budget has left over is for other threads
+	}
 	for now = p.clock.Now(); now < departure; {
 		now = p.clock.Now()
 	}

@@ -25,12 +25,10 @@ import (
 // Both protocols send something every Heartbeat, whatever the session. A peer
 // that has restarted answers that with a stateless reset.
 const (
-	Heartbeat = 300 * time.Millisecond
-	Timeout   = 2 * time.Second
-	// Retry is the pause between attempts to connect.
-	Retry = 100 * time.Millisecond
+	Heartbeat = time.Second
+	// Timeout is how long an answer may take.
+	Timeout = 2 * time.Second
 
-	dialTimeout    = time.Second
 	maxConnections = 512 // accepted or being accepted
 )
 
@@ -41,13 +39,14 @@ var ErrUnknown = errors.New("the peer's identity is not pinned")
 type Endpoint struct {
 	transport   *quic.Transport
 	certificate tls.Certificate
-	protocol    string
+	protocols   []string
 	refused     atomic.Uint64
 	connections atomic.Int64
 }
 
-// NewEndpoint takes over conn.
-func NewEndpoint(id *Identity, conn *net.UDPConn, protocol string) (*Endpoint, error) {
+// NewEndpoint takes over conn. It also agrees on older protocols, so that its user can
+// tell such a peer why it is refused.
+func NewEndpoint(id *Identity, conn *net.UDPConn, protocol string, older ...string) (*Endpoint, error) {
 	// quic-go would ask for 7 MB of buffer on standard error. These connections
 	// carry a few packets a second.
 	if err := os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true"); err != nil {
@@ -62,8 +61,12 @@ func NewEndpoint(id *Identity, conn *net.UDPConn, protocol string) (*Endpoint, e
 	if err != nil {
 		return nil, err
 	}
-	e := &Endpoint{protocol: protocol, certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: id.key}}
-	e.transport = &quic.Transport{Conn: conn, StatelessResetKey: (*quic.StatelessResetKey)(reset), ConnContext: e.admit}
+	gated, err := newGate(conn)
+	if err != nil {
+		return nil, err
+	}
+	e := &Endpoint{protocols: append([]string{protocol}, older...), certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: id.key}}
+	e.transport = &quic.Transport{Conn: gated, StatelessResetKey: (*quic.StatelessResetKey)(reset), ConnContext: e.admit}
 	return e, nil
 }
 
@@ -89,7 +92,7 @@ func (e *Endpoint) Refused() uint64 { return e.refused.Load() }
 func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
 	return &tls.Config{
 			MinVersion:             tls.VersionTLS13,
-			NextProtos:             []string{e.protocol},
+			NextProtos:             e.protocols,
 			Certificates:           []tls.Certificate{e.certificate},
 			ClientAuth:             tls.RequireAnyClientCert,
 			SessionTicketsDisabled: true, // every connection makes a full, fresh key exchange
@@ -103,7 +106,7 @@ func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
 			},
 		}, &quic.Config{
 			HandshakeIdleTimeout:    Timeout,
-			MaxIdleTimeout:          Timeout,
+			MaxIdleTimeout:          Heartbeat + Timeout,
 			MaxIncomingStreams:      8,
 			MaxIncomingUniStreams:   -1,
 			DisablePathMTUDiscovery: true,
@@ -121,8 +124,6 @@ func pinOf(state *tls.ConnectionState) (Pin, bool) {
 
 // Dial connects to the holder of pin.
 func (e *Endpoint) Dial(ctx context.Context, addr netip.AddrPort, pin Pin) (*quic.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
 	tlsConfig, config := e.configs(pin)
 	return e.transport.Dial(ctx, net.UDPAddrFromAddrPort(addr), tlsConfig, config)
 }

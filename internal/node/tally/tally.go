@@ -7,7 +7,7 @@ import "sync/atomic"
 
 // A Counter names one thing that a node counts. Every cell is accounted for:
 //
-//	Received = DataIn + DummiesIn + BadSize + Stranger + Unopened + Replayed
+//	Received = DataIn + DummiesIn + BadSize + Stranger + Unopened + Replayed + LinkDrops
 //	DataIn   = Relayed + Delivered + DeadlineDrops + QueueDrops + SessionDrops + BadSeal + still queued
 //	sent     = Originated + Relayed + Dummies
 type Counter int
@@ -34,6 +34,7 @@ const (
 	LateSends                    // data cells whose send returned after the deadline
 	SendErrors                   // copies that the kernel refused
 	Unkeyed                      // cells sent before their link had a key
+	LinkDrops                    // cells that an emulated link lost
 	counters
 )
 
@@ -89,6 +90,12 @@ type Flow struct {
 	Oversized uint64 `json:"oversized_datagrams"`
 	Overrun   uint64 `json:"overrun_datagrams"`
 	Delivered uint64 `json:"delivered"`
+	// Steady counts those of them that came after the path had filled.
+	Steady uint64 `json:"steady"`
+	// Unheard counts the datagrams for which nobody listened at the deliver address.
+	// Strays counts the replies from another address, and is kept by the path back.
+	Unheard uint64 `json:"unheard_datagrams"`
+	Strays  uint64 `json:"stray_replies"`
 	// Decoded counts the cells of user data that left the decoder, Repaired those
 	// among them that were rebuilt, and Lost those that were given up.
 	Decoded  uint64 `json:"decoded"`
@@ -104,6 +111,9 @@ func (f *Flow) AddSince(base, now Flow) {
 	f.Oversized += now.Oversized - base.Oversized
 	f.Overrun += now.Overrun - base.Overrun
 	f.Delivered += now.Delivered - base.Delivered
+	f.Steady += now.Steady - base.Steady
+	f.Unheard += now.Unheard - base.Unheard
+	f.Strays += now.Strays - base.Strays
 	f.Decoded += now.Decoded - base.Decoded
 	f.Repaired += now.Repaired - base.Repaired
 	f.Lost += now.Lost - base.Lost

@@ -18,10 +18,10 @@ import (
 
 const (
 	// Tick is how often the gateway looks at its sockets and rings.
-	Tick     = time.Millisecond
-	logEvery = 5 * time.Second
+	Tick = time.Millisecond
+
 	// batch and maxBatches bound the datagrams read from a socket in one tick.
-	batch, maxBatches = 8, 32
+	batch, maxBatches = 16, 32
 )
 
 // A Gateway owns a node's tunnel ports. A port lasts as long as consecutive
@@ -36,17 +36,14 @@ type Gateway struct {
 	entrances      map[netip.AddrPort]*entrance
 	exits          map[exitKey]*exit
 	reader         *medium.Reader
-	writer         *medium.Writer
-	watch          medium.Watch
-	sockets        []*medium.Socket
-	logged         time.Time
-	undelivered    error
+	outbox         outbox
+	trouble
 }
 
 // NewGateway returns a gateway without ports.
 func NewGateway(log *slog.Logger) *Gateway {
 	return &Gateway{
-		log: log, wake: make(chan struct{}, 1), writer: medium.NewWriter(1),
+		log: log, wake: make(chan struct{}, 1), outbox: outbox{writer: medium.NewWriter(outboxCount)},
 		entrances: map[netip.AddrPort]*entrance{}, exits: map[exitKey]*exit{},
 	}
 }
@@ -143,7 +140,7 @@ func (g *Gateway) tick(now time.Time) (busy bool, err error) {
 	}
 	for i := 0; g.served != nil && i < len(g.served.ends) && err == nil; i++ {
 		if e := g.served.ends[i]; e != nil && e.receiver != nil {
-			e.receiver.collect(now)
+			g.receive(e, now)
 		} else if e != nil {
 			err = g.send(e, now)
 		}
@@ -162,6 +159,7 @@ func (g *Gateway) retire(now time.Time) {
 	for i := 0; g.served != nil && i < len(g.served.ends); i++ {
 		if e := g.served.ends[i]; e != nil && e.receiver != nil {
 			e.receiver.close(now)
+			g.outbox.flush()
 		} else if e != nil {
 			e.sender.close()
 		}
@@ -169,28 +167,37 @@ func (g *Gateway) retire(now time.Time) {
 	g.logDrops(now)
 }
 
+func (g *Gateway) receive(e *end, now time.Time) {
+	e.receiver.collect(now)
+	if g.outbox.flush(); e.exit == nil {
+		return
+	}
+	e.exit.poll(func(_ uint16, socket *medium.Socket) {
+		if refused := socket.Refusals(); refused > 0 {
+			e.receiver.unheard += uint64(refused)
+			g.nobodyListens(e.exit.to)
+		}
+	})
+}
+
 func (g *Gateway) send(e *end, now time.Time) error {
-	g.sockets = g.sockets[:0]
 	if e.exit != nil {
-		for _, c := range e.exit.clients.entries {
-			g.sockets = append(g.sockets, c.value)
-		}
-		g.watch.Poll(g.sockets)
-		for i, c := range e.exit.clients.entries {
-			if g.watch.Ready(i) {
-				g.read(c.value, func(d *medium.Datagram, arrival time.Time) {
-					if d.From == e.exit.to {
-						e.sender.offer(kindReply, c.id, d.Data, arrival)
-					}
-				})
-			}
-		}
+		e.exit.poll(func(id uint16, socket *medium.Socket) {
+			g.read(socket, func(d *medium.Datagram, arrival time.Time) {
+				if d.From == e.exit.to {
+					e.sender.offer(kindReply, id, d.Data, arrival)
+				} else {
+					e.sender.counts.Strays++
+					g.strayReply(d.From, e.exit.to)
+				}
+			})
+		})
 	}
 	if e.entrance == nil {
 		return e.sender.feed(now)
 	}
 	g.read(e.entrance.socket, func(d *medium.Datagram, arrival time.Time) {
-		e.sender.offer(kindRequest, e.entrance.idOf(d.From), d.Data, arrival)
+		e.sender.offer(kindRequest, e.entrance.idOf(caller{d.From, d.To}), d.Data, arrival)
 	})
 	drops := e.entrance.socket.Drops()
 	e.sender.counts.Overrun += drops - e.entrance.drops
@@ -218,51 +225,23 @@ func (g *Gateway) read(socket *medium.Socket, each func(*medium.Datagram, time.T
 }
 
 func (g *Gateway) deliver(e *end, kind byte, client uint16, datagram []byte) {
-	var socket *medium.Socket
-	var to netip.AddrPort
+	r := run{size: len(datagram)}
 	switch {
 	case kind == kindRequest && e.exit != nil:
+		if len(e.exit.clients.entries) == maxClients {
+			g.outbox.flush() // its socket may be about to make room
+		}
 		var err error
-		if socket, err = e.exit.socketOf(client); err != nil {
-			g.undelivered = err
+		if r.socket, err = e.exit.socketOf(client); err != nil {
+			g.outbox.failure = err
 			return
 		}
-		to = e.exit.to
+		r.to = e.exit.to
 	case kind == kindReply && e.entrance != nil:
-		socket, to = e.entrance.socket, e.entrance.addrOf(client)
+		who := e.entrance.callerOf(client)
+		r.socket, r.from, r.to = e.entrance.socket, who.to, who.from
 	}
-	if to.IsValid() {
-		g.writer.Add(datagram, to)
-		if failed, reason := g.writer.Flush(socket); failed > 0 {
-			g.undelivered = reason
-		}
-	}
-}
-
-// logDrops writes a line for each kind of drop since the last time that it did.
-func (g *Gateway) logDrops(now time.Time) {
-	warn := func(message string, args ...any) {
-		g.logged = now
-		g.log.Warn(message, args...)
-	}
-	for e := range g.inUse {
-		if e.sender == nil {
-			continue
-		}
-		tunnel := e.Listen
-		if !tunnel.IsValid() {
-			tunnel = e.Answers
-		}
-		if n := e.sender.counts.Oversized - e.logged.Oversized; n > 0 {
-			warn("dropped datagrams that are too long", "tunnel", tunnel, "count", n, "limit", MaxDatagram)
-		}
-		if n := e.sender.counts.Overrun - e.logged.Overrun; n > 0 {
-			warn("dropped datagrams because the application outruns the lane", "tunnel", tunnel, "count", n, "cells_per_second", int(e.Code.Goodput()))
-		}
-		e.logged = e.sender.counts
-	}
-	if g.undelivered != nil {
-		warn("cannot hand datagrams to the application", "error", g.undelivered)
-		g.undelivered = nil
+	if r.to.IsValid() {
+		g.outbox.add(r, datagram)
 	}
 }

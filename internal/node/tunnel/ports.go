@@ -58,27 +58,34 @@ func (c *clients[T]) add(id uint16, value T) (evicted T) {
 type entrance struct {
 	socket  *medium.Socket
 	bulk    *bulkPort
-	clients clients[netip.AddrPort]
+	clients clients[caller]
 	lastID  uint16
 	drops   uint64 // at the socket, counted so far
 }
 
-func (e *entrance) idOf(from netip.AddrPort) uint16 {
-	if known := e.clients.find(func(c *client[netip.AddrPort]) bool { return c.value == from }); known != nil {
+// A caller is a program, and the address to which it sent. Replies must leave from
+// there, also if the entrance listens on all addresses.
+type caller struct {
+	from netip.AddrPort
+	to   netip.Addr
+}
+
+func (e *entrance) idOf(who caller) uint16 {
+	if known := e.clients.find(func(c *client[caller]) bool { return c.value == who }); known != nil {
 		return known.id
 	}
-	for e.lastID++; e.lastID == 0 || e.addrOf(e.lastID).IsValid(); { // zero is for bulk transfers
+	for e.lastID++; e.lastID == 0 || e.callerOf(e.lastID).from.IsValid(); { // zero is for bulk transfers
 		e.lastID++
 	}
-	e.clients.add(e.lastID, from)
+	e.clients.add(e.lastID, who)
 	return e.lastID
 }
 
-func (e *entrance) addrOf(id uint16) netip.AddrPort {
-	if known := e.clients.find(func(c *client[netip.AddrPort]) bool { return c.id == id }); known != nil {
+func (e *entrance) callerOf(id uint16) caller {
+	if known := e.clients.find(func(c *client[caller]) bool { return c.id == id }); known != nil {
 		return known.value
 	}
-	return netip.AddrPort{}
+	return caller{}
 }
 
 func (e *entrance) close() {
@@ -91,6 +98,8 @@ func (e *entrance) close() {
 type exit struct {
 	to      netip.AddrPort
 	clients clients[*medium.Socket]
+	watch   medium.Watch
+	sockets []*medium.Socket
 }
 
 func (e *exit) socketOf(id uint16) (*medium.Socket, error) {
@@ -107,10 +116,28 @@ func (e *exit) socketOf(id uint16) (*medium.Socket, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := socket.AskRefusals(); err != nil {
+		socket.Close()
+		return nil, err
+	}
 	if evicted := e.clients.add(id, socket); evicted != nil {
 		evicted.Close()
 	}
 	return socket, nil
+}
+
+// poll calls each for the sockets that have a datagram or an error waiting.
+func (e *exit) poll(each func(id uint16, socket *medium.Socket)) {
+	e.sockets = e.sockets[:0]
+	for _, c := range e.clients.entries {
+		e.sockets = append(e.sockets, c.value)
+	}
+	e.watch.Poll(e.sockets)
+	for i, c := range e.clients.entries {
+		if e.watch.Ready(i) {
+			each(c.id, c.value)
+		}
+	}
 }
 
 func (e *exit) close() {

@@ -40,7 +40,7 @@ var syntheticMessage = append([]byte{kindSynthetic, 0, 0, 0, 1}, make([]byte, 12
 // The bounds of a sender's queue and of a receiver's ring, in cells.
 const (
 	minQueue = 64 // holds the longest datagram
-	maxQueue = 2048
+	maxQueue = 8192
 )
 
 // longestHoldup is how long the gateway may be held up before a receiver's ring is full.
@@ -145,6 +145,7 @@ type receiver struct {
 	pieces   byte
 	expected uint64
 	bytes    uint64
+	unheard  uint64
 	stats    fec.Stats // of the decoder, once it is closed
 }
 
@@ -199,5 +200,5 @@ func (r *receiver) counts() tally.Flow {
 	if r.decoder != nil {
 		stats = r.decoder.Stats()
 	}
-	return tally.Flow{Decoded: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Bytes: r.bytes}
+	return tally.Flow{Decoded: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Bytes: r.bytes, Unheard: r.unheard}
 }

@@ -96,7 +96,10 @@ func (g *Gateway) entranceAt(e *end) (*entrance, error) {
 	if err != nil {
 		return nil, err
 	}
-	bulk, err := listenBulk(e.Listen, e.Code.Channel)
+	var bulk *bulkPort
+	if err = socket.AskDestinations(); err == nil {
+		bulk, err = listenBulk(e.Listen, e.Code.Channel)
+	}
 	if err != nil {
 		socket.Close()
 		return nil, err
