@@ -1,7 +1,6 @@
 package attacker
 
 import (
-	"maps"
 	"math"
 	"slices"
 	"time"
@@ -21,6 +20,12 @@ type Channel struct {
 	Fit      float64       `json:"ks_distance"`
 	// Sizes are the UDP payload lengths that were seen.
 	Sizes []int `json:"sizes"`
+	// Offset is how far the channel's clock was ahead in the middle of the run, in seconds,
+	// and Drift how much faster it ran. Tied is set if another channel follows it or is
+	// followed by it; otherwise only the ends of the run can show an offset.
+	Offset float64 `json:"clock_offset_s"`
+	Drift  float64 `json:"clock_drift_ppm"`
+	Tied   bool    `json:"clock_tied"`
 	// Gaps[i] is the fraction of gaps of at most GapStep × (i+1) mean gaps.
 	Gaps []float64 `json:"gap_cdf"`
 }
@@ -55,8 +60,8 @@ func (g *gapCounter) add(epochs []time.Duration, length time.Duration) {
 	}
 }
 
-func (g *gapCounter) channel(name string, kind schedule.Kind, sizes map[int]int) Channel {
-	c := Channel{Node: name, Epochs: g.epochs, Rate: float64(g.epochs) / g.seconds, Schedule: kind, Sizes: slices.Sorted(maps.Keys(sizes))}
+func (g *gapCounter) channel(name string, kind schedule.Kind, sizes []int) Channel {
+	c := Channel{Node: name, Epochs: g.epochs, Rate: float64(g.epochs) / g.seconds, Schedule: kind, Sizes: slices.Sorted(slices.Values(sizes))}
 	below := 0
 	for bin := 0; bin < len(g.counts) && g.gaps > 0; bin++ {
 		below += g.counts[bin]

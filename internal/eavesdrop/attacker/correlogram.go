@@ -2,6 +2,7 @@ package attacker
 
 import (
 	"math/bits"
+	"slices"
 	"time"
 )
 
@@ -30,6 +31,22 @@ type Correlogram struct{ Seen, Expected []float64 }
 
 func newCorrelogram(bins int) Correlogram {
 	return Correlogram{make([]float64, bins), make([]float64, bins)}
+}
+
+// shifted returns the epochs of a recording that repeats, so much later.
+func shifted(epochs []time.Duration, by, length time.Duration) []time.Duration {
+	if by = (by%length + length) % length; by == 0 {
+		return epochs
+	}
+	wrap, _ := slices.BinarySearch(epochs, length-by)
+	moved := make([]time.Duration, 0, len(epochs))
+	for _, at := range epochs[wrap:] {
+		moved = append(moved, at+by-length)
+	}
+	for _, at := range epochs[:wrap] {
+		moved = append(moved, at+by)
+	}
+	return moved
 }
 
 // correlate joins the end of the recording to its start. Given the two counts,

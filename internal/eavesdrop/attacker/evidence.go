@@ -28,44 +28,96 @@ type evidence struct {
 type study struct {
 	evidence
 	correlograms []Correlogram
-	strongest    []test // by pair
+	grids        []gridTests // by pair
+	// found holds each pair's strongest dependence, which is a leak unless its Host is set.
+	found []Dependence
 }
 
-// study tests lags up to an eighth of the recording at most.
-func (m *model) study(r *recording) *study {
-	bins := min(m.bins, binOf(r.length/8))
+func (m *model) correlate(p int, from, to []time.Duration, length time.Duration) Correlogram {
+	return correlate(shifted(from, m.pairs[p].origin, length), to, length, m.binsFor(length))
+}
+
+// binsFor tests lags up to an eighth of a recording at most.
+func (m *model) binsFor(length time.Duration) int { return min(m.bins, binOf(length/8)) }
+
+func (m *model) study(r *recording, threshold float64) *study {
+	n := len(m.pairs)
 	s := &study{
-		evidence:     evidence{make([]float64, len(m.links)), make([]float64, len(m.pairs)), make([]float64, len(m.pairs)), make([]float64, len(m.rates))},
-		correlograms: make([]Correlogram, len(m.pairs)), strongest: make([]test, len(m.pairs)),
+		evidence:     evidence{make([]float64, len(m.links)), make([]float64, n), make([]float64, n), make([]float64, len(m.rates))},
+		correlograms: make([]Correlogram, n), grids: make([]gridTests, n), found: make([]Dependence, n),
 	}
-	inParallel(len(m.pairs), func(p int) {
-		s.correlograms[p] = correlate(r.epochs[m.pairs[p].from], r.epochs[m.pairs[p].to], r.length, bins)
-	})
-	host := m.newBaseline(s.correlograms, bins)
-	var tests []test
-	for p := range m.pairs {
+	inParallel(n, func(p int) {
 		pair := &m.pairs[p]
-		if tests = host.tests(p, tests[:0]); len(tests) == 0 || tests[0].expected == 0 {
-			continue // too short, or a silent channel, which the rates speak for
+		s.correlograms[p] = m.correlate(p, r.epochs[pair.from], r.epochs[pair.to], r.length)
+		s.grids[p] = m.testGrid(pair, r.sent[pair.from], r.beats[pair.from], r.beats[pair.to], r.length)
+	})
+	host := m.newBaseline(s.correlograms, m.binsFor(r.length), r.length)
+	inParallel(n, func(p int) {
+		if tests := host.tests(p, s.correlograms[p], s.correlograms[m.pairs[p].reverse]); len(tests) > 0 {
+			m.weighLeaks(s, p, tests, threshold)
+			m.weighLinks(s, p, tests, r)
 		}
-		s.strongest[p] = strongest(tests)
-		if pair.ordered && !pair.periodic {
-			s.leaks[p] = leakFactor(tests, 2.5, 4, 6, 9)
-			s.queued[p] = leakFactor(m.nearDeadline(tests), 1.5, 2.5, 4, 7)
-		}
-		for _, l := range pair.links {
-			cells := m.links[l].rate * r.length.Seconds()
-			if s.links[l] = linkFactor(tests, cells); pair.periodic {
-				s.links[l] = min(s.links[l], phaseCap(s.strongest[p], len(r.epochs[pair.to]), r.length))
-			} else if s.links[l] > 0 {
-				s.links[l] += s.links[l] / linkCap * amplitudeFactor(tests, s.strongest[p], cells)
-			}
-		}
-	}
+	})
 	for i, rate := range m.rates {
 		s.rates[i] = countFactor(float64(len(r.epochs[rate.node])), rate.rate*r.length.Seconds())
 	}
 	return s
+}
+
+func (m *model) weighLeaks(s *study, p int, tests []test, threshold float64) {
+	pair := &m.pairs[p]
+	s.found[p] = m.finding(p, tests, s.grids[p])
+	if t := strongest(tests, departure); s.found[p].Strength() <= threshold && !pair.onGrids {
+		s.found[p] = m.dependence(p, LagEdge(t.low), LagEdge(t.high), t.sigma, Coincidences)
+		s.found[p].Host = true
+	}
+	if !pair.ordered() {
+		return
+	}
+	var anywhere, queued []float64
+	for _, t := range tests {
+		if !pair.onGrids {
+			anywhere = append(anywhere, t.leak, -t.leak)
+			// The bins reach four deadlines, two to each doubling.
+			if beyond := m.bins - t.high; t.low == 0 && beyond >= 3 && beyond <= 5 {
+				queued = append(queued, t.leak)
+			}
+		}
+	}
+	for _, g := range s.grids[p] {
+		if anywhere = append(anywhere, g.sigma(), -g.sigma()); g.kind == Counts {
+			queued = append(queued, g.sigma())
+		}
+	}
+	s.leaks[p], s.queued[p] = leakFactor(anywhere, 2.5, 4, 6, 9), leakFactor(queued, 1.5, 2.5, 4, 7)
+}
+
+func (m *model) weighLinks(s *study, p int, tests []test, r *recording) {
+	pair, peak := &m.pairs[p], strongest(tests, excess)
+	for _, l := range pair.links {
+		cells := m.links[l].rate * r.length.Seconds()
+		factor := linkFactor(tests, cells)
+		if pair.kernel != nil { // the network file may be wrong about its links, so the search keeps a part
+			variance := m.dispersion(pair, pair.spread, r.length)
+			factor = floats.LogSumExp([]float64{factor + math.Log(0.1), kernelFactor(s.correlograms[p], pair.kernel, cells)/variance + math.Log(0.9)})
+		}
+		if factor = max(-linkCap, min(factor, linkCap)); pair.locked {
+			factor = min(factor, phaseCap(peak, len(r.epochs[pair.to]), r.length))
+		} else if factor > 0 {
+			factor += factor / linkCap * amplitudeFactor(tests, max(peak.high+4, binOf(pair.spread)), cells)
+		}
+		s.links[l] = factor
+	}
+}
+
+// kernelFactor weighs that the cells cross the pair with a known distribution of delays:
+// the matched filter for a mix or for jitter.
+func kernelFactor(c Correlogram, kernel []float64, cells float64) (factor float64) {
+	for bin := range min(len(kernel), len(c.Seen)) {
+		extra := 0.95 * cells * kernel[bin]
+		factor += c.Seen[bin]*math.Log1p(extra/c.Expected[bin]) - extra
+	}
+	return factor
 }
 
 // lagWeight is the log prior that a visible relay's delays spread so far.
@@ -86,15 +138,15 @@ func linkFactor(tests []test, cells float64) float64 {
 			weights = append(weights, weight)
 		}
 	}
-	return max(-linkCap, min(floats.LogSumExp(terms)-floats.LogSumExp(weights), linkCap))
+	return floats.LogSumExp(terms) - floats.LogSumExp(weights)
 }
 
 // amplitudeFactor compares the cells that a link should carry with the excess
-// up to four times the lag of its peak. It is at most zero.
-func amplitudeFactor(tests []test, peak test, cells float64) float64 {
+// in the first bins. It is at most zero.
+func amplitudeFactor(tests []test, bins int, cells float64) float64 {
 	var whole test
 	for _, t := range tests {
-		if t.low == 0 && t.high <= peak.high+4 {
+		if t.low == 0 && t.high <= bins {
 			whole = t
 		}
 	}
@@ -110,29 +162,20 @@ func phaseCap(peak test, epochs int, length time.Duration) float64 {
 	return lagWeight(lag) - math.Log(min(float64(lag)*float64(epochs)/float64(length), 1))
 }
 
-// nearDeadline returns the windows from zero to about the longest deadline.
-func (m *model) nearDeadline(tests []test) (near []test) {
-	for _, t := range tests {
-		if beyond := m.bins - t.high; t.low == 0 && beyond >= 3 && beyond <= 5 { // the bins reach four deadlines, two to each doubling
-			near = append(near, t)
-		}
-	}
-	return near
-}
-
-// leakFactor weighs an excess of one of the sizes, in σ, in one of the windows.
-func leakFactor(tests []test, sizes ...float64) float64 {
-	if len(tests) == 0 {
+// leakFactor weighs an excess of one of the sizes, in σ, in one of the tests.
+func leakFactor(sigmas []float64, sizes ...float64) float64 {
+	if len(sigmas) == 0 {
 		return 0
 	}
-	terms := make([]float64, 0, len(sizes)*len(tests))
-	for i := range tests {
-		sigma := tests[i].sigma()
+	sum := 0.0
+	for _, sigma := range sigmas {
 		for _, size := range sizes {
-			terms = append(terms, size*sigma-size*size/2)
+			if exponent := size*sigma - size*size/2; exponent > -12 {
+				sum += math.Exp(min(exponent, 2*leakCap))
+			}
 		}
 	}
-	return min(floats.LogSumExp(terms)-math.Log(float64(len(terms))), leakCap)
+	return max(-leakCap, min(math.Log(sum/float64(len(sigmas)*len(sizes))), leakCap))
 }
 
 // countFactor weighs a channel's number of epochs. The root of a Poisson count has

@@ -3,9 +3,10 @@ package attacker
 import (
 	"math"
 	"slices"
+	"time"
 
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/lanes"
-	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 )
@@ -13,25 +14,22 @@ import (
 // A model is what each session would put on the air, from public knowledge.
 type model struct {
 	network *topology.Network
-	// pairs holds every ordered pair of nodes that can transmit.
-	pairs      []pair
-	pairIndex  map[[2]topology.ID]int
-	hypotheses []hypothesis
-	views      []view
-	links      []link
-	rates      []nodeRate
-	bins       int
-}
-
-type pair struct {
-	from, to topology.ID
-	reverse  int
-	// ordered is set if some path passes from and later to.
-	ordered bool
-	// periodic is set if both channels can carry a periodic schedule. Their phases
-	// then stay locked whether or not they have anything to do with each other.
-	periodic bool
-	links    []int
+	cases   *plan.Cases
+	live    bool
+	// pairs holds the ordered pairs of channels that are tested, each beside its reverse.
+	pairs     []pair
+	pairIndex map[[2]topology.ID]int
+	// reach is the most hops between the two channels of a tested pair.
+	reach    int
+	channels []channel
+	gridded  bool // some channel is
+	// hidden is indexed like cases.All: the pairs on one path that the plan says are independent.
+	hidden [][]int32
+	views  []view // by look
+	links  []link
+	// rates begins with each node's rate while no fragment needs it.
+	rates []nodeRate
+	bins  int
 }
 
 // A link says that a pair's channels carry the same cells, at some rate.
@@ -45,130 +43,125 @@ type nodeRate struct {
 	rate float64
 }
 
-// A view is an observation, as indexes into model.links and model.rates.
+// A view is an observation, as indexes into model.links and model.rates. It lists only
+// the rates that differ from those of idle nodes.
 type view struct{ links, rates []int }
 
-// A hypothesis is a session with a covert set.
-type hypothesis struct {
-	session  int
-	logPrior float64
-	view     int
-	// hidden are the pairs on one path that the plan says are independent.
-	hidden []int
-}
+// An index numbers values in the order in which they first appear.
+type index[T comparable] map[T]int
 
-// intern returns the index of value in list, adding it if it is new.
-func intern[T comparable](list *[]T, index map[T]int, value T) int {
-	i, ok := index[value]
+func (x index[T]) of(list *[]T, value T) int {
+	i, ok := x[value]
 	if !ok {
-		i, index[value], *list = len(*list), len(*list), append(*list, value)
+		i, x[value], *list = len(*list), len(*list), append(*list, value)
 	}
 	return i
 }
 
-func newModel(network *topology.Network, strategy plan.Strategy) (*model, error) {
-	m := &model{network: network, pairIndex: map[[2]topology.ID]int{}}
-	m.addPairs()
-	views, links, rates := map[string]int{}, map[link]int{}, map[nodeRate]int{}
-	var periodic topology.Set
-	for s, options := range strategy {
-		session := &network.Sessions[s]
-		for _, option := range options {
-			seen := session.Observe(option.Covert)
-			v, known := views[seen.Key()]
-			if !known {
-				v, views[seen.Key()] = len(m.views), len(m.views)
-				if err := m.addView(seen, links, rates); err != nil {
-					return nil, err
-				}
-			}
-			for _, fragment := range seen {
-				if network.Nodes[fragment[0]].Schedule == schedule.Periodic {
-					periodic = periodic.Union(topology.SetOf(fragment...))
-				}
-			}
-			m.hypotheses = append(m.hypotheses, hypothesis{s, math.Log(session.Probability * option.Probability), v, m.hiddenPairs(session, v)})
+func newModel(network *topology.Network, facts *public.Facts, strategy plan.Strategy) (*model, error) {
+	m := &model{
+		network: network, cases: plan.NewCases(network, strategy), live: facts.Live(),
+		pairIndex: map[[2]topology.ID]int{}, channels: make([]channel, len(network.Nodes)),
+	}
+	m.addPairs(facts)
+	links, rates := index[link]{}, index[nodeRate]{}
+	for id, node := range network.Nodes {
+		idle := nodeRate{node: topology.ID(id)}
+		if network.Cover.Has(idle.node) {
+			idle.rate = node.Rate
+			m.carry(topology.Path{idle.node}, node.Rate)
+		}
+		rates.of(&m.rates, idle)
+	}
+	for _, alike := range m.cases.Alike {
+		seen := network.Sessions[m.cases.All[alike[0]].Session].Observe(m.cases.Covert(alike[0]))
+		if err := m.addView(seen, links, rates); err != nil {
+			return nil, err
 		}
 	}
-	for p := range m.pairs {
-		m.pairs[p].periodic = periodic.Has(m.pairs[p].from) && periodic.Has(m.pairs[p].to)
+	for _, c := range m.cases.All {
+		m.hidden = append(m.hidden, m.hiddenPairs(&network.Sessions[c.Session], &m.views[c.Look]))
 	}
 	for i, l := range m.links {
 		m.pairs[l.pair].links = append(m.pairs[l.pair].links, i)
 	}
+	const deadlines = 4 // the longest lag
+	longest := time.Millisecond
+	for id := range network.Nodes {
+		longest = max(longest, deadlines*network.Nodes[id].VisibleDeadline(), 4*m.channels[id].tick)
+		m.gridded = m.gridded || m.channels[id].gridded()
+	}
+	for p := range m.pairs {
+		m.pairs[p].characterize(m)
+		longest = max(longest, 2*m.pairs[p].spread)
+	}
+	m.bins = 1 + binOf(longest)
 	return m, nil
 }
 
-func (m *model) addPairs() {
-	const deadlines = 4 // the longest lag
-	nodes := m.network.Nodes
-	m.bins = binOf(1 << 20)
-	for a := range nodes {
-		m.bins = max(m.bins, 1+binOf(deadlines*nodes[a].VisibleDeadline()))
-		for b := range a {
-			if from, to, p := topology.ID(a), topology.ID(b), len(m.pairs); len(nodes[a].Neighbours) > 0 && len(nodes[b].Neighbours) > 0 {
-				m.pairIndex[[2]topology.ID{from, to}], m.pairIndex[[2]topology.ID{to, from}] = p, p+1
-				m.pairs = append(m.pairs, pair{from: from, to: to, reverse: p + 1}, pair{from: to, to: from, reverse: p})
+// along calls each for the tested pairs of a node and a later one.
+func (m *model) along(nodes topology.Path, each func(p, from, to int)) {
+	for to := range nodes {
+		for from := max(0, to-m.reach); from < to; from++ {
+			if p, ok := m.pairIndex[[2]topology.ID{nodes[from], nodes[to]}]; ok { // most destinations cannot transmit
+				each(p, from, to)
 			}
 		}
 	}
 }
 
-// along returns the pairs of a node and a later one.
-func (m *model) along(nodes topology.Path) []int {
-	var pairs []int
-	for i, to := range nodes {
-		for _, from := range nodes[:i] {
-			if p, ok := m.pairIndex[[2]topology.ID{from, to}]; ok { // most destinations cannot transmit
-				pairs = append(pairs, p)
-			}
-		}
-	}
-	return pairs
-}
-
-func (m *model) addView(seen topology.Observation, links map[link]int, rates map[nodeRate]int) error {
+func (m *model) addView(seen topology.Observation, links index[link], rates index[nodeRate]) error {
 	laneRates, err := lanes.Rates(m.network, seen)
 	if err != nil {
 		return err
 	}
 	var shared []link
-	sent := make([]float64, len(m.network.Nodes))
+	var sent []nodeRate
 	for f, fragment := range seen {
-		for _, id := range fragment {
-			sent[id] += laneRates[f]
-		}
-		for _, p := range m.along(fragment) {
-			if i := slices.IndexFunc(shared, func(l link) bool { return l.pair == p }); i >= 0 {
-				shared[i].rate += laneRates[f]
-			} else if laneRates[f] > 0 {
-				shared = append(shared, link{p, laneRates[f]})
+		m.carry(fragment, laneRates[f])
+		var reaching []float64
+		lanes.Sending(m.network, fragment, laneRates[f], func(id topology.ID, rate float64) {
+			i := slices.IndexFunc(sent, func(r nodeRate) bool { return r.node == id })
+			if i < 0 {
+				i, sent = len(sent), append(sent, nodeRate{node: id})
 			}
-		}
+			sent[i].rate, reaching = sent[i].rate+rate, append(reaching, rate)
+		})
+		m.along(fragment, func(p, _, to int) {
+			if i := slices.IndexFunc(shared, func(l link) bool { return l.pair == p }); i >= 0 {
+				shared[i].rate += reaching[to]
+			} else if laneRates[f] > 0 {
+				shared = append(shared, link{p, reaching[to]})
+			}
+		})
 	}
 	var v view
 	for _, l := range shared {
-		v.links = append(v.links, intern(&m.links, links, l))
+		l.rate = roughly(l.rate)
+		v.links = append(v.links, links.of(&m.links, l))
 	}
-	for id, rate := range sent {
-		if len(m.network.Nodes[id].Neighbours) > 0 {
-			v.rates = append(v.rates, intern(&m.rates, rates, nodeRate{topology.ID(id), rate}))
+	for _, r := range sent {
+		if r.rate = roughly(r.rate); r.rate != roughly(m.rates[r.node].rate) {
+			v.rates = append(v.rates, rates.of(&m.rates, r))
 		}
 	}
 	m.views = append(m.views, v)
 	return nil
 }
 
-// hiddenPairs also marks the session's pairs as ordered.
-func (m *model) hiddenPairs(session *topology.Session, v int) []int {
-	var hidden []int
+// roughly keeps eight bits of a rate, so that lossy links do not make every view's its own.
+func roughly(rate float64) float64 {
+	fraction, exponent := math.Frexp(rate)
+	return math.Ldexp(math.Round(fraction*256)/256, exponent)
+}
+
+func (m *model) hiddenPairs(session *topology.Session, v *view) (hidden []int32) {
 	for _, flow := range session.Flows {
-		for _, p := range m.along(flow.Path) {
-			m.pairs[p].ordered = true
-			if !slices.ContainsFunc(m.views[v].links, func(l int) bool { return m.links[l].pair == p }) && !slices.Contains(hidden, p) {
-				hidden = append(hidden, p)
+		m.along(flow.Path, func(p, _, _ int) {
+			if !slices.ContainsFunc(v.links, func(l int) bool { return m.links[l].pair == p }) && !slices.Contains(hidden, int32(p)) {
+				hidden = append(hidden, int32(p))
 			}
-		}
+		})
 	}
-	return hidden
+	return slices.Clip(hidden)
 }

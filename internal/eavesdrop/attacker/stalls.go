@@ -65,13 +65,3 @@ func gapTail(times []time.Duration) (scale, longest time.Duration) {
 	scale = max(time.Duration(float64(high-low)/math.Log(5)), high/5, 1)
 	return scale, max(high+time.Duration(float64(scale)*math.Log(float64(len(times)))), 2*afterStall)
 }
-
-// prefix returns the first part of the recording.
-func (r *recording) prefix(length time.Duration) *recording {
-	p := &recording{epochs: make([][]time.Duration, len(r.epochs)), length: min(length, r.length)}
-	for id, epochs := range r.epochs {
-		n, _ := slices.BinarySearch(epochs, p.length)
-		p.epochs[id] = epochs[:n]
-	}
-	return p
-}

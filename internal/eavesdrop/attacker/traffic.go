@@ -1,24 +1,27 @@
 package attacker
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"net/netip"
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/pkg/wire"
 )
 
 const (
 	// MaxPackets bounds the packets kept for one analysis, at about 2 GB.
 	MaxPackets = 200_000_000
-	// maxStreams bounds the recipients and interfaces kept for one channel in one session.
-	maxStreams = 256
+	// maxStreams bounds the recipients and interfaces kept for one channel.
+	maxStreams = 4096
 	maxSizes   = 64
+	// maxOffset is how far a channel's clock may be from the controller's.
+	maxOffset = 250 * time.Millisecond
 )
 
 // A Sighting is one packet, as far as the eavesdropper uses it.
@@ -33,45 +36,53 @@ type Sighting struct {
 	Bytes int
 }
 
-// A Copy is a recipient, and the interface on which its packets were seen.
+// A Copy is a recipient, and the interface and the file in which its packets were seen.
 type Copy struct {
 	To   netip.AddrPort
 	Link uint64
+	File int
 }
 
+// A stream's times count from the start of the first session.
 type stream struct {
 	Copy
-	times []int64
+	times []time.Duration
 }
 
-// Traffic sorts sightings by session and channel. They may come in any order.
+type span struct{ start, end time.Duration }
+
+// Traffic sorts sightings by channel. They may come in any order.
 type Traffic struct {
 	network   *topology.Network
+	facts     *public.Facts
 	channels  map[netip.AddrPort]topology.ID
-	starts    []int64
-	ends      []int64
-	streams   [][][]stream // by session and node
-	sizes     []map[int]int
+	origin    int64
+	sessions  []span
+	streams   [][]stream // by node
+	sizes     [][]int
 	kept      int
 	unrelated int
-	// outside counts the channels' packets that fall into no session.
+	// outside counts the channels' packets that are far from every session.
 	outside int
 }
 
 // NewTraffic returns a Traffic without sightings.
-func NewTraffic(network *topology.Network, public *public.Facts) *Traffic {
-	t := &Traffic{network: network, channels: map[netip.AddrPort]topology.ID{}, streams: make([][][]stream, len(public.Windows))}
+func NewTraffic(network *topology.Network, facts *public.Facts) *Traffic {
+	n := len(network.Nodes)
+	t := &Traffic{network: network, facts: facts, channels: map[netip.AddrPort]topology.ID{}, streams: make([][]stream, n), sizes: make([][]int, n)}
 	for id, node := range network.Nodes {
-		t.channels[public.Channels[node.Name]] = topology.ID(id)
-		t.sizes = append(t.sizes, map[int]int{})
+		t.channels[facts.Channels[node.Name]] = topology.ID(id)
 	}
-	for _, w := range public.Windows {
-		t.starts, t.ends = append(t.starts, w.Start.UnixNano()), append(t.ends, w.End.UnixNano())
+	for _, w := range facts.Windows {
+		t.origin = facts.Windows[0].Start.UnixNano()
+		t.sessions = append(t.sessions, span{time.Duration(w.Start.UnixNano() - t.origin), time.Duration(w.End.UnixNano() - t.origin)})
 	}
 	return t
 }
 
-// Add notes a packet.
+func (t *Traffic) end() time.Duration { return t.sessions[len(t.sessions)-1].end }
+
+// Add notes a packet. One that the kernel has coalesced counts as all its cells.
 func (t *Traffic) Add(s Sighting) {
 	id, ok := t.channels[s.From]
 	if !s.From.IsValid() {
@@ -81,95 +92,106 @@ func (t *Traffic) Add(s Sighting) {
 		t.unrelated++
 		return
 	}
-	session := sort.Search(len(t.ends), func(i int) bool { return t.ends[i] > s.UnixNano })
-	if session == len(t.ends) || s.UnixNano < t.starts[session] {
+	at := time.Duration(s.UnixNano - t.origin)
+	if len(t.sessions) == 0 || at < -4*maxOffset || at > t.end()+4*maxOffset+t.end()/5000 {
 		t.outside++
 		return
 	}
-	if t.kept++; t.kept > MaxPackets {
+	cells := 1
+	if s.Bytes > wire.CellSize && s.Bytes%wire.CellSize == 0 {
+		cells, s.Bytes = s.Bytes/wire.CellSize, wire.CellSize
+	}
+	if t.kept += cells; t.kept > MaxPackets {
 		return
 	}
-	if sizes := t.sizes[id]; s.Bytes > 0 && (len(sizes) < maxSizes || sizes[s.Bytes] > 0) {
-		sizes[s.Bytes]++
+	if s.Bytes > 0 && len(t.sizes[id]) < maxSizes && !slices.Contains(t.sizes[id], s.Bytes) {
+		t.sizes[id] = append(t.sizes[id], s.Bytes)
 	}
-	if t.streams[session] == nil {
-		t.streams[session] = make([][]stream, len(t.sizes))
+	streams := t.streams[id]
+	i := len(streams) - 1
+	for i >= 0 && streams[i].Copy != s.Copy {
+		i--
 	}
-	streams := &t.streams[session][id]
-	i := slices.IndexFunc(*streams, func(known stream) bool { return known.Copy == s.Copy })
-	if i < 0 && len(*streams) < maxStreams {
-		i, *streams = len(*streams), append(*streams, stream{Copy: s.Copy})
+	if i < 0 && len(streams) < maxStreams {
+		i, t.streams[id] = len(streams), append(streams, stream{Copy: s.Copy})
 	}
-	if i >= 0 {
-		(*streams)[i].times = append((*streams)[i].times, s.UnixNano)
+	for ; i >= 0 && cells > 0; cells-- {
+		t.streams[id][i].times = append(t.streams[id][i].times, at)
 	}
 }
 
 // check explains a capture that cannot be analyzed.
 func (t *Traffic) check() error {
 	switch {
-	case len(t.starts) == 0:
+	case len(t.sessions) == 0:
 		return errors.New("public.json lists no session: the run was killed before its first one ended")
 	case t.kept > MaxPackets:
 		return fmt.Errorf("the capture has %d packets, and the limit is %d; analyze fewer files at a time", t.kept, MaxPackets)
 	case t.kept == 0 && t.outside > 0:
-		return fmt.Errorf("none of the channels' %d packets falls into a session of this run; the capture is of another run, or its times are not Unix seconds", t.outside)
+		return fmt.Errorf("none of the channels' %d packets falls into a session of this run; the capture is of another run, or its times are not Unix seconds, as with: tshark -T fields -e frame.time_epoch -e ip.src -e udp.srcport", t.outside)
 	case t.kept == 0 && t.unrelated > 0:
 		return fmt.Errorf("none of the capture's %d UDP packets comes from a channel of this run; public.json lists the channels", t.unrelated)
 	}
 	return nil
 }
 
-// A recording is the epochs of every node in one session, counted from its start.
-type recording struct {
-	epochs [][]time.Duration
-	length time.Duration
+// take returns each channel's epochs over the whole run, and frees the other copies.
+func (t *Traffic) take() [][]time.Duration {
+	epochs := make([][]time.Duration, len(t.streams))
+	inParallel(len(epochs), func(id int) { epochs[id], t.streams[id] = leading(joinRotated(t.streams[id])), nil })
+	return epochs
 }
 
-func (r *recording) count() (n int) {
-	for _, epochs := range r.epochs {
-		n += len(epochs)
+// joinRotated joins the streams of files that follow each other. Files that overlap
+// in time are from different hosts, and have different clocks.
+func joinRotated(streams []stream) (joined []stream) {
+	for _, s := range streams {
+		slices.Sort(s.times)
 	}
-	return n
-}
-
-// take returns a session's epochs, and frees its packets.
-func (t *Traffic) take(session int) *recording {
-	r := &recording{epochs: make([][]time.Duration, len(t.sizes)), length: time.Duration(t.ends[session] - t.starts[session])}
-	for id, streams := range t.streams[session] {
-		times := leading(streams)
-		epochs := make([]time.Duration, len(times))
-		for i, at := range times {
-			epochs[i] = time.Duration(at - t.starts[session])
+	slices.SortStableFunc(streams, func(a, b stream) int { return cmp.Compare(a.times[0], b.times[0]) })
+	for _, s := range streams {
+		i := slices.IndexFunc(joined, func(known stream) bool {
+			return known.To == s.To && known.Link == s.Link && known.times[len(known.times)-1] < s.times[0]+time.Millisecond
+		})
+		if i < 0 {
+			joined = append(joined, s)
+		} else {
+			joined[i].times = append(joined[i].times, s.times...)
 		}
-		r.epochs[id] = mergeCopies(epochs, &t.network.Nodes[id])
 	}
-	t.streams[session] = nil
-	return r
+	for _, s := range joined {
+		slices.Sort(s.times)
+	}
+	return joined
 }
 
-// leading returns the sorted times of one copy of each cell: among the streams
-// that are nearly complete, those of the one that is sent first.
-func leading(streams []stream) (best []int64) {
+// leading returns the times of one copy of each cell: among the streams that are
+// nearly complete, those of the one that is sent first.
+func leading(streams []stream) (best []time.Duration) {
 	most := 0
 	for _, s := range streams {
 		most = max(most, len(s.times))
 	}
 	for _, s := range streams {
-		if len(s.times) >= most-most/100-1 {
-			if slices.Sort(s.times); best == nil || leads(s.times, best) {
-				best = s.times
-			}
+		if len(s.times) >= most-most/100-1 && (best == nil || leads(s.times, best)) {
+			best = s.times
 		}
 	}
 	return best
 }
 
 // leads compares a packet in the middle of a with the nearest one in b.
-func leads(a, b []int64) bool {
+func leads(a, b []time.Duration) bool {
 	at := a[len(a)/2]
 	i, _ := slices.BinarySearch(b, at)
 	return i < len(b) && b[i] > at && (i == 0 || b[i]-at < at-b[i-1])
+}
+
+// between returns the sorted times from start up to end.
+func between(times []time.Duration, start, end time.Duration) []time.Duration {
+	first, _ := slices.BinarySearch(times, start)
+	last, _ := slices.BinarySearch(times, end)
+	return times[first:last:last]
 }
 
 // mergeCopies handles captures that do not say to whom a packet went, such as

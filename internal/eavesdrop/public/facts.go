@@ -18,6 +18,8 @@ type Facts struct {
 	Format int `json:"format"`
 	// Channels holds the address that each node's cells come from.
 	Channels map[string]netip.AddrPort `json:"channels"`
+	// Seats says where each node ran. A simulation has none.
+	Seats map[string]Seat `json:"seats,omitempty"`
 	// Census is set if the run takes each session of the prior once, in a secret
 	// order. Otherwise sessions are drawn independently.
 	Census  bool       `json:"census"`
@@ -27,6 +29,28 @@ type Facts struct {
 	Curves *plan.Curves `json:"curves,omitempty"`
 	// Strategy is q(B|S), in the order of the prior.
 	Strategy [][]Option `json:"strategy"`
+}
+
+// A Seat is a node's place on the hosts.
+type Seat struct {
+	// Machine is the same for nodes under one kernel. CPU is nil unless the paced thread is pinned.
+	Machine int  `json:"machine"`
+	CPU     *int `json:"cpu"`
+	// Control is where the controller reaches the node.
+	Control netip.AddrPort `json:"control"`
+}
+
+// SimulationStart is when every simulation starts, so that a seed gives the same bytes.
+var SimulationStart = time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// Live reports whether real hosts made the traffic.
+func (f *Facts) Live() bool { return len(f.Windows) == 0 || !f.Windows[0].Start.Equal(SimulationStart) }
+
+// MayShareCore reports whether two nodes' paced threads can hold each other up. A live
+// run that does not say where they sat is taken to have crowded them.
+func (f *Facts) MayShareCore(a, b string) bool {
+	x, y := f.Seats[a], f.Seats[b]
+	return f.Live() && x.Machine == y.Machine && (x.CPU == nil || y.CPU == nil || *x.CPU == *y.CPU)
 }
 
 // A Window is the time that one session lasted.

@@ -1,0 +1,204 @@
+package attacker
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// A Link is the lag at which a channel was seen to repeat its neighbour, on the corrected clocks.
+type Link struct {
+	From string `json:"from"`
+	To   string `json:"to"`
+	// Delay is the middle, and Spread the width, in seconds.
+	Delay  float64 `json:"delay_s"`
+	Spread float64 `json:"spread_s"`
+}
+
+// lagged is a pair's peak, with the lag counted in the pair's own direction.
+type lagged struct {
+	peak
+	pair int
+}
+
+func (l *lagged) earliest() line { return l.middle.plus(line{start: -float64(l.width) / 2}) }
+
+// A tie says by how much the clock of a pair's second channel is ahead of its first's.
+type tie struct {
+	from, to topology.ID
+	ahead    line
+	peak     peak
+}
+
+// alignment is what the capture says of the channels' clocks and the links' delays.
+type alignment struct {
+	*search
+	end    time.Duration
+	peaks  []lagged
+	clocks []line // by node: how far it is ahead
+	tied   topology.Set
+}
+
+// align finds each channel's clock, corrects its epochs, and moves the origin of each pair
+// whose lag is not the one that the network file implies. A capture from one host with true
+// links is left exactly as it is.
+func (m *model) align(epochs [][]time.Duration, sessions []span) *alignment {
+	a := &alignment{search: m.newSearch(epochs, sessions), end: sessions[len(sessions)-1].end, clocks: make([]line, len(epochs))}
+	seeds := a.seeds()
+	found := make([][]lagged, len(seeds))
+	inParallel(len(seeds), func(i int) { found[i] = a.peaksOf(a.searched[i], seeds[i]) })
+	var ties []tie
+	for _, peaks := range found {
+		if a.peaks = append(a.peaks, peaks...); len(peaks) > 0 {
+			ties = append(ties, a.tieOf(peaks))
+		}
+	}
+	for _, group := range a.join(ties) {
+		a.anchor(group)
+	}
+	for id, clock := range a.clocks {
+		for i := 0; clock != (line{}) && i < len(epochs[id]); i++ {
+			epochs[id][i] -= clock.at(epochs[id][i])
+		}
+	}
+	for i := range a.peaks {
+		l := &a.peaks[i]
+		pair := &m.pairs[l.pair]
+		if l.middle = l.middle.plus(a.clocks[pair.from]).plus(a.clocks[pair.to].negated()); !a.fits(l) {
+			pair.origin = l.earliest().at(a.end/2) - l.width/4 - 8*time.Microsecond - m.channels[pair.to].tick
+		}
+	}
+	return a
+}
+
+// peaksOf refines a pair's seeds, and gives each peak a direction.
+func (a *alignment) peaksOf(p int, seeds []seed) []lagged {
+	forth, back := &a.pairs[p], &a.pairs[p+1]
+	most, work := 1, min(1e6, 1e8/float64(len(a.searched)))
+	if forth.ordered() && back.ordered() {
+		most = 2
+	}
+	var peaks []peak
+	for tries := 0; len(seeds) > 0 && len(peaks) < most && tries < 4; tries++ {
+		found := a.refine(a.epochs[forth.from], a.epochs[forth.to], seeds[0], work)
+		near := func(lag, width, at time.Duration) bool {
+			return (lag - found.middle.at(at)).Abs() < 2*(width+found.width+a.bin)+time.Duration(math.Abs(found.middle.slope)*float64(a.end))
+		}
+		seeds = slices.DeleteFunc(seeds[1:], func(s seed) bool { return near(s.lag, s.width, (s.during.start+s.during.end)/2) })
+		// A weak peak around zero is what a shared host leaves, and says nothing of clocks.
+		if found.strong || found.middle.at(a.end/2).Abs() > found.width/2+2*hostZone {
+			peaks = append(peaks, found)
+		}
+	}
+	slices.SortFunc(peaks, func(x, y peak) int { return cmp.Compare(y.middle.at(a.end/2), x.middle.at(a.end/2)) })
+	var directed []lagged
+	for i, found := range peaks {
+		l := lagged{found, p}
+		if i == 1 || !forth.ordered() || len(peaks) < most && 2*found.middle.at(a.end/2) < forth.origin-back.origin {
+			l.pair, l.middle = p+1, found.middle.negated()
+		}
+		directed = append(directed, l)
+	}
+	return directed
+}
+
+// fits reports whether a peak lies where the network file puts it.
+func (a *alignment) fits(l *lagged) bool {
+	pair := &a.pairs[l.pair]
+	latest := pair.origin + pair.spread + hostZone
+	if !l.strong { // a leak, which may come through the queues
+		latest += LagEdge(a.bins) / 2
+	}
+	for _, t := range [...]time.Duration{0, a.end} {
+		if lag := l.middle.at(t); lag < pair.origin-hostZone/100 || lag-l.width/2 > latest {
+			return false
+		}
+	}
+	return time.Duration(math.Abs(l.middle.slope)*float64(a.end)) < l.width+hostZone/10
+}
+
+// tieOf splits a lag into the link's delay and the clocks' offset. One direction cannot
+// tell them apart, so the delay is then the network file's. Two can, if the link is symmetric.
+func (a *alignment) tieOf(peaks []lagged) tie {
+	beyond := func(l *lagged) line {
+		pair := &a.pairs[l.pair]
+		return l.earliest().plus(line{start: -float64(pair.origin + a.channels[pair.to].tick + l.width/4 + 16*time.Microsecond)})
+	}
+	first := &peaks[0]
+	t := tie{from: a.pairs[first.pair].from, to: a.pairs[first.pair].to, peak: first.peak}
+	switch {
+	case a.fits(first) && a.fits(&peaks[len(peaks)-1]):
+	case len(peaks) == 1:
+		t.ahead = beyond(first)
+	default:
+		twice := beyond(first).plus(beyond(&peaks[1]).negated())
+		t.ahead = line{twice.start / 2, twice.slope / 2}
+	}
+	return t
+}
+
+// join sets the clocks by a spanning forest of the sharpest ties, and returns its trees.
+func (a *alignment) join(ties []tie) (groups [][]topology.ID) {
+	rank := func(t tie) float64 {
+		if t.peak.strong {
+			return -1 / float64(t.peak.width)
+		}
+		return 1 / t.peak.sigma
+	}
+	slices.SortStableFunc(ties, func(x, y tie) int { return cmp.Compare(rank(x), rank(y)) })
+	groupOf := make([]int, len(a.clocks))
+	for id := range groupOf {
+		groupOf[id], groups = id, append(groups, []topology.ID{topology.ID(id)})
+	}
+	for _, t := range ties {
+		if keep, move := groupOf[t.from], groupOf[t.to]; keep != move {
+			shift := a.clocks[t.from].plus(t.ahead).plus(a.clocks[t.to].negated())
+			for _, id := range groups[move] {
+				a.clocks[id], groupOf[id] = a.clocks[id].plus(shift), keep
+			}
+			groups[keep], groups[move] = append(groups[keep], groups[move]...), nil
+			a.tied.Add(t.from, t.to)
+		}
+	}
+	return slices.DeleteFunc(groups, func(group []topology.ID) bool { return group == nil })
+}
+
+// anchor sets a group's clocks against the controller's. It takes the middle one to be
+// right, unless the group would then send well before the run or after it.
+func (a *alignment) anchor(group []topology.ID) {
+	const slack = 20 * time.Millisecond
+	slices.SortStableFunc(group, func(x, y topology.ID) int { return cmp.Compare(a.clocks[x].at(a.end/2), a.clocks[y].at(a.end/2)) })
+	shift := a.clocks[group[len(group)/2]].negated()
+	first, last := time.Duration(math.MaxInt64), time.Duration(math.MinInt64)
+	for _, id := range group {
+		a.clocks[id] = a.clocks[id].plus(shift)
+		if epochs := a.epochs[id]; len(epochs) > 0 {
+			first, last = min(first, epochs[0]-a.clocks[id].at(0)), max(last, epochs[len(epochs)-1]-a.clocks[id].at(a.end))
+		}
+	}
+	var ahead time.Duration
+	switch {
+	case first > last || last-first > a.end+slack:
+	case first < -slack && first > -2*maxOffset-slack:
+		ahead = first
+	case last > a.end+slack && last < a.end+2*maxOffset+slack:
+		ahead = last - a.end
+	}
+	for _, id := range group {
+		a.clocks[id].start += float64(ahead)
+	}
+}
+
+// links returns the strong peaks between neighbours.
+func (a *alignment) links() []Link {
+	links := []Link{}
+	for _, l := range a.peaks {
+		if pair := &a.pairs[l.pair]; l.strong && len(pair.route) == 2 {
+			links = append(links, Link{a.network.Nodes[pair.from].Name, a.network.Nodes[pair.to].Name, l.middle.at(a.end / 2).Seconds(), l.width.Seconds()})
+		}
+	}
+	return links
+}
