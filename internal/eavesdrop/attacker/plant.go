@@ -62,7 +62,7 @@ func (r *Result) Finds(sum Pair, leak Leak, seed uint64) bool {
 		case len(from) == 0 || len(s.epochs[pair.to]) == 0 || pair.onGrids && s.pairs[p].grid == nil:
 		case pair.onGrids:
 			planted := sent
-			if pair.locked || target.tick == 0 {
+			if sum.Echoes {
 				planted = leak.echo(s.beats[pair.from], sent, origin)
 			} else {
 				planted = leak.move(s.sent[pair.from], sent, origin, math.MaxInt64, rng, func(at time.Duration) time.Duration {

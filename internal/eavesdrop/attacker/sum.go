@@ -64,6 +64,8 @@ type Pair struct {
 	Locked bool
 	// Untested is set if the channels should have a grid, and none was found.
 	Untested bool
+	// Echoes is set if a planted leak is one of lateness, and not of cells.
+	Echoes bool
 
 	index    int
 	sessions []int // indexes into Result.kept
@@ -101,7 +103,7 @@ func (r *Result) Sum(include func(session *Session, from, to topology.ID) bool) 
 			}
 			sum.Dependence = m.finding(p, controls.tests(p, sums[p], back), grids[p])
 			sum.Correlogram, sum.Origin, sum.Locked, sum.Untested = sums[p], pair.origin, pair.locked, pair.onGrids && len(grids[p]) == 0
-			sum.index, sum.host = p, controls
+			sum.index, sum.host, sum.Echoes = p, controls, pair.onGrids && (pair.locked || m.channels[pair.to].tick == 0)
 			pairs = append(pairs, *sum)
 		}
 	}

@@ -27,7 +27,7 @@ const (
 // A Sighting is one packet, as far as the eavesdropper uses it.
 type Sighting struct {
 	UnixNano int64
-	// From is the channel. If it is not valid, Name is the node's name.
+	// From is the channel. Its port may be zero. If it is not valid, Name is the node's name.
 	From netip.AddrPort
 	Name string
 	// Copy tells apart the copies of one cell.
@@ -62,6 +62,10 @@ type Traffic struct {
 	sizes     [][]int
 	kept      int
 	unrelated int
+	// hosts holds the nodes at each address, for sightings without a port. Ambiguous is one
+	// with several that was seen so.
+	hosts     map[netip.Addr][]topology.ID
+	ambiguous netip.Addr
 	// outside counts the channels' packets that are far from every session.
 	outside int
 }
@@ -69,9 +73,10 @@ type Traffic struct {
 // NewTraffic returns a Traffic without sightings.
 func NewTraffic(network *topology.Network, facts *public.Facts) *Traffic {
 	n := len(network.Nodes)
-	t := &Traffic{network: network, facts: facts, channels: map[netip.AddrPort]topology.ID{}, streams: make([][]stream, n), sizes: make([][]int, n)}
+	t := &Traffic{network: network, facts: facts, channels: map[netip.AddrPort]topology.ID{}, hosts: map[netip.Addr][]topology.ID{}, streams: make([][]stream, n), sizes: make([][]int, n)}
 	for id, node := range network.Nodes {
-		t.channels[facts.Channels[node.Name]] = topology.ID(id)
+		channel := facts.Channels[node.Name]
+		t.channels[channel], t.hosts[channel.Addr()] = topology.ID(id), append(t.hosts[channel.Addr()], topology.ID(id))
 	}
 	for _, w := range facts.Windows {
 		t.origin = facts.Windows[0].Start.UnixNano()
@@ -82,16 +87,30 @@ func NewTraffic(network *topology.Network, facts *public.Facts) *Traffic {
 
 func (t *Traffic) end() time.Duration { return t.sessions[len(t.sessions)-1].end }
 
-// Add notes a packet. One that the kernel has coalesced counts as all its cells.
-func (t *Traffic) Add(s Sighting) {
+// Add notes a packet, and returns its channel, or else its sender as given.
+func (t *Traffic) Add(s Sighting) netip.AddrPort {
 	id, ok := t.channels[s.From]
+	if ok {
+		t.add(id, s)
+		return s.From
+	}
 	if !s.From.IsValid() {
 		id, ok = t.network.Lookup(s.Name)
+	} else if nodes := t.hosts[s.From.Addr()]; s.From.Port() == 0 && len(nodes) > 1 {
+		t.ambiguous = s.From.Addr()
+	} else if s.From.Port() == 0 && len(nodes) == 1 && s.Bytes%wire.CellSize == 0 { // link and control packets are shorter
+		id, ok = nodes[0], true
 	}
 	if !ok {
 		t.unrelated++
-		return
+		return s.From
 	}
+	t.add(id, s)
+	return t.facts.Channels[t.network.Nodes[id].Name]
+}
+
+// add counts a packet that the kernel has coalesced as all its cells.
+func (t *Traffic) add(id topology.ID, s Sighting) {
 	at := time.Duration(s.UnixNano - t.origin)
 	if len(t.sessions) == 0 || at < -4*maxOffset || at > t.end()+4*maxOffset+t.end()/5000 {
 		t.outside++
@@ -120,6 +139,8 @@ func (t *Traffic) Add(s Sighting) {
 	}
 }
 
+const exportAdvice = "give the pcap itself, or export it with: tshark -r FILE -Y udp -T fields -E header=y -e frame.time_epoch -e ip.src -e ipv6.src -e udp.srcport -e udp.length"
+
 // check explains a capture that cannot be analyzed.
 func (t *Traffic) check() error {
 	switch {
@@ -127,8 +148,10 @@ func (t *Traffic) check() error {
 		return errors.New("public.json lists no session: the run was killed before its first one ended")
 	case t.kept > MaxPackets:
 		return fmt.Errorf("the capture has %d packets, and the limit is %d; analyze fewer files at a time", t.kept, MaxPackets)
+	case t.ambiguous.IsValid():
+		return fmt.Errorf("the capture has no ports, and %d nodes send from %s; %s", len(t.hosts[t.ambiguous]), t.ambiguous, exportAdvice)
 	case t.kept == 0 && t.outside > 0:
-		return fmt.Errorf("none of the channels' %d packets falls into a session of this run; the capture is of another run, or its times are not Unix seconds, as with: tshark -T fields -e frame.time_epoch -e ip.src -e udp.srcport", t.outside)
+		return fmt.Errorf("none of the channels' %d packets falls into a session of this run; the capture is of another run, or its times are relative and not Unix seconds; %s", t.outside, exportAdvice)
 	case t.kept == 0 && t.unrelated > 0:
 		return fmt.Errorf("none of the capture's %d UDP packets comes from a channel of this run; public.json lists the channels", t.unrelated)
 	}

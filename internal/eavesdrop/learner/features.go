@@ -198,6 +198,8 @@ func (s *stream) addCell(h *half, p *Packet) {
 type Feature struct {
 	Name   string
 	Values []float32
+	// After is set if it was taken during the next session.
+	After bool
 }
 
 // Features returns the measures for the sessions with the given indexes: from the time in
@@ -207,7 +209,7 @@ func (e *Ear) Features(sessions []int) (features []Feature) {
 	for _, s := range e.streams {
 		for measure, name := range measureNames {
 			for offset, when := range whens {
-				f := Feature{Values: make([]float32, len(sessions))}
+				f := Feature{Values: make([]float32, len(sessions)), After: offset == len(whens)-1}
 				for i, session := range sessions {
 					f.Values[i] = s.halves[2*session+offset].value(measure)
 				}

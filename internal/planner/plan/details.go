@@ -14,7 +14,6 @@ import (
 
 // A Relay is what one relay does, averaged over some outcomes.
 type Relay struct {
-
 	// Deadline is the longest that it keeps, in seconds; +Inf for none.
 	Deadline float64
 
@@ -106,9 +105,10 @@ type Flow struct {
 type Details struct {
 	Relays Relays
 	Flows  []*Flow
-	// OnAir is the mean of the cells per second that all nodes send.
-	OnAir    float64
-	Exposure Exposure
+	// OnAir is the mean of the cells per second that all nodes send, and Sent of the
+	// data cells that the sources do.
+	OnAir, Sent float64
+	Exposure    Exposure
 	// Patience is nil unless sessions stay.
 	Patience *Patience
 	Warnings []string
@@ -136,6 +136,9 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 			weight := n.Sessions[s].Probability * option.Probability
 			d.Relays.Add(o, weight)
 			d.OnAir += weight * o.OnAir
+			for _, flow := range o.Flows {
+				d.Sent += weight * flow.Sent
+			}
 			p.addFlows(flows, o, weight)
 			pooled = pooled.Union(pooledRelays(o.Layout))
 		}

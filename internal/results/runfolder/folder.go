@@ -25,11 +25,12 @@ const (
 	SummaryFile   = "summary.json"
 	AnalysisFile  = "analysis.json"
 	ReportFile    = "report.html"
+	OriginFile    = "run.json"
 	DeploymentDir = "deployment"
 	LogsDir       = "logs"
 )
 
-const maxJSON = 256 << 20
+const maxJSON = 512 << 20
 
 // Claim makes dir, or takes it if it is empty, and stores the network file there.
 // Of two programs that claim one folder, one fails.
@@ -83,7 +84,11 @@ func Replace(path string, data []byte) error {
 
 // Write stores value as the named file of dir.
 func Write[T any](dir, name string, value T) error {
-	data, err := json.MarshalIndent(value, "", "  ")
+	const longestIndented = 1 << 20
+	data, err := json.Marshal(value)
+	if err == nil && len(data) < longestIndented {
+		data, err = json.MarshalIndent(value, "", "  ")
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}

@@ -8,6 +8,24 @@ import (
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
+// gapsLate returns a lateness in mean gaps between sends.
+func gapsLate(seconds, rate float64, tick time.Duration) float64 {
+	return seconds / max(1/rate, tick.Seconds())
+}
+
+// Behind returns the nodes whose sends had too little to do with their schedule for a
+// run to say anything about it.
+func (s *Summary) Behind(network *topology.Network) (behind []topology.ID) {
+	const mostSkipped, mostGaps = 0.05, 2
+	for id, given := range network.Nodes {
+		n := s.Nodes[given.Name]
+		if ratio(n.SkippedEpochs, n.SkippedEpochs+n.Sent) > mostSkipped || gapsLate(n.LatenessMedian, ratio(float64(n.Sent), s.Seconds), given.Tick) > mostGaps {
+			behind = append(behind, topology.ID(id))
+		}
+	}
+	return behind
+}
+
 // hostWarnings say where the host, and not the plan, shaped the results.
 func (l *Ledger) hostWarnings() []string {
 	var behind, late, overflowed []topology.ID
@@ -17,7 +35,7 @@ func (l *Ledger) hostWarnings() []string {
 		t := &l.Nodes[i]
 		share, median := ratio(t.Counts[tally.SkippedEpochs], t.Counts[tally.SkippedEpochs]+t.Lateness.Count()), t.Lateness.Quantile(0.5)
 		// A typical epoch that is late by half a mean gap no longer has its own place.
-		if share > 0.01 || median.Seconds()*ratio(float64(t.Lateness.Count()), l.seconds) > 0.5 {
+		if share > 0.01 || gapsLate(median.Seconds(), ratio(float64(t.Lateness.Count()), l.seconds), l.network.Nodes[i].Tick) > 0.5 {
 			behind, skipped, lateness = append(behind, topology.ID(i)), max(skipped, share), max(lateness, median)
 		}
 		if share := ratio(t.Counts[tally.LateSends], t.Counts[tally.Relayed]); share > 0.005 {
@@ -29,7 +47,7 @@ func (l *Ledger) hostWarnings() []string {
 	}
 	var warnings []string
 	if len(behind) > 0 {
-		warnings = append(warnings, fmt.Sprintf("the host could not keep the schedule of %s: up to %.1f %% of the epochs were skipped, and the median lateness reached %v; lower the rates, or give the nodes more cores",
+		warnings = append(warnings, fmt.Sprintf("the host could not keep the schedule of %s: up to %.1f %% of the epochs were skipped, and the median lateness reached %v; lower the rates, set a tick, or give the nodes more cores",
 			l.network.List(behind), 100*skipped, lateness.Round(time.Microsecond)))
 	}
 	if len(late) > 0 {
@@ -37,7 +55,7 @@ func (l *Ledger) hostWarnings() []string {
 			l.network.List(late), 100*lateShare))
 	}
 	if len(overflowed) > 0 {
-		warnings = append(warnings, fmt.Sprintf("the sockets of %s overflowed, and those losses are not the relays' own; lower the rates, or raise net.core.rmem_max", l.network.List(overflowed)))
+		warnings = append(warnings, fmt.Sprintf("the sockets of %s overflowed, and those losses are not the relays' own; lower the rates, or give the nodes more cores", l.network.List(overflowed)))
 	}
 	return warnings
 }

@@ -17,16 +17,20 @@ type Ledger struct {
 	// Nodes and MaxDelays are indexed by node. The caller keeps them up to date.
 	Nodes     []tally.Tally
 	MaxDelays []time.Duration
+	// Heard[to][from] counts the datagrams that arrived. A simulation has none.
+	Heard []map[topology.ID]uint64
 
-	network  *topology.Network
-	census   bool
+	network *topology.Network
+	census  bool
+	// each is the length that a session should have.
+	each     time.Duration
 	sessions int
 	seconds  float64
 	relays   plan.Relays
 	lanes    []map[lane]float64 // by node, with the cells that each relays
 	flows    map[string]*flowTotal
-	// The sum-rate, each session weighted by its time or, in a census, by its prior.
-	weight, planned, measured float64
+	// The sums weigh each session by its time or, in a census, by its prior.
+	weight, planned, measured, onAir, delay float64
 }
 
 // A lane is what the delay distribution of a queue depends on.
@@ -40,15 +44,17 @@ type flowTotal struct {
 	path    topology.Path
 	planned plan.FlowRates
 	seconds float64
-	stream  bool
+	// weight is the flow's part of the mean delay.
+	weight float64
+	stream bool
 }
 
 // NewLedger returns an empty ledger. In a census, each session runs once.
-func NewLedger(network *topology.Network, census bool) *Ledger {
+func NewLedger(network *topology.Network, census bool, each time.Duration) *Ledger {
 	n := len(network.Nodes)
 	l := &Ledger{
 		Nodes: make([]tally.Tally, n), MaxDelays: make([]time.Duration, n),
-		network: network, census: census, relays: make(plan.Relays, n), flows: map[string]*flowTotal{},
+		network: network, census: census, each: each, relays: make(plan.Relays, n), flows: map[string]*flowTotal{},
 	}
 	for range n {
 		l.lanes = append(l.lanes, map[lane]float64{})
@@ -59,6 +65,10 @@ func NewLedger(network *topology.Network, census bool) *Ledger {
 // Add enters a session that has ended, with the counts of each of its flows.
 func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow) {
 	seconds, delivered := duration.Seconds(), 0.0
+	weight := seconds
+	if l.census {
+		weight *= l.network.Sessions[o.Session].Probability
+	}
 	l.sessions++
 	l.seconds += seconds
 	l.relays.Add(o, seconds)
@@ -71,7 +81,7 @@ func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow
 	}
 	for f, counts := range flows {
 		given := &o.Layout.Flows[f].Flow
-		key := topology.Observation{given.Path}.Key()[1:]
+		key := topology.Observation{given.Path}.Key()
 		if l.flows[key] == nil {
 			l.flows[key] = &flowTotal{path: given.Path}
 		}
@@ -79,17 +89,20 @@ func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow
 		total.Add(counts)
 		total.seconds += seconds
 		total.planned.Sent += seconds * o.Flows[f].Sent
-		total.planned.Delivered += seconds * o.Flows[f].Delivered
+		total.weight += weight / float64(len(flows))
+		total.planned.Delivered += max(seconds-o.Flows[f].Delay, 0) * o.Flows[f].Delivered // the session's end cuts off the rest
 		total.stream = total.stream || !given.Synthetic() || given.Repair.On()
-		delivered += float64(counts.Delivered)
-	}
-	weight := seconds
-	if l.census {
-		weight *= l.network.Sessions[o.Session].Probability
+		if filling := o.Filling(f, l.each); duration >= 2*filling {
+			delivered += float64(counts.Steady) / (duration - filling).Seconds()
+		} else {
+			delivered += float64(counts.Delivered) / seconds
+		}
 	}
 	l.weight += weight
+	l.onAir += seconds * o.OnAir
+	l.delay += weight * o.MeanDelay()
 	l.planned += weight * o.SumRate
-	l.measured += weight * delivered / seconds
+	l.measured += weight * delivered
 }
 
 func ratio[T uint64 | float64](part, whole T) float64 {
@@ -109,9 +122,14 @@ func (l *Ledger) Summary() *Summary {
 	for _, key := range slices.Sorted(maps.Keys(l.flows)) {
 		total := l.flows[key]
 		s.Flows = append(s.Flows, total.flow(l.network))
-		sources = sources.Union(topology.SetOf(total.path[0]))
-		relays = relays.Union(topology.SetOf(total.path.Relays()...))
-		destinations = destinations.Union(topology.SetOf(total.path.Destination()))
+		sources.Add(total.path[0])
+		relays.Add(total.path.Relays()...)
+		destinations.Add(total.path.Destination())
+		delay := l.network.Delay(total.path)
+		for _, id := range total.path.Relays() {
+			delay += l.Nodes[id].Delay.Mean()
+		}
+		s.MeanDelay.Measured += delay.Seconds() * ratio(total.weight, l.weight)
 	}
 	for i := range l.network.Nodes {
 		node := l.node(i)
@@ -122,10 +140,15 @@ func (l *Ledger) Summary() *Summary {
 			node.Role = Source
 		case destinations.Has(id):
 			node.Role = Destination
+		case l.network.Cover.Has(id):
+			node.Role = Cover
 		}
+		s.OnAir.Measured += ratio(float64(node.Sent), l.seconds)
 		s.Nodes[l.network.Nodes[i].Name] = node
 	}
-	s.Warnings = append(s.Warnings, l.hostWarnings()...)
+	s.OnAir.Planned, s.MeanDelay.Planned = ratio(l.onAir, l.seconds), ratio(l.delay, l.weight)
+	s.Price = Comparison{ratio(s.OnAir.Planned, s.SumRate.Planned), ratio(s.OnAir.Measured, s.SumRate.Measured)}
+	s.Warnings = append(append(s.Warnings, l.hostWarnings()...), l.lossWarnings()...)
 	return s
 }
 
@@ -138,7 +161,7 @@ func (t *flowTotal) flow(network *topology.Network) Flow {
 	if t.stream {
 		f.Stream = &Stream{
 			Decoded: t.Decoded, Repaired: t.Repaired, Lost: t.Lost, ResidualLoss: ratio(t.Lost, t.Decoded+t.Lost),
-			Goodput: float64(t.Bytes) / t.seconds, Oversized: t.Oversized, Overrun: t.Overrun,
+			Goodput: float64(t.Bytes) / t.seconds, Oversized: t.Oversized, Overrun: t.Overrun, Unheard: t.Unheard, Strays: t.Strays,
 		}
 	}
 	return f
@@ -149,7 +172,7 @@ func (l *Ledger) node(i int) Node {
 	c := &t.Counts
 	dropped := c[tally.DeadlineDrops] + c[tally.QueueDrops]
 	return Node{
-		Role: Unused, Covert: min(1, ratio(planned.Covert, l.seconds)),
+		Role: Unused, Covert: planned.Covert(), LinkDrops: c[tally.LinkDrops],
 		Sent: t.Sent(), Dummies: c[tally.Dummies], DataIn: c[tally.DataIn], Relayed: c[tally.Relayed], Delivered: c[tally.Delivered],
 		DeadlineDrops: c[tally.DeadlineDrops], QueueDrops: c[tally.QueueDrops], SessionDrops: c[tally.SessionDrops], SocketDrops: c[tally.SocketDrops],
 		Rejected: c[tally.BadSize] + c[tally.Stranger] + c[tally.Replayed] + c[tally.BadSeal], Unopened: c[tally.Unopened],

@@ -4,6 +4,9 @@ package summary
 
 import "net/netip"
 
+// Simulated is the Net of a simulated run.
+const Simulated = "simulated"
+
 // A Summary covers a whole run.
 type Summary struct {
 	Format int `json:"format"`
@@ -14,16 +17,27 @@ type Summary struct {
 	Nodes    map[string]Node `json:"nodes"`
 	Flows    []Flow          `json:"flows"`
 	SumRate  SumRate         `json:"sum_rate"`
+	// OnAir is the cells per second that all nodes send, and Price those for each delivered cell.
+	OnAir Comparison `json:"cells_on_air_per_s"`
+	Price Comparison `json:"price"`
+	// MeanDelay is from end to end. Measured adds up the relays' waits and the links' given delays.
+	MeanDelay Comparison `json:"mean_delay_s"`
 	// Anonymity is absent if the prior has one session.
 	Anonymity *Anonymity `json:"anonymity,omitempty"`
 	Verdict   *Verdict   `json:"verdict,omitempty"`
 	Warnings  []string   `json:"warnings"`
 }
 
+// A Comparison is a figure by the plan, for the sessions that were drawn, and by the run.
+type Comparison struct {
+	Planned  float64 `json:"planned"`
+	Measured float64 `json:"measured"`
+}
+
 // A Node counts cells, and not their fan-out copies.
 type Node struct {
 	Channel netip.AddrPort `json:"channel"`
-	// Role is source, destination, relay, or unused if no session needed the node.
+	// Role is source, destination, relay, or else cover or unused if no session needed the node.
 	Role string `json:"role"`
 	// Covert is the fraction of the time for which it was a covert relay.
 	Covert        float64 `json:"covert"`
@@ -36,6 +50,7 @@ type Node struct {
 	QueueDrops    uint64  `json:"queue_drops"`
 	SessionDrops  uint64  `json:"session_drops"`
 	SocketDrops   uint64  `json:"socket_drops"`
+	LinkDrops     uint64  `json:"link_drops"`
 	// Rejected datagrams are malformed, replayed or from strangers. Unopened ones
 	// are forged, or simply for another neighbour.
 	Rejected      uint64 `json:"rejected"`
@@ -58,6 +73,7 @@ const (
 	Source      = "source"
 	Relay       = "relay"
 	Destination = "destination"
+	Cover       = "cover"
 	Unused      = "unused"
 )
 
@@ -91,6 +107,8 @@ type Stream struct {
 	Goodput      float64 `json:"goodput_bytes_per_s"`
 	Oversized    uint64  `json:"oversized_datagrams"`
 	Overrun      uint64  `json:"overrun_datagrams"`
+	Unheard      uint64  `json:"unheard_datagrams"`
+	Strays       uint64  `json:"stray_replies"`
 }
 
 // SumRate is in delivered data cells per second. Planned is for the sessions and
@@ -99,46 +117,4 @@ type SumRate struct {
 	Planned  float64 `json:"planned"`
 	Measured float64 `json:"measured"`
 	Expected float64 `json:"expected"`
-}
-
-// Anonymity is α, with a 95 % interval.
-type Anonymity struct {
-	Planned  float64 `json:"planned"`
-	Measured float64 `json:"measured"`
-	Low      float64 `json:"low"`
-	High     float64 `json:"high"`
-	// ErrorRate is how often the attacker's best guess is wrong. Fano is the least
-	// that the planned anonymity allows.
-	ErrorRate float64 `json:"error_rate"`
-	Fano      float64 `json:"fano_bound"`
-	// Timeline holds α after observing only the start of each session.
-	Timeline []Observed `json:"timeline"`
-}
-
-// Observed is α after some seconds of each session.
-type Observed struct {
-	Seconds  float64 `json:"seconds"`
-	Measured float64 `json:"measured"`
-	Low      float64 `json:"low"`
-	High     float64 `json:"high"`
-}
-
-// A Result is the verdict in a word.
-type Result string
-
-// The results of an analysis.
-const (
-	NoLeak        Result = "no leak found"
-	Leak          Result = "LEAK"
-	TooLittleData Result = "too little data"
-)
-
-// A Verdict is what the analysis concludes.
-type Verdict struct {
-	Result Result `json:"result"`
-	Reason string `json:"reason"`
-	// Leaks names the channels and the lags, the strongest first.
-	Leaks    []string `json:"leaks"`
-	Captures []string `json:"captures"`
-	Warnings []string `json:"warnings"`
 }

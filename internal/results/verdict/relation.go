@@ -41,7 +41,7 @@ func (r *Run) Classify(session *attacker.Session, found attacker.Dependence) (Re
 }
 
 // Pairs adds up each pair over the sessions in which it has the given relation.
-func (r *Run) Pairs(relation Relation) (pairs []attacker.Pair, periodic int) {
+func (r *Run) Pairs(relation Relation) []attacker.Pair {
 	return r.Result.Sum(func(session *attacker.Session, from, to topology.ID) bool {
 		return r.relation(session, from, to) == relation
 	})

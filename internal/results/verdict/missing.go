@@ -1,0 +1,121 @@
+package verdict
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/results/summary"
+)
+
+// notes collects the sentences that apply.
+type notes []string
+
+func (n *notes) add(applies bool, format string, args ...any) {
+	if applies {
+		*n = append(*n, fmt.Sprintf(format, args...))
+	}
+}
+
+// uncaptured says where the capture is not what the plan puts on the air.
+func (s *scorer) uncaptured() (missing notes) {
+	r, windows := s.Result, s.Facts.Windows
+	length := windows[len(windows)-1].End.Sub(windows[0].Start).Seconds()
+	expected, heard, slack := s.onAir()
+	var absent, thinned, crowded []topology.ID
+	total, thinnest := 0.0, 1.0
+	for id, want := range expected {
+		total += want
+		switch noise := 0.1*want + 5*math.Sqrt(want); {
+		case heard[id] == 0 && want > 15:
+			absent = append(absent, topology.ID(id))
+		case heard[id] < want-noise:
+			thinned, thinnest = append(thinned, topology.ID(id)), min(thinnest, heard[id]/want)
+		case heard[id] > want+noise+slack[id]:
+			crowded = append(crowded, topology.ID(id))
+		}
+	}
+	var behind []topology.ID
+	if s.Summary != nil {
+		behind = s.Summary.Behind(s.Network)
+	}
+	thinned = slices.DeleteFunc(thinned, func(id topology.ID) bool { return slices.Contains(behind, id) })
+	listened := 0.0
+	for _, session := range r.Sessions {
+		listened += session.Listened
+	}
+	tolerance := max(0.3, 0.05*length, 10*listened/total)
+	missing.add(r.Late > tolerance, "the capture ends %.1f s before the run does, so it is truncated; give all its files with --capture, or keep capturing until the run ends", r.Late)
+	silent := length - r.Early - r.Late - listened
+	missing.add(silent > max(tolerance, 0.25*length), "for %.1f of %.1f s the capture has no cell at all; give all its files with --capture, or stop what stalls the host", silent, length)
+	missing.add(len(absent) > 0, "the capture has no cell of %s; capture where they are heard too, and give each file with --capture", s.Network.List(absent))
+	missing.add(len(thinned) > 0, "the capture has as little as %.0f %% of the planned cells of %s; if they were sent, capture without sampling and with a larger buffer (tcpdump -B), and otherwise see the run's warnings", 100*thinnest, s.Network.List(thinned))
+	missing.add(len(crowded) > 0, "the capture has more cells of %s than the plan sends; capture each packet once and with its recipient, and keep the clocks within a tenth of a session", s.Network.List(crowded))
+	missing.add(len(behind) > 0, "the host could not keep the schedule of %s; lower the rates, set a tick, or give the nodes more cores", s.Network.List(behind))
+	return missing
+}
+
+// onAir returns, by node, the cells that the true sessions send while the capture listens,
+// the cells that it has, and how many may stray in from a neighbouring session.
+func (s *scorer) onAir() (expected, heard, slack []float64) {
+	const blur = 0.02 // seconds
+	n := s.Network
+	expected, heard, slack = make([]float64, len(n.Nodes)), make([]float64, len(n.Nodes)), make([]float64, len(n.Nodes))
+	builder := lanes.NewBuilder(n)
+	for _, session := range s.Result.Sessions {
+		d := s.Draws[session.Index]
+		layout, err := builder.Build(&n.Sessions[d.Session], d.Covert)
+		if err != nil {
+			continue // the attacker has laid out all that the strategy can draw
+		}
+		layout.AddCover(n)
+		for _, fragment := range layout.Fragments {
+			hops, wait := lanes.HopsAlong(n, fragment.Nodes), time.Duration(0)
+			lanes.Sending(n, fragment.Nodes, fragment.Rate, func(id topology.ID, rate float64) {
+				if id != fragment.Nodes[0] {
+					wait, hops = wait+hops[0].Delay+n.Nodes[id].Mix.Mean(), hops[1:]
+				}
+				expected[id] += rate * max(session.Listened-wait.Seconds(), 0)
+				slack[id] += rate * wait.Seconds()
+			})
+		}
+		for id, count := range session.Heard {
+			heard[id] += float64(count)
+			slack[id] += blur * n.Nodes[id].Rate
+		}
+	}
+	return expected, heard, slack
+}
+
+// untested says which tests could not have fired, and otherwise how weak a leak they would have shown.
+func (s *scorer) untested() (missing notes, sensitivity *summary.Sensitivity) {
+	tested := slices.DeleteFunc(slices.Clone(s.hidden), func(p attacker.Pair) bool { return p.Untested })
+	if i := slices.IndexFunc(s.hidden, func(p attacker.Pair) bool { return p.Untested }); i >= 0 {
+		missing.add(true, "%d pairs could not be tested, such as %s and %s, because no grid shows in their times; capture with microsecond times, lengthen the sessions, or use schedule: {erlang: 16}",
+			len(s.hidden)-len(tested), s.hidden[i].From, s.hidden[i].To)
+	}
+	if len(tested) == 0 {
+		return missing, nil
+	}
+	const quick = 50 * time.Microsecond // as when an arrival wakes a thread
+	pair := attacker.Thinnest(tested)
+	sensitivity = &summary.Sensitivity{From: pair.From, To: pair.To, Of: "cells"}
+	if pair.Echoes {
+		sensitivity.Of = "lateness"
+	}
+	to, _ := s.Network.Lookup(pair.To)
+	fired := false
+	for _, lag := range []time.Duration{quick, max(s.Network.Nodes[to].VisibleDeadline(), time.Millisecond)} {
+		planted := summary.Planted{Lag: lag.Seconds()}
+		if share, ok := s.Result.Weakest(pair, lag); ok {
+			planted.Share, fired = &share, true
+		}
+		sensitivity.Weakest = append(sensitivity.Weakest, planted)
+	}
+	missing.add(!fired, "no leak that was planted between %s and %s was found, so a real one would not be; use a longer --duration", pair.From, pair.To)
+	return missing, sensitivity
+}
