@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
-	"net/netip"
 	"regexp"
 	"slices"
 	"strconv"
@@ -49,10 +47,7 @@ func (l *lines) Read(p []byte) (int, error) {
 	return len(kept), err
 }
 
-// columns are indexes into a row; bytes is -1 if there is none.
-type columns struct{ time, channel, bytes int }
-
-var errNotCapture = errors.New("this is not pcap, pcapng, or CSV with the columns time and channel")
+var errNotCapture = errors.New("this is not pcap, pcapng, CSV with the columns time and channel, or an export from tshark or Wireshark")
 
 func (d *decoder) readCSV(r io.Reader) error {
 	source := &lines{in: bufio.NewReader(text.NewReader(r))}
@@ -82,7 +77,13 @@ func (d *decoder) readCSV(r io.Reader) error {
 			if layout = header(row); layout != nil {
 				continue
 			}
-			if bare := (&columns{0, 1, 2}); titles == 0 && d.readRow(row, bare) == nil {
+			_, timed := parseTime(row[0])
+			if timed && len(row) > 2 && strings.Join(row[1:], "") == "" {
+				continue // tshark's row for a packet that is not IP
+			}
+			if bare, err := guess(row); err != nil && timed {
+				return err
+			} else if err == nil && titles == 0 && d.readRow(row, bare) == nil {
 				layout = bare
 			} else if titles++; titles > maxTitles {
 				return errNotCapture
@@ -110,39 +111,22 @@ func separator(head string) rune {
 	return ','
 }
 
-func header(row []string) *columns {
-	find := func(name string) int {
-		return slices.IndexFunc(row, func(field string) bool { return strings.EqualFold(field, name) })
-	}
-	if c := (columns{find("time"), find("channel"), find("bytes")}); c.time >= 0 && c.channel >= 0 {
-		return &c
-	}
-	return nil
-}
-
 func (d *decoder) readRow(row []string, c *columns) error {
-	if len(row) <= max(c.time, c.channel) || row[c.channel] == "" {
-		return errors.New("the row needs a time and a channel")
+	if udp, err := c.read(row, &d.packet); !udp {
+		if err == nil {
+			d.Unparsed++
+		}
+		return err
 	}
-	if row[c.time] == "" {
+	if c[timeField] >= len(row) {
+		return errors.New("the row needs a time and a channel")
+	} else if row[c[timeField]] == "" {
 		d.Untimed++
 		return nil
 	}
-	at, ok := parseTime(row[c.time])
+	at, ok := parseTime(row[c[timeField]])
 	if !ok {
-		return fmt.Errorf("the time %.40q is neither Unix seconds nor RFC 3339", row[c.time])
-	}
-	d.packet = Packet{}
-	var err error
-	if d.packet.From, err = netip.ParseAddrPort(row[c.channel]); err != nil {
-		d.packet.Name = strings.TrimPrefix(row[c.channel], "'")
-	}
-	if c.bytes >= 0 && c.bytes < len(row) && row[c.bytes] != "" {
-		size, err := strconv.ParseFloat(strings.Replace(row[c.bytes], ",", ".", 1), 64)
-		if err != nil || size < 0 || size > math.MaxUint16 || size != math.Trunc(size) {
-			return fmt.Errorf("bytes is %.40q; it must be a whole number up to 65535", row[c.bytes])
-		}
-		d.packet.Bytes = int(size)
+		return fmt.Errorf("the time %.40q is neither Unix seconds nor RFC 3339; in Wireshark, choose View, Time Display Format, Seconds Since 1970-01-01 before the export", row[c[timeField]])
 	}
 	d.emit(at)
 	return nil
@@ -178,11 +162,11 @@ func Dump(w io.Writer, paths []string) (warnings []string, err error) {
 	for i := 0; i < len(paths) && err == nil; i++ {
 		var stats Stats
 		stats, err = ReadFile(paths[i], func(p *Packet) {
-			channel, sign, at := p.Name, "", p.Time
-			if p.From.IsValid() {
+			channel, sign, at := text.ForSpreadsheet(p.Name), "", p.Time
+			if p.From.IsValid() && p.From.Port() == 0 {
+				channel = p.From.Addr().String()
+			} else if p.From.IsValid() {
 				channel = p.From.String()
-			} else if strings.IndexAny(channel, "=+-@'\t\n") == 0 {
-				channel = "'" + channel // or a spreadsheet would run it as a formula
 			}
 			if at < 0 {
 				sign, at = "-", -at

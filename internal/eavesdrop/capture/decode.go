@@ -19,11 +19,10 @@ type decoder struct {
 
 	ethernet layers.Ethernet
 	vlan     layers.Dot1Q
-	cooked   layers.LinuxSLL
-	cooked2  layers.LinuxSLL2
-	ip4      layers.IPv4
-	ip6      layers.IPv6
-	options  layers.IPv6ExtensionSkipper
+
+	ip4     layers.IPv4
+	ip6     layers.IPv6
+	options layers.IPv6ExtensionSkipper
 }
 
 func (d *decoder) emit(time int64) {
@@ -32,13 +31,23 @@ func (d *decoder) emit(time int64) {
 	d.each(&d.packet)
 }
 
-// parse counts a header that is cut short as clipped.
-func (d *decoder) parse(layer gopacket.DecodingLayer, data []byte, length int) bool {
+// holds counts a header that is cut short as clipped.
+func (d *decoder) holds(data []byte, length int) bool {
 	if len(data) < length {
 		d.Clipped++
+	}
+	return len(data) >= length
+}
+
+func (d *decoder) parse(layer gopacket.DecodingLayer, data []byte, length int) bool {
+	if !d.holds(data, length) {
 		return false
 	}
-	return layer.DecodeFromBytes(data, gopacket.NilDecodeFeedback) == nil
+	if layer.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil {
+		d.Malformed++
+		return false
+	}
+	return true
 }
 
 // decode fills in d.packet, and reports whether the frame is UDP.
@@ -47,14 +56,20 @@ func (d *decoder) decode(link layers.LinkType, frame []byte) bool {
 	switch link {
 	case layers.LinkTypeEthernet:
 		return d.parse(&d.ethernet, frame, 14) && d.decodeTagged(d.ethernet.EthernetType, d.ethernet.Payload)
+	// A cooked header has room for 8 bytes of an address, and gives the true length of a
+	// longer one. gopacket refuses those, so the few fields are read here.
 	case layers.LinkTypeLinuxSLL:
-		ok := d.parse(&d.cooked, frame, 16)
-		d.packet.Link = uint64(d.cooked.PacketType)
-		return ok && d.decodeTagged(d.cooked.EthernetType, d.cooked.Payload)
+		if d.holds(frame, 16) {
+			d.packet.Link = uint64(binary.BigEndian.Uint16(frame))
+			return d.decodeTagged(layers.EthernetType(binary.BigEndian.Uint16(frame[14:])), frame[16:])
+		}
+		return false
 	case layers.LinkTypeLinuxSLL2:
-		ok := d.parse(&d.cooked2, frame, 20)
-		d.packet.Link = uint64(d.cooked2.InterfaceIndex)<<8 | uint64(d.cooked2.PacketType)
-		return ok && d.decodeTagged(d.cooked2.ProtocolType, d.cooked2.Payload)
+		if d.holds(frame, 20) {
+			d.packet.Link = uint64(binary.BigEndian.Uint32(frame[4:]))<<8 | uint64(frame[10])
+			return d.decodeTagged(layers.EthernetType(binary.BigEndian.Uint16(frame)), frame[20:])
+		}
+		return false
 	case layers.LinkTypeNull, layers.LinkTypeLoop: // the family's number differs among systems
 		return d.decodeIP(frame[min(4, len(frame)):])
 	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, 12, 14: // the last two are raw IP in old files

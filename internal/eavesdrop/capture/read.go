@@ -4,6 +4,7 @@ package capture
 
 import (
 	"bufio"
+	"bytes"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -13,15 +14,21 @@ import (
 	"strings"
 
 	"github.com/gopacket/gopacket/pcapgo"
+	"github.com/klauspost/compress/zstd"
+	"github.com/pierrec/lz4/v4"
 )
 
 // maxPacket is tcpdump's largest snap length.
 const maxPacket = 1 << 18
 
+// maxWindow bounds the memory that a zstd file can ask for.
+const maxWindow = 128 << 20
+
 // A Packet is one UDP datagram. It is valid until the next one is read.
 type Packet struct {
 	// Time is in Unix nanoseconds.
-	Time     int64
+	Time int64
+	// From has port zero if a CSV file gives none.
 	From, To netip.AddrPort
 	// Name replaces From in a CSV row whose channel is not an address.
 	Name string
@@ -39,8 +46,10 @@ type Stats struct {
 	// Untimed and Clipped packets could not be used: they have no timestamp, or
 	// end before their UDP ports.
 	Untimed, Clipped int
-	// Foreign packets are of a link type that is not read.
-	Foreign int
+	// Foreign packets are of a link type that is not read, and Malformed ones have a broken header.
+	Foreign, Malformed int
+	// Unparsed rows of an export show no UDP ports.
+	Unparsed int
 	// Dropped is the number that the capturing program says it missed.
 	Dropped uint64
 	// Cut is set if the file ends in the middle of a packet.
@@ -59,6 +68,8 @@ func (s Stats) Warnings(name string) []string {
 	warn(s.Untimed > 0, fmt.Sprintf("%d UDP packets have no timestamp and were left out", s.Untimed))
 	warn(s.Clipped > 0, fmt.Sprintf("%d packets end before their UDP header and were left out; capture with a snap length of 96 or more", s.Clipped))
 	warn(s.Foreign > 0, fmt.Sprintf("%d packets were left out, because their link type is not Ethernet, Linux cooked, loopback or raw IP", s.Foreign))
+	warn(s.Malformed > 0, fmt.Sprintf("%d packets were left out, because their headers are malformed", s.Malformed))
+	warn(s.Unparsed > 0, fmt.Sprintf("%d rows show no UDP port and were left out; if Wireshark took cells for another protocol, give the pcap itself", s.Unparsed))
 	warn(s.Dropped > 0, fmt.Sprintf("the program that captured it missed %d packets", s.Dropped))
 	return warnings
 }
@@ -78,7 +89,7 @@ func ReadFile(path string, each func(*Packet)) (Stats, error) {
 }
 
 // Read passes on each UDP packet that has a time, in the order of the file. It
-// recognizes the format, and gzip, by content. A truncated file is no error.
+// recognizes the format, and gzip, zstd or lz4, by content. A truncated file is no error.
 func Read(r io.Reader, each func(*Packet)) (Stats, error) {
 	d := &decoder{each: each}
 	err := d.read(bufio.NewReaderSize(r, 1<<16))
@@ -89,12 +100,22 @@ func Read(r io.Reader, each func(*Packet)) (Stats, error) {
 }
 
 func (d *decoder) read(in *bufio.Reader) error {
-	if head, _ := in.Peek(2); string(head) == "\x1f\x8b" {
-		unzipped, err := gzip.NewReader(in)
+	switch head, _ := in.Peek(4); {
+	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
+		unpacked, err := gzip.NewReader(in)
 		if err != nil {
 			return err
 		}
-		in = bufio.NewReaderSize(unzipped, 1<<16)
+		in = bufio.NewReaderSize(unpacked, 1<<16)
+	case string(head) == "\x28\xb5\x2f\xfd":
+		unpacked, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
+		if err != nil {
+			return err
+		}
+		defer unpacked.Close()
+		in = bufio.NewReaderSize(unpacked, 1<<16)
+	case string(head) == "\x04\x22\x4d\x18":
+		in = bufio.NewReaderSize(lz4.NewReader(in), 1<<16)
 	}
 	head, err := in.Peek(4)
 	if len(head) == 0 && errors.Is(err, io.EOF) {
@@ -107,8 +128,8 @@ func (d *decoder) read(in *bufio.Reader) error {
 		return d.readPcapng(in)
 	case strings.HasPrefix(magic, "\xa1\xb2") || strings.HasSuffix(magic, "\xb2\xa1"):
 		return d.readPcap(in)
-	case magic == "\x28\xb5\x2f\xfd" || magic == "\xfd7zX" || magic == "PK\x03\x04" || strings.HasPrefix(magic, "BZh"):
-		return errors.New("the file is compressed, and not with gzip; unpack it, or save a spreadsheet as CSV")
+	case magic == "\xfd7zX" || magic == "PK\x03\x04" || strings.HasPrefix(magic, "BZh"):
+		return errors.New("the file is compressed, and not with gzip, zstd or lz4; unpack it, or save a spreadsheet as CSV")
 	}
 	return d.readCSV(in)
 }

@@ -21,7 +21,7 @@ type Command struct {
 
 // Dump is sniffer dump.
 type Dump struct {
-	Captures []string `arg:"" name:"capture" help:"pcap, pcapng or CSV files, plain or gzipped."`
+	Captures []string `arg:"" name:"capture" help:"pcap, pcapng or CSV files, plain or packed with gzip, zstd or lz4."`
 }
 
 // Run prints the packets.
@@ -35,8 +35,10 @@ func (c *Dump) Run() error {
 type Record struct {
 	Out       string       `placeholder:"FILE" help:"The capture to write. It must not exist."`
 	Listen    string       `placeholder:"HOST:PORT" help:"Receive as one more fan-out recipient. Needs no privilege."`
-	Interface string       `placeholder:"NAME" help:"Capture passively on an interface. Needs CAP_NET_RAW."`
+	Interface string       `placeholder:"NAME" help:"Capture passively on an interface, or on several with commas. Needs CAP_NET_RAW."`
 	Port      uint16       `placeholder:"N" help:"With --interface, keep only packets from this port."`
+	Only      []uint16     `placeholder:"PORT" help:"With --interface, keep only packets from or to these ports."`
+	Coalesce  bool         `help:"With --listen, record the cells of a tick as one packet."`
 	Snap      int          `placeholder:"BYTES" help:"How much of each packet to keep (default 96)."`
 	MaxSize   program.Size `placeholder:"SIZE" help:"Rotate the capture, and delete its oldest part to stay under this size."`
 	Metrics   string       `placeholder:"HOST:PORT" help:"Serve Prometheus metrics."`

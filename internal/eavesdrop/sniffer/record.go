@@ -4,6 +4,7 @@ package sniffer
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -11,6 +12,7 @@ import (
 	"net/netip"
 	"os"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -29,14 +31,19 @@ import (
 const (
 	poll  = 5 * time.Millisecond
 	batch = 256
+	// checkEvery is how soon a deleted interface is noticed.
+	checkEvery = 250 * time.Millisecond
 )
 
 type recorder struct {
-	socket  *medium.Socket
-	reader  *medium.Reader
-	out     *capture.Writer
-	address netip.AddrPort // not valid on an interface
-	packets atomic.Uint64
+	// sockets is indexed like interfaces, unless there are none.
+	sockets    []*medium.Socket
+	interfaces []string
+	only       map[uint16]bool
+	reader     *medium.Reader
+	out        *capture.Writer
+	address    netip.AddrPort // not valid on an interface
+	packets    atomic.Uint64
 }
 
 // Run records until ctx is done.
@@ -47,17 +54,21 @@ func (c *Record) Run(ctx context.Context) (err error) {
 	}
 	giveWay()
 	r := &recorder{reader: medium.NewReader(batch, c.Snap)}
+	defer func() {
+		for _, socket := range r.sockets {
+			socket.Close()
+		}
+	}()
 	if err := r.open(ctx, c); err != nil {
 		return err
 	}
-	defer r.socket.Close()
 	group, ctx := errgroup.WithContext(ctx)
 	if c.Metrics != "" {
 		listener, err := net.Listen("tcp", c.Metrics)
 		if err != nil {
 			return fmt.Errorf("cannot serve metrics: %w", err)
 		}
-		counts := metrics.Sniffer(func() (uint64, uint64) { return r.packets.Load(), r.socket.Drops() })
+		counts := metrics.Sniffer(func() (uint64, uint64) { return r.packets.Load(), r.drops() })
 		group.Go(func() error { return metrics.Serve(ctx, listener, counts, func() string { return "" }) })
 	}
 	if r.out, err = capture.Create(c.Out, c.Snap, int64(c.MaxSize)); err != nil {
@@ -70,10 +81,10 @@ func (c *Record) Run(ctx context.Context) (err error) {
 		err = closing
 	}
 	level := slog.LevelInfo
-	if r.socket.Drops() > 0 {
+	if r.drops() > 0 {
 		level = slog.LevelWarn
 	}
-	log.Log(ctx, level, "stopped", "recorded", r.packets.Load(), "missed", r.socket.Drops())
+	log.Log(ctx, level, "stopped", "recorded", r.packets.Load(), "missed", r.drops())
 	return err
 }
 
@@ -90,42 +101,82 @@ func giveWay() {
 	}
 }
 
+func (r *recorder) drops() (missed uint64) {
+	for _, socket := range r.sockets {
+		missed += socket.Drops()
+	}
+	return missed
+}
+
 func (r *recorder) open(ctx context.Context, c *Record) (err error) {
 	if c.Interface != "" {
-		r.socket, err = medium.OpenPassive(c.Interface, c.Port)
-		return err
+		r.interfaces, r.only = strings.Split(c.Interface, ","), map[uint16]bool{}
+		for _, port := range c.Only {
+			r.only[port] = true
+		}
+		for _, name := range r.interfaces {
+			socket, err := medium.OpenPassive(name, c.Port)
+			if err != nil {
+				return err
+			}
+			r.sockets = append(r.sockets, socket)
+		}
+		return nil
 	}
 	if r.address, err = peer.Resolve(ctx, c.Listen, netip.Addr{}); err != nil {
 		return program.BadInput(errors.Join(fmt.Errorf("--listen is %q; it must be host:port", c.Listen), err))
 	}
-	r.socket, err = medium.Listen(r.address)
+	socket, err := medium.Listen(r.address)
+	if err != nil {
+		return err
+	}
+	if r.sockets = append(r.sockets, socket); c.Coalesce {
+		socket.Coalesce()
+	}
+	return nil
+}
+
+func (r *recorder) record(ctx context.Context) (err error) {
+	for live, checked := true, time.Now(); live && err == nil; {
+		live = peer.Pause(ctx, poll)
+		if !live || time.Since(checked) > checkEvery {
+			checked = time.Now()
+			for i, name := range r.interfaces {
+				err = errors.Join(err, r.sockets[i].Gone(name))
+			}
+		}
+		for _, socket := range r.sockets {
+			// The bound lets a flood neither postpone the flush nor prevent the stop.
+			for i, n := 0, batch; i < 256 && n == batch; i++ {
+				datagrams := r.reader.Read(socket, batch)
+				if err := r.write(datagrams); err != nil {
+					return err
+				}
+				n = len(datagrams)
+			}
+		}
+		err = errors.Join(err, r.out.Flush(r.drops()))
+	}
 	return err
 }
 
-func (r *recorder) record(ctx context.Context) error {
-	for live := true; live; {
-		live = peer.Pause(ctx, poll)
-		// The bound lets a flood neither postpone the flush nor prevent the stop.
-		for i, n := 0, batch; i < 256 && n == batch; i++ {
-			datagrams := r.reader.Read(r.socket, batch)
-			if err := r.write(datagrams); err != nil {
-				return err
-			}
-			n = len(datagrams)
-		}
-		if err := r.out.Flush(r.socket.Drops()); err != nil {
-			return err
-		}
+// wanted takes a packet that the socket's filter has found to be UDP.
+func (r *recorder) wanted(packet []byte) bool {
+	header := 40
+	if len(packet) > 0 && packet[0]>>4 == 4 {
+		header = 4 * int(packet[0]&15)
 	}
-	return nil
+	return len(r.only) == 0 || len(packet) >= header+4 && (r.only[binary.BigEndian.Uint16(packet[header:])] || r.only[binary.BigEndian.Uint16(packet[header+2:])])
 }
 
 func (r *recorder) write(datagrams []medium.Datagram) (err error) {
 	for i := 0; i < len(datagrams) && err == nil; i++ {
 		if d := &datagrams[i]; r.address.IsValid() {
 			err = r.out.WriteUDP(d.Stamp, d.From, r.address, d.Data, d.Length)
-		} else {
+		} else if r.wanted(d.Data) {
 			err = r.out.WriteIP(d.Stamp, d.Data, d.Length)
+		} else {
+			continue
 		}
 		r.packets.Add(1)
 	}
