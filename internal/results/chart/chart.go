@@ -1,10 +1,12 @@
-// Package chart draws plans and results, as SVG and PNG.
+// Package chart draws plans and results, as SVG, PNG and PDF.
 package chart
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"image/color"
+	"os"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -13,6 +15,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
 )
 
@@ -24,6 +27,8 @@ var (
 	red    = color.RGBA{0xd5, 0x3e, 0x00, 0xff}
 	ink    = color.RGBA{0x22, 0x26, 0x2b, 0xff}
 	grey   = color.RGBA{0xa8, 0xae, 0xb5, 0xff}
+	slate  = color.RGBA{0x55, 0x5d, 0x66, 0xff}
+	sand   = color.RGBA{0xfa, 0xdf, 0xa0, 0xff}
 	faint  = color.RGBA{0xec, 0xee, 0xf0, 0xff}
 	pale   = color.RGBA{0xd4, 0xe7, 0xf3, 0xff}
 
@@ -35,6 +40,8 @@ var (
 type Chart struct {
 	*plot.Plot
 	width, height vg.Length
+	// beside is the width of a legend that stands to the right, or zero.
+	beside vg.Length
 }
 
 // Sizes, in points.
@@ -52,7 +59,7 @@ func newChart(title, x, y string, width, height vg.Length) *Chart {
 		axis.Color, axis.Tick.Color, axis.Tick.Marker = grey, grey, plot.TickerFunc(plainTicks)
 	}
 	p.Legend.Padding = 3
-	return &Chart{p, width, height}
+	return &Chart{Plot: p, width: width, height: height}
 }
 
 // plainTicks are the default ones, without trailing zeros.
@@ -98,8 +105,18 @@ func (c *Chart) area(name string, outline plotter.XYs) {
 }
 
 func (c *Chart) render(canvas vg.CanvasSizer) {
-	const margin = 5
-	c.Draw(draw.Crop(draw.New(canvas), margin, -2*margin, margin, -margin))
+	const edge = 5
+	whole := draw.Crop(draw.New(canvas), edge, -2*edge, edge, -edge)
+	if c.beside == 0 {
+		c.Draw(whole)
+		return
+	}
+	bare, legend := *c.Plot, c.Legend
+	bare.Legend, legend.Top, legend.Left, legend.YOffs = plot.NewLegend(), true, true, -20
+	page := draw.New(canvas)
+	page.FillPolygon(color.White, []vg.Point{{}, {X: c.width}, {X: c.width, Y: c.height}, {Y: c.height}})
+	bare.Draw(draw.Crop(whole, 0, -c.beside, 0, 0))
+	legend.Draw(draw.Crop(whole, whole.Size().X-c.beside+2*edge, 0, 0, 0))
 }
 
 // SVG returns the svg element alone, which is both a file and a part of a page.
@@ -122,18 +139,44 @@ func (c *Chart) PNG() ([]byte, error) {
 	return b.Bytes(), err
 }
 
+// Save writes the chart to path with .svg, .png and .pdf added.
+func (c *Chart) Save(path string) error {
+	png, err := c.PNG()
+	if err != nil {
+		return err
+	}
+	pdf, err := c.PDF()
+	if err != nil {
+		return err
+	}
+	return errors.Join(os.WriteFile(path+".svg", c.SVG(), 0o644), os.WriteFile(path+".png", png, 0o644), os.WriteFile(path+".pdf", pdf, 0o644))
+}
+
+// PDF returns the chart with its fonts embedded.
+func (c *Chart) PDF() ([]byte, error) {
+	canvas := vgpdf.New(c.width, c.height)
+	c.render(canvas)
+	var b bytes.Buffer
+	_, err := canvas.WriteTo(&b)
+	return b.Bytes(), err
+}
+
+// Wide reports whether the chart needs the whole width of a page.
+func (c *Chart) Wide() bool { return c.width >= 2*wide }
+
 // timeAxis makes an axis logarithmic, in seconds.
 func timeAxis(axis *plot.Axis) {
 	axis.Scale = plot.LogScale{}
-	axis.Tick.Marker = plot.TickerFunc(func(low, high float64) []plot.Tick {
-		ticks := plot.LogTicks{}.Ticks(low, high)
-		for i, tick := range ticks {
-			if tick.Label != "" {
-				ticks[i].Label = Seconds(tick.Value)
-			}
+	axis.Tick.Marker = plot.TickerFunc(func(low, high float64) []plot.Tick { return inSeconds(plot.LogTicks{}.Ticks(low, high)) })
+}
+
+func inSeconds(ticks []plot.Tick) []plot.Tick {
+	for i, tick := range ticks {
+		if tick.Label != "" {
+			ticks[i].Label = Seconds(tick.Value)
 		}
-		return ticks
-	})
+	}
+	return ticks
 }
 
 // Seconds writes a time with three digits and a fitting unit.
@@ -141,6 +184,8 @@ func Seconds(s float64) string {
 	switch {
 	case s == 0:
 		return "0"
+	case s < 0:
+		return "-" + Seconds(-s)
 	case s < 0.9995e-3:
 		return fmt.Sprintf("%.3g µs", s*1e6)
 	case s < 0.9995:

@@ -1,49 +1,102 @@
 package chart
 
 import (
+	"image/color"
 	"slices"
 
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
-// Tradeoff draws R(α) for the three strategies, with the planned point. Curves may be nil.
-func Tradeoff(curves *plan.Curves, planned plan.Point) *Chart {
-	c := newChart("Sum-rate against anonymity", "anonymity α", "sum-rate (cells/s)", wide, tall).grid()
-	if curves != nil {
-		c.line("randomized", fromZero(curves.Randomized), blue)
-		c.line("time-shared", fromZero(curves.TimeShared), green).Dashes = dashes
-		c.line("best fixed set", fromZero(curves.Deterministic), orange).StepStyle = plotter.PreStep
+// A Goal is what the planner optimizes.
+type Goal int
+
+// The goals.
+const (
+	Throughput Goal = iota
+	Latency
+)
+
+// GoalOf returns a network's.
+func GoalOf(n *topology.Network) Goal {
+	if n.MaxLoss > 0 {
+		return Latency
 	}
-	c.dots("planned", plotter.XYs{{X: planned.Anonymity, Y: planned.SumRate}}, ink, 5).Shape = draw.RingGlyph{}
-	c.X.Min, c.X.Max, c.Y.Min, c.Y.Max = 0, 1, 0, max(c.Y.Max*1.08, 1)
+	return Throughput
+}
+
+func (g Goal) place(p plan.Point) plotter.XY {
+	if g == Latency {
+		return plotter.XY{X: p.Anonymity, Y: 1e3 * p.MeanDelay}
+	}
+	return plotter.XY{X: p.Anonymity, Y: p.SumRate}
+}
+
+// A Trial is a measured point, with the interval of its anonymity.
+type Trial struct {
+	plan.Point
+	Low, High float64
+}
+
+// Tradeoff draws the goal against α for the three strategies, with planned and measured
+// points. Curves may be nil.
+func Tradeoff(goal Goal, curves *plan.Curves, planned []plan.Point, measured []Trial) *Chart {
+	c := newChart("Sum-rate against anonymity", "anonymity α", "sum-rate (cells/s)", wide, tall).grid()
+	if c.Legend.Top = goal == Latency; goal == Latency {
+		c.Title.Text, c.Y.Label.Text = "Delay against anonymity", "mean end-to-end delay (ms)"
+	}
+	places := func(curve []plan.Point) (points plotter.XYs) {
+		for _, p := range curve {
+			points = append(points, goal.place(p))
+		}
+		return points
+	}
+	curve := func(name string, corners []plan.Point, colour color.Color) *plotter.Line {
+		if len(corners) == 0 {
+			return &plotter.Line{}
+		}
+		return c.line(name, append(plotter.XYs{{Y: goal.place(corners[0]).Y}}, places(corners)...), colour)
+	}
+	if curves != nil {
+		curve("randomized", curves.Randomized, blue)
+		curve("time-shared", curves.TimeShared, green).Dashes = dashes
+		curve("best fixed set", curves.Deterministic, orange).StepStyle = plotter.PreStep
+	}
+	c.dots("planned", places(planned), ink, 5).Shape = draw.RingGlyph{}
+	name := "measured, with its 95 % interval"
+	for _, trial := range measured {
+		at := goal.place(trial.Point)
+		c.line("", plotter.XYs{{X: trial.Low, Y: at.Y}, {X: trial.High, Y: at.Y}}, red).Width = 1
+		c.dots(name, plotter.XYs{at}, red, 2.5)
+		name = ""
+	}
+	c.X.Min, c.X.Max, c.Y.Min, c.Y.Max = 0, 1, 0, max(c.Y.Max*1.08, 1e-3)
 	c.Legend.Left, c.Legend.XOffs, c.Legend.YOffs = true, 6, 6
 	return c
 }
 
-func fromZero(curve []plan.Point) (points plotter.XYs) {
-	for i, p := range curve {
-		if i == 0 {
-			points = append(points, plotter.XY{Y: p.SumRate})
+// Patience draws α against the number of times that a session has stayed.
+func Patience(p *summary.Patient) *Chart {
+	c := newChart("Anonymity against a patient attacker", "times that the session has stayed", "anonymity α", wide, tall).grid()
+	byAge := func(values []float64) (points plotter.XYs) {
+		for age, alpha := range values {
+			points = append(points, plotter.XY{X: float64(age), Y: alpha})
 		}
-		points = append(points, plotter.XY{X: p.Anonymity, Y: p.SumRate})
+		return points
 	}
-	return points
-}
-
-// Measured adds a run to a Tradeoff chart.
-func (c *Chart) Measured(a *summary.Anonymity, sumRate float64) *Chart {
-	c.line("", plotter.XYs{{X: a.Low, Y: sumRate}, {X: a.High, Y: sumRate}}, red)
-	c.dots("measured, with its 95 % interval", plotter.XYs{{X: a.Measured, Y: sumRate}}, red, 3)
+	c.line("planned", byAge(p.Planned.ByAge), blue)
+	c.dots("measured", byAge(p.ByAge), red, 2.5)
+	c.Y.Min, c.Y.Max, c.Legend.Top = 0, 1.02, true
 	return c
 }
 
 // Region draws the rate region of a relay with two sources.
-func Region(r *plan.Region) *Chart {
+func Region(r *plan.Region, measured ...theory.Rates) *Chart {
 	c := newChart("Rate region of "+shorten(r.Relay, 24), shorten(r.Sources[0], 24)+" (cells/s)", shorten(r.Sources[1], 24)+" (cells/s)", wide, wide*0.85).grid()
 	xys := func(corners ...theory.Rates) (points plotter.XYs) {
 		for _, corner := range corners {
@@ -55,7 +108,11 @@ func Region(r *plan.Region) *Chart {
 	c.line("achievable", xys(r.Inner...), blue)
 	c.line("outer bound", xys(r.Outer...), orange).Dashes = dashes
 	c.dots("priority corners and equal priority", xys(r.Inner[1:len(r.Inner)-1]...), blue, 2.5)
-	c.dots("this network", xys(r.Planned), ink, 5).Shape = draw.RingGlyph{}
+	if len(measured) > 0 {
+		c.dots("measured", xys(measured...), red, 2)
+	} else {
+		c.dots("this network", xys(r.Planned), ink, 5).Shape = draw.RingGlyph{}
+	}
 	c.X.Max, c.Y.Max = c.X.Max*1.08, c.Y.Max*1.08
 	c.Legend.Left, c.Legend.XOffs, c.Legend.YOffs = true, 6, 6
 	return c

@@ -23,7 +23,7 @@ func VisiblePair(pair attacker.Pair, threshold float64) *Chart {
 
 // HiddenPair draws the correlogram of two channels that should be independent.
 func HiddenPair(pair attacker.Pair, threshold float64) *Chart {
-	if pair.Sigma > threshold {
+	if pair.Strength() > threshold {
 		return correlogram(pair, threshold, "LEAK", red)
 	}
 	return correlogram(pair, threshold, "hidden", green)
@@ -33,6 +33,9 @@ func HiddenPair(pair attacker.Pair, threshold float64) *Chart {
 // correction for the host.
 func correlogram(pair attacker.Pair, threshold float64, kind string, colour color.Color) *Chart {
 	c := newChart(fmt.Sprintf("%s → %s: %s, %.1f σ", shorten(pair.From, 9), shorten(pair.To, 9), kind, pair.Sigma), "lag", "excess (σ)", narrow, short)
+	if pair.Origin != 0 {
+		c.X.Label.Text = "lag beyond " + Seconds(pair.Origin.Seconds())
+	}
 	var points plotter.XYs
 	for bin, expected := range pair.Expected {
 		if expected > 0 {

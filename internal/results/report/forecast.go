@@ -10,6 +10,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
 
@@ -21,13 +22,23 @@ type Forecast struct {
 	Strategy topology.Strategy `json:"strategy"`
 	Entropy  float64           `json:"prior_entropy_bits"`
 	Fano     float64           `json:"fano_bound"`
-	Relays   map[string]Relay  `json:"relays"`
-	Flows    []Flow            `json:"flows"`
-	Sets     []Set             `json:"covert_sets"`
-	Curves   *plan.Curves      `json:"curves,omitempty"`
-	Region   *plan.Region      `json:"region,omitempty"`
-	Sessions []Session         `json:"sessions"`
-	Warnings []string          `json:"warnings"`
+	// Proven is set if no strategy of that kind is better. Sampled is set if the prior is a sample.
+	Proven  bool `json:"proven_best"`
+	Sampled bool `json:"sampled"`
+	// OnAir is the cells per second that all nodes send, and Price those for each delivered cell.
+	OnAir    float64          `json:"cells_on_air_per_s"`
+	Price    float64          `json:"price"`
+	Exposure plan.Exposure    `json:"exposure"`
+	Patience *plan.Patience   `json:"patient_attacker,omitempty"`
+	Relays   map[string]Relay `json:"relays"`
+	Flows    []Flow           `json:"flows"`
+	Sets     []Set            `json:"covert_sets"`
+	Curves   *plan.Curves     `json:"curves,omitempty"`
+	Region   *plan.Region     `json:"region,omitempty"`
+	Sessions []Session        `json:"sessions"`
+	Warnings []string         `json:"warnings"`
+
+	Goal chart.Goal `json:"-"`
 }
 
 // A Relay is averaged over the sessions and the covert sets.
@@ -44,6 +55,7 @@ type Flow struct {
 	Path      []string `json:"path"`
 	Sent      float64  `json:"sent"`
 	Delivered float64  `json:"delivered"`
+	Delay     float64  `json:"mean_delay_s"`
 	Code      *Code    `json:"fec,omitempty"`
 }
 
@@ -69,37 +81,30 @@ type Session struct {
 	Options     []public.Option `json:"options"`
 }
 
-// NewForecast plans a network.
-func NewForecast(file *netfile.File) (*Forecast, error) {
-	n, planner := file.Network, plan.NewPlanner(file.Network)
-	p, err := planner.Plan(plan.Compared)
-	if err != nil {
-		return nil, err
-	}
-	details, err := planner.Details(p.Strategy)
-	if err != nil {
-		return nil, err
-	}
+// NewForecast describes a plan. Region may be nil.
+func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region *plan.Region) *Forecast {
+	n := file.Network
 	f := &Forecast{
+		Proven: p.Proven, Sampled: n.Sampled, OnAir: details.OnAir, Exposure: details.Exposure, Patience: details.Patience, Region: region, Goal: chart.GoalOf(n),
 		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: theory.Entropy(n.Prior()), Relays: map[string]Relay{}, Curves: p.Curves,
 		Warnings: append([]string{}, slices.Concat(file.Warnings, details.Warnings)...),
 	}
 	if f.Fano = theory.Fano(f.Anonymity*f.Entropy, len(n.Sessions)); f.Strategy == "" {
 		f.Strategy = "fixed"
 	}
-	if tooLarge := plan.CheckSize(n); tooLarge != nil {
-		f.Warnings = append(f.Warnings, "only the given covert set was planned: "+tooLarge.Error())
+	if p.SumRate > 0 {
+		f.Price = f.OnAir / p.SumRate
 	}
 	for _, id := range n.Relays().Members() {
 		r := &details.Relays[id]
-		relay := Relay{Covert: r.Covert, Loss: r.Loss(), MeanDelay: r.MeanDelay()}
+		relay := Relay{Covert: r.Covert(), Loss: r.Loss(), MeanDelay: r.MeanDelay()}
 		if !math.IsInf(r.Deadline, 1) {
 			relay.Deadline = &r.Deadline
 		}
 		f.Relays[n.Nodes[id].Name] = relay
 	}
 	for _, flow := range details.Flows {
-		f.Flows = append(f.Flows, Flow{n.Names(flow.Path), flow.Sent, flow.Delivered, codeOf(flow.Code)})
+		f.Flows = append(f.Flows, Flow{n.Names(flow.Path), flow.Sent, flow.Delivered, flow.Delay, codeOf(flow.Code)})
 	}
 	for _, set := range p.Sets {
 		f.Sets = append(f.Sets, Set{n.Names(set.Covert.Members()), set.Point})
@@ -107,8 +112,7 @@ func NewForecast(file *netfile.File) (*Forecast, error) {
 	for s, options := range public.Publish(n, p.Strategy) {
 		f.Sessions = append(f.Sessions, Session{runfolder.Name(n, runfolder.Draw{Session: s}).Paths, n.Sessions[s].Probability, options})
 	}
-	f.Region, err = planner.Region()
-	return f, err
+	return f
 }
 
 func codeOf(code *repair.Code) *Code {

@@ -12,25 +12,61 @@ import (
 	"github.com/veilhop/veilhop/internal/results/chart"
 )
 
-// mostRows bounds a table. The JSON has every row.
+// mostRows is the longest table that is printed unasked.
 const mostRows = 32
 
 func list(names []string) string { return "[" + strings.Join(names, ", ") + "]" }
 
-// Print writes the forecast as tables.
+// Print writes a summary, and the tables that are short.
 func (f *Forecast) Print(w io.Writer) {
-	if len(f.Sessions) == 1 {
-		fmt.Fprintf(w, "Sum-rate %s cells/s. The prior has one session, so there is no anonymity to plan.\n\n", Rate(f.SumRate))
-	} else {
-		fmt.Fprintf(w, "Anonymity %.3f at a sum-rate of %s cells/s, with a %s strategy.\nThe prior has %d sessions and %.2f bits. Any attacker names the wrong session at least %s of the time.\n\n",
-			f.Anonymity, Rate(f.SumRate), strings.ReplaceAll(string(f.Strategy), "_", "-"), len(f.Sessions), f.Entropy, Percent(f.Fano))
-	}
-	for _, t := range []*Table{f.relays(), f.flows(), f.region(), f.sets(), f.curves()} {
-		if more := len(t.Rows) - mostRows; more > 0 {
-			t.Rows = append(t.Rows[:mostRows], []string{fmt.Sprintf("%d more in --json", more)})
+	var left []string
+	f.summarize(w)
+	for _, t := range f.tables() {
+		if len(t.Rows) > mostRows {
+			left = append(left, fmt.Sprintf("%d %ss", len(t.Rows), t.Head[0]))
+		} else {
+			t.Print(w)
 		}
+	}
+	if len(left) > 0 {
+		fmt.Fprintf(w, "--full and --json also list %s.\n", strings.Join(left, ", "))
+	}
+}
+
+// PrintFull writes a summary and all tables.
+func (f *Forecast) PrintFull(w io.Writer) {
+	f.summarize(w)
+	for _, t := range f.tables() {
 		t.Print(w)
 	}
+}
+
+func (f *Forecast) tables() []*Table {
+	return []*Table{f.relays(), f.flows(), sources(f.Exposure, nil), f.region(), f.sets(), f.curves()}
+}
+
+func (f *Forecast) summarize(w io.Writer) {
+	if len(f.Sessions) == 1 {
+		fmt.Fprintf(w, "Sum-rate %s cells/s. The prior has one session, so there is no anonymity to plan.\n", Rate(f.SumRate))
+	} else {
+		fmt.Fprintf(w, "Anonymity %.3f at a sum-rate of %s cells/s, with a %s strategy.\nThe prior has %d sessions and %.2f bits. Any attacker names the wrong session at least %s of the time.\n",
+			f.Anonymity, Rate(f.SumRate), strings.ReplaceAll(string(f.Strategy), "_", "-"), len(f.Sessions), f.Entropy, Percent(f.Fano))
+		fmt.Fprintf(w, "%s of the sessions are identified outright.", Percent(f.Exposure.Identified))
+		if worst := f.Exposure.Worst; worst != "" {
+			fmt.Fprintf(w, " The worst-off source is %s, whose destination has anonymity %.3f.", worst, f.Exposure.Sources[worst])
+		}
+		fmt.Fprintln(w)
+	}
+	fmt.Fprintf(w, "The price is %s cells on the air for each delivered cell. The mean delay from end to end is %s.\n", Rate(f.Price), chart.Seconds(f.MeanDelay))
+	if p := f.Patience; p != nil {
+		fmt.Fprintf(w, "Against a patient attacker the anonymity is %.3f.\n", p.Anonymity)
+	}
+	if f.Proven {
+		fmt.Fprintln(w, "The strategy is proven best of its kind.")
+	} else if f.Strategy != "fixed" {
+		fmt.Fprintln(w, "The strategy is the best that a search found, and is not proven best. Its anonymity is exact.")
+	}
+	fmt.Fprintln(w)
 }
 
 func (f *Forecast) relays() *Table {
@@ -43,6 +79,14 @@ func (f *Forecast) relays() *Table {
 		t.Add(name, Mode(r.Covert), Percent(r.Loss), chart.Seconds(r.MeanDelay), deadline)
 	}
 	return t
+}
+
+// worth writes what the planner optimizes.
+func (f *Forecast) worth(p plan.Point) string {
+	if f.Goal == chart.Latency {
+		return chart.Seconds(p.MeanDelay)
+	}
+	return Rate(p.SumRate)
 }
 
 func (f *Forecast) flows() *Table {
@@ -76,9 +120,12 @@ func (f *Forecast) region() *Table {
 	return t
 }
 
-// sets lists the best fixed sets first, in case the table is cut.
+// sets lists the best fixed sets first.
 func (f *Forecast) sets() *Table {
 	t := NewTable("covert set", "anonymity", "sum-rate", "")
+	if f.Goal == chart.Latency {
+		t.Head[2] = "mean delay"
+	}
 	if f.Curves == nil {
 		return t
 	}
@@ -91,7 +138,7 @@ func (f *Forecast) sets() *Table {
 	}
 	var others [][]string
 	for _, set := range slices.SortedStableFunc(slices.Values(f.Sets), func(a, b Set) int { return cmp.Compare(a.Anonymity, b.Anonymity) }) {
-		row := []string{list(set.Covert), fmt.Sprintf("%.3f", set.Anonymity), Rate(set.SumRate), ""}
+		row := []string{list(set.Covert), fmt.Sprintf("%.3f", set.Anonymity), f.worth(set.Point), ""}
 		if slices.Contains(f.Curves.Deterministic, set.Point) {
 			t.Add(append(row[:3], "best for its anonymity")...)
 		} else {
@@ -106,11 +153,14 @@ func (f *Forecast) curves() *Table {
 	t := NewTable("required anonymity", "best fixed set", "time-shared", "randomized")
 	for tenth := 0; f.Curves != nil && len(f.Sessions) > 1 && tenth <= 10; tenth++ {
 		alpha := float64(tenth) / 10
-		fixed, ok := plan.Steps(f.Curves.Deterministic, alpha)
-		shared, _ := plan.Interpolate(f.Curves.TimeShared, alpha)
-		randomized, _ := plan.Interpolate(f.Curves.Randomized, alpha)
-		if ok && alpha+0.1 > f.Curves.Deterministic[0].Anonymity {
-			t.Add(fmt.Sprintf("%.1f", alpha), Rate(fixed), Rate(shared), Rate(randomized))
+		cell := func(p plan.Point, ok bool) string {
+			if !ok {
+				return "-"
+			}
+			return f.worth(p)
+		}
+		if best, ok := plan.Interpolate(f.Curves.Randomized, alpha); ok && alpha+0.1 > f.Curves.Randomized[0].Anonymity {
+			t.Add(fmt.Sprintf("%.1f", alpha), cell(plan.Steps(f.Curves.Deterministic, alpha)), cell(plan.Interpolate(f.Curves.TimeShared, alpha)), f.worth(best))
 		}
 	}
 	return t

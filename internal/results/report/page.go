@@ -4,7 +4,7 @@ package report
 
 import (
 	"bytes"
-	_ "embed"
+	"embed"
 	"fmt"
 	"html/template"
 	"maps"
@@ -19,12 +19,12 @@ import (
 	"github.com/veilhop/veilhop/internal/results/verdict"
 )
 
-//go:embed page.html
-var pageSource string
+//go:embed *.html
+var templates embed.FS
 
-var pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
+var pages = template.Must(template.New("").Funcs(template.FuncMap{
 	"svg": func(c *chart.Chart) template.HTML { return template.HTML(c.SVG()) }, //nolint:gosec // the SVG writer escapes all text
-}).Parse(pageSource))
+}).ParseFS(templates, "*.html"))
 
 // The page shows at most so many of each.
 const (
@@ -37,28 +37,33 @@ type page struct {
 	*summary.Summary
 	Class, Length, Threshold                      string
 	Headline, NodeTable, FlowTable, ChannelTable  *Table
-	SessionTable                                  *Table
+	SessionTable, SourceTable, LinkTable          *Table
+	Scope                                         []string
 	Graphs, Anonymous, Correlograms, Gaps, Delays []*chart.Chart
 	Raster, Losses                                *chart.Chart
 }
 
 // Page returns report.html. The summary must have its verdict.
-func Page(run verdict.Run, s *summary.Summary) ([]byte, error) {
-	r := run.Result
+func Page(run verdict.Run) ([]byte, error) {
+	r, s, places := run.Result, run.Summary, chart.NewMap(run.Network)
 	p := page{
 		Summary: s, Length: chart.Seconds(s.Seconds), Threshold: fmt.Sprintf("%.1f", r.Threshold),
-		Class:    map[summary.Result]string{summary.NoLeak: "good", summary.Leak: "bad", summary.TooLittleData: "unsure"}[s.Verdict.Result],
+		Class:    map[summary.Result]string{summary.NoLeak: "good", summary.Leak: "bad", summary.TooLittleData: "unsure", summary.Inconclusive: "unsure"}[s.Verdict.Result],
 		Headline: headline(s), NodeTable: nodes(s), FlowTable: flows(s), ChannelTable: channels(r), Correlograms: correlograms(run),
+		LinkTable: links(r), Scope: scope(s),
 	}
 	for i := range min(len(r.Sessions), mostGraphs) {
-		p.Graphs = append(p.Graphs, graph(run, &r.Sessions[i]))
+		p.Graphs = append(p.Graphs, graph(run, places, &r.Sessions[i]))
 	}
 	if a := s.Anonymity; a != nil {
-		tradeoff := chart.Tradeoff(run.Facts.Curves, plan.Point{Anonymity: a.Planned, SumRate: s.SumRate.Expected})
-		p.Anonymous, p.SessionTable = []*chart.Chart{tradeoff}, sessions(run)
-		if s.Verdict.Result != summary.TooLittleData {
-			p.Anonymous = []*chart.Chart{tradeoff.Measured(a, s.SumRate.Measured), chart.Timeline(a)}
+		var measured []chart.Trial
+		if p.SessionTable, p.SourceTable = sessions(run), sources(a.PlannedExposure, &a.Exposure); s.Verdict.Result != summary.TooLittleData {
+			measured = []chart.Trial{{Point: plan.Point{Anonymity: a.Measured, SumRate: s.SumRate.Measured, MeanDelay: s.MeanDelay.Measured}, Low: a.Low, High: a.High}}
+			if p.Anonymous = append(p.Anonymous, chart.Timeline(a)); a.Patient != nil {
+				p.Anonymous = append(p.Anonymous, chart.Patience(a.Patient))
+			}
 		}
+		p.Anonymous = slices.Insert(p.Anonymous, 0, chart.Tradeoff(chart.GoalOf(run.Network), run.Facts.Curves, []plan.Point{run.Facts.Planned}, measured))
 	}
 	for i := range r.Channels {
 		if len(r.Channels[i].Gaps) > 0 && len(p.Gaps) < mostCharts {
@@ -77,33 +82,38 @@ func Page(run verdict.Run, s *summary.Summary) ([]byte, error) {
 		p.Losses = chart.Losses(s.Flows)
 	}
 	var b bytes.Buffer
-	err := pageTemplate.Execute(&b, p)
+	err := pages.ExecuteTemplate(&b, "page.html", p)
 	return b.Bytes(), err
 }
 
 // correlograms takes the strongest pairs on a path: those that should be
 // independent, and then some visible links for comparison.
 func correlograms(run verdict.Run) (charts []*chart.Chart) {
-	hidden, _ := run.Pairs(verdict.Hidden)
+	hidden := slices.DeleteFunc(run.Pairs(verdict.Hidden), func(p attacker.Pair) bool { return p.Locked })
 	for _, pair := range hidden[:min(len(hidden), mostCharts/2)] {
 		charts = append(charts, chart.HiddenPair(pair, run.Result.Threshold))
 	}
-	visible, _ := run.Pairs(verdict.Visible)
+	visible := run.Pairs(verdict.Visible)
 	for _, pair := range visible[:min(len(visible), mostCharts/4)] {
 		charts = append(charts, chart.VisiblePair(pair, run.Result.Threshold))
 	}
 	return charts
 }
 
-func graph(run verdict.Run, session *attacker.Session) *chart.Chart {
+func graph(run verdict.Run, places *chart.Map, session *attacker.Session) *chart.Chart {
 	draw := run.Draws[session.Index]
-	g := chart.Graph{Network: run.Network, CovertRelays: draw.Covert}
+	g := chart.Graph{Map: places, CovertRelays: draw.Covert}
+	for _, flow := range run.Network.Sessions[draw.Session].Flows {
+		g.Routes = append(g.Routes, flow.Path)
+	}
 	for _, found := range session.Found {
 		switch kind, edge := run.Classify(session, found); kind {
 		case verdict.Visible:
 			g.Visible = append(g.Visible, edge)
 		case verdict.Hidden:
-			g.Leaks = append(g.Leaks, edge)
+			if !found.Host {
+				g.Leaks = append(g.Leaks, edge)
+			}
 		case verdict.Unrelated:
 		}
 	}

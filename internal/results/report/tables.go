@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -12,6 +13,8 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
@@ -62,7 +65,12 @@ func Rate(cells float64) string {
 }
 
 // Goodput writes bytes per second.
-func Goodput(bytes float64) string { return humanize.SIWithDigits(bytes, 2, "B/s") }
+func Goodput(bytes float64) string {
+	if bytes < 1 { // SI would go on to millibytes
+		return fmt.Sprintf("%.2g B/s", bytes)
+	}
+	return humanize.SIWithDigits(bytes, 2, "B/s")
+}
 
 // Path writes a path.
 func Path(names []string) string { return strings.Join(names, " → ") }
@@ -88,20 +96,85 @@ func MeasuredAnonymity(s *summary.Summary) string {
 	case s.Verdict != nil && s.Verdict.Result == summary.TooLittleData:
 		return string(summary.TooLittleData)
 	default:
-		return fmt.Sprintf("%.3f (%.3f to %.3f)", a.Measured, a.Low, a.High)
+		return interval(a.Estimate)
 	}
+}
+
+func interval(e summary.Estimate) string {
+	return fmt.Sprintf("%.3f (%.3f to %.3f)", e.Measured, e.Low, e.High)
 }
 
 func headline(s *summary.Summary) *Table {
 	t := NewTable("", "planned", "measured")
 	t.Add("sum-rate (cells/s)", Rate(s.SumRate.Planned), Rate(s.SumRate.Measured))
-	if a := s.Anonymity; a != nil {
-		t.Add("anonymity", fmt.Sprintf("%.3f", a.Planned), MeasuredAnonymity(s))
-		if s.Verdict.Result != summary.TooLittleData {
-			t.Add("attacker's error rate", Percent(a.Fano)+" or more on average (Fano)", Percent(a.ErrorRate))
-		}
+	if s.OnAir.Planned > 0 { // the first release did not count these
+		t.Add("cells on the air per delivered cell", Rate(s.Price.Planned), Rate(s.Price.Measured))
+		t.Add("mean delay", chart.Seconds(s.MeanDelay.Planned), chart.Seconds(s.MeanDelay.Measured))
+	}
+	a := s.Anonymity
+	if a == nil {
+		return t
+	}
+	if t.Add("anonymity", fmt.Sprintf("%.3f", a.Planned), MeasuredAnonymity(s)); s.Verdict.Result == summary.TooLittleData {
+		return t
+	}
+	if l := a.Learned; l != nil {
+		t.Add("  by the attacker with a model", "", interval(a.Model))
+		t.Add("  by the attacker that learns", "", fmt.Sprintf("%s on %d held-out sessions", interval(l.Estimate), l.HeldOut))
+	}
+	if p := a.Patient; p != nil {
+		t.Add("  by a patient attacker", fmt.Sprintf("%.3f", p.Planned.Anonymity), interval(p.Estimate))
+	}
+	t.Add("attacker's error rate", Percent(a.Fano)+" or more on average (Fano)", Percent(a.ErrorRate))
+	t.Add("sessions identified", Percent(a.PlannedExposure.Identified), Percent(a.Exposure.Identified))
+	worst := func(e plan.Exposure) string { return fmt.Sprintf("%.3f (%s)", e.Sources[e.Worst], e.Worst) }
+	if a.Exposure.Worst != "" {
+		t.Add("worst source's anonymity", worst(a.PlannedExposure), worst(a.Exposure))
 	}
 	return t
+}
+
+// sources lists the worst first. Measured may be nil.
+func sources(planned plan.Exposure, measured *plan.Exposure) *Table {
+	t := NewTable("source", "anonymity of its destination")
+	if measured != nil {
+		t.Head = append(t.Head, "measured")
+	}
+	for _, name := range slices.SortedFunc(maps.Keys(planned.Sources), func(a, b string) int {
+		return cmp.Or(cmp.Compare(planned.Sources[a], planned.Sources[b]), cmp.Compare(a, b))
+	}) {
+		row := []string{name, fmt.Sprintf("%.3f", planned.Sources[name])}
+		if measured != nil {
+			if alpha, sent := measured.Sources[name]; sent {
+				row = append(row, fmt.Sprintf("%.3f", alpha))
+			}
+		}
+		t.Add(row...)
+	}
+	return t
+}
+
+// scope says what a verdict without a leak rests on.
+func scope(s *summary.Summary) (lines []string) {
+	if x := s.Verdict.Sensitivity; x != nil {
+		var shown []string
+		for _, planted := range x.Weakest {
+			if planted.Share != nil {
+				shown = append(shown, fmt.Sprintf("%.2g %% within %s", 100**planted.Share, chart.Seconds(planted.Lag)))
+			}
+		}
+		if len(shown) > 0 {
+			lines = append(lines, fmt.Sprintf("sensitivity: a leak would have shown if %s of the %s of %s followed %s, the hidden pair with the fewest cells", strings.Join(shown, " or "), x.Of, x.To, x.From))
+		}
+	}
+	switch a := s.Anonymity; {
+	case a == nil || s.Verdict.Result != summary.NoLeak:
+	case a.Learned == nil:
+		lines = append(lines, fmt.Sprintf("the attacker that learns was not run: it needs %d sessions", 2*learner.FewestSessions))
+	case a.Learned.SidePackets == 0 && s.Net != summary.Simulated:
+		lines = append(lines, "the capture has cells only; --record all adds the link and control traffic")
+	}
+	return lines
 }
 
 func nodes(s *summary.Summary) *Table {
@@ -113,6 +186,9 @@ func nodes(s *summary.Summary) *Table {
 			row[1], row[6] = Mode(n.Covert), chart.Seconds(n.MaxDelay)
 			row[4] = fmt.Sprintf("%s (%s)", Percent(n.Loss), Percent(n.PlannedLoss))
 			row[5] = fmt.Sprintf("%s (%s)", chart.Seconds(n.MeanDelay), chart.Seconds(n.PlannedMeanDelay))
+		}
+		if n.Role == summary.Relay && n.Covert == 0 && n.PlannedMeanDelay > 0 {
+			row[1] = "mix"
 		}
 		if n.LatenessP99 > 0 {
 			row[7] = chart.Seconds(n.LatenessMedian) + ", " + chart.Seconds(n.LatenessP99)
@@ -143,34 +219,54 @@ func flows(s *summary.Summary) *Table {
 }
 
 func channels(r *attacker.Result) *Table {
-	t := NewTable("channel", "epochs", "cells/s", "schedule", "KS distance", "sizes")
+	t := NewTable("channel", "epochs", "cells/s", "schedule", "KS distance", "sizes", "clock ahead", "drift")
 	for _, c := range r.Channels {
-		t.Add(c.Node, strconv.Itoa(c.Epochs), Rate(c.Rate), string(c.Schedule), fmt.Sprintf("%.3f", c.Fit), strings.Trim(fmt.Sprint(c.Sizes), "[]"))
+		offset, drift := "-", "-"
+		if c.Tied || c.Offset != 0 {
+			offset, drift = chart.Seconds(c.Offset), fmt.Sprintf("%.1f ppm", c.Drift)
+		}
+		t.Add(c.Node, strconv.Itoa(c.Epochs), Rate(c.Rate), string(c.Schedule), fmt.Sprintf("%.3f", c.Fit), strings.Trim(fmt.Sprint(c.Sizes), "[]"), offset, drift)
 	}
 	return t
 }
 
+func links(r *attacker.Result) *Table {
+	t := NewTable("visible link", "delay", "spread")
+	for _, l := range r.Links {
+		t.Add(Path([]string{l.From, l.To}), chart.Seconds(l.Delay), chart.Seconds(l.Spread))
+	}
+	return t
+}
+
+// Cut keeps a table's first rows, and says where the others are.
+func (t *Table) Cut(most int, where string) *Table {
+	if more := len(t.Rows) - most; more > 0 {
+		t.Rows = append(t.Rows[:most], []string{fmt.Sprintf("and %d more in %s", more, where)})
+	}
+	return t
+}
+
+const mostPrinted = 24
+
 // PrintRun writes what the nodes and the flows did.
 func PrintRun(w io.Writer, s *summary.Summary) {
-	const mostFlows = 24
-	nodes(s).Print(w)
-	t := flows(s)
-	if more := len(t.Rows) - mostFlows; more > 0 {
-		t.Rows = append(t.Rows[:mostFlows], []string{fmt.Sprintf("and %d more", more)})
-	}
-	t.Print(w)
+	nodes(s).Cut(mostPrinted, "the report").Print(w)
+	flows(s).Cut(mostPrinted, "the report").Print(w)
 }
 
 // PrintChannels writes what the eavesdropper heard of each channel.
-func PrintChannels(w io.Writer, r *attacker.Result) { channels(r).Print(w) }
+func PrintChannels(w io.Writer, r *attacker.Result) {
+	channels(r).Cut(mostPrinted, "the report").Print(w)
+	links(r).Cut(mostPrinted, "the report").Print(w)
+}
 
 // PrintVerdict writes the planned and the measured results, and the verdict.
 func PrintVerdict(w io.Writer, s *summary.Summary) {
 	headline(s).Print(w)
 	if v := s.Verdict; v != nil {
 		fmt.Fprintf(w, "%s: %s\n", v.Result, v.Reason)
-		for _, leak := range v.Leaks {
-			fmt.Fprintln(w, " ", leak)
+		for _, line := range slices.Concat(v.Leaks, v.Missing, scope(s)) {
+			fmt.Fprintln(w, " ", line)
 		}
 	}
 }
