@@ -7,7 +7,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/tally"
@@ -18,8 +20,8 @@ import (
 const (
 	// MinDuration leaves time to hand out the next session during this one.
 	MinDuration = 100 * time.Millisecond
-	// maxLead is how long before a session the nodes get their parts.
-	maxLead = 300 * time.Millisecond
+	// baseLead is how long before a session the nodes of a small network get their parts.
+	baseLead = 300 * time.Millisecond
 	// settle covers a node's longest sleep, and the cells still on their way.
 	settle = 50 * time.Millisecond
 	// maxOffset is the error of a clock that begins to blur the session boundaries.
@@ -39,15 +41,21 @@ type Conductor struct {
 	Begun func(number int)
 
 	number  uint32
+	clock   wallClock
 	playing *session
-	saved   time.Time
+	// ended sessions wait for the nodes' final counts of them.
+	ended []*session
+	// saveAfter keeps the saving of a large run to a small part of the time.
+	saveAfter  time.Time
+	warnedLate bool
 }
 
 type session struct {
 	outcome *plan.Outcome
 	parts   Parts
 	number  uint32
-	start   time.Time
+	// start and end are steady times. Wall is the start by the wall clock.
+	start, end, wall time.Time
 }
 
 // Conduct runs the sessions back to back. However it ends, it then silences the
@@ -58,12 +66,13 @@ func (c *Conductor) Conduct(ctx context.Context) error {
 		return err
 	}
 	defer room.Close()
+	c.clock.read = func(now time.Time) time.Time { return now.Round(0) }
 	c.number = 1 + rand.Uint32N(1<<31) // daemons that outlive a run must not take the next for a repeat
 	// Whatever the nodes were doing before is no part of this run.
 	if _, err := c.silence(ctx, time.Now()); err != nil {
 		return err
 	}
-	c.Fleet.each(func(_ int, m *member) { m.total, m.restarts = tally.Tally{}, 0 })
+	c.Fleet.each(func(_ int, m *member) { m.forget() })
 	end, err := c.play(ctx)
 	if ctx.Err() != nil {
 		if err = context.Cause(ctx); errors.Is(err, context.Canceled) {
@@ -73,31 +82,39 @@ func (c *Conductor) Conduct(ctx context.Context) error {
 			c.Warn("the run was cut short")
 		}
 	}
+	c.Fleet.each(func(_ int, m *member) { m.closing = true })
 	end, lost := c.silence(context.WithoutCancel(ctx), end)
 	if lost != nil {
 		c.Warn("some counts end at an earlier report: %v", lost)
 	}
-	c.close(end)
+	c.finish(end)
+	c.settle(len(c.ended))
 	return errors.Join(err, room.Close(), c.save())
 }
 
 // play returns the time at which the last session is to end.
 func (c *Conductor) play(ctx context.Context) (time.Time, error) {
-	lead := min(maxLead, c.Duration/2)
-	start := time.Now().Add(maxLead)
+	// A part replaces one that has not begun, so it cannot be handed out a whole session ahead.
+	lead := min(baseLead+2*c.Fleet.spread(), c.Duration-peer.Slot)
+	start := time.Now().Add(baseLead + 2*c.Fleet.spread())
+	labels := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
 	for count := 1; ; count++ {
+		// All work that depends on the session is done before the time to hand it out.
 		o, err := c.Next()
+		next := &session{outcome: o}
+		if o != nil {
+			next.parts = Split(c.Network, o, c.Duration, labels)
+		}
 		if err != nil || !peer.Pause(ctx, time.Until(start)-lead) {
 			return time.Now(), err
 		} else if o == nil {
 			return start, nil
 		}
-		next := c.hand(o, latest(start, time.Now().Add(lead/2)))
-		if err := c.Fleet.accepted(ctx, time.Until(next.start)+settle); err != nil && ctx.Err() == nil {
-			c.Warn("a session began without all its nodes: %v", err)
-		}
+		next.start = latest(start, time.Now().Add(lead/2))
+		next.wall = c.push(next.parts.Nodes, next.start)
+		next.number = c.number
 		time.Sleep(time.Until(next.start)) // it is too late to call it off
-		if err := c.change(next); err != nil {
+		if err := c.change(next, c.Duration-lead); err != nil {
 			return time.Now(), err
 		}
 		c.Begun(count)
@@ -114,41 +131,38 @@ func latest(a, b time.Time) time.Time {
 	return b
 }
 
-// hand gives each node its part of a session.
-func (c *Conductor) hand(o *plan.Outcome, start time.Time) *session {
-	s := &session{outcome: o, parts: Split(c.Network, o.Layout, o.Codes, c.Random), start: start}
-	relays := make(plan.Relays, len(c.Nodes))
-	relays.Add(o, 1)
-	for id := range relays {
-		s.parts.Nodes[id].PredictedLoss, s.parts.Nodes[id].Tap = relays[id].Loss(), c.Tap
+// push gives each node its part, and returns the start by the wall clock.
+func (c *Conductor) push(parts []control.Part, start time.Time) time.Time {
+	wall, step := c.clock.at(start)
+	if step != 0 {
+		c.Warn("the wall clock stepped by %v during the run, which blurs the sessions around the step", step.Round(time.Millisecond))
 	}
-	c.push(s.parts.Nodes, start)
-	s.number = c.number
-	return s
-}
-
-func (c *Conductor) push(parts []control.Part, start time.Time) {
 	c.number++
 	for id := range parts {
-		parts[id].Session, parts[id].Start = c.number, start
+		parts[id].Session, parts[id].Start, parts[id].Tap = c.number, wall, c.Tap
 	}
 	c.Fleet.push(parts)
+	return wall
 }
 
-// change closes the books on the session that next has replaced.
-func (c *Conductor) change(next *session) error {
-	if c.playing != nil {
-		time.Sleep(settle / 2)
-		// A node that does not answer has had its warning.
-		ctx, cancel := context.WithTimeout(context.Background(), min(maxLead, c.Duration/4))
-		defer cancel()
-		_ = c.Fleet.refresh(ctx)
-	}
-	c.close(next.start)
+// change notes that next has begun, and uses the spare time to close the books.
+func (c *Conductor) change(next *session, spare time.Duration) error {
+	c.finish(next.start)
 	if err := c.Fleet.refusal(); err != nil {
 		return err
 	}
-	if c.playing = next; time.Since(c.saved) < saveEvery {
+	c.playing = next
+	// In short sessions, the counts of one come with the answers to the next but one.
+	waiting := 1
+	if lead := c.Duration - spare; spare > 2*lead && len(c.ended) > 0 {
+		time.Sleep(settle / 2)
+		ctx, cancel := context.WithTimeout(context.Background(), lead)
+		defer cancel()
+		if c.Fleet.refresh(ctx) == nil {
+			waiting = 0
+		}
+	}
+	if c.settle(len(c.ended) - waiting); time.Now().Before(c.saveAfter) {
 		return nil
 	}
 	return c.save()
@@ -157,20 +171,32 @@ func (c *Conductor) change(next *session) error {
 // silence stops all nodes at the given time, or as soon as it can, and gets
 // their final counts.
 func (c *Conductor) silence(ctx context.Context, at time.Time) (time.Time, error) {
-	at = latest(at, time.Now().Add(settle/2))
+	at = latest(at, time.Now().Add(settle+c.Fleet.spread()))
 	c.push(make([]control.Part, len(c.Nodes)), at)
-	if err := c.Fleet.accepted(ctx, time.Until(at)+peer.Timeout); err != nil {
+	if err := c.Fleet.accepted(ctx, time.Until(at)+c.Fleet.patience()); err != nil {
 		return at, errors.Join(err, c.Fleet.refusal())
 	}
 	peer.Pause(ctx, max(time.Until(at), 0)+settle)
 	return at, c.Fleet.refresh(ctx)
 }
 
-func (c *Conductor) close(end time.Time) {
-	s := c.playing
-	if c.playing = nil; s == nil {
-		return
+// finish ends the session that is playing.
+func (c *Conductor) finish(end time.Time) {
+	if s := c.playing; s != nil {
+		s.end, c.ended, c.playing = end, append(c.ended, s), nil
+		c.Ran(s.outcome, s.wall, s.wall.Add(end.Sub(s.start)))
 	}
+}
+
+// settle enters the counts of the oldest sessions that have ended.
+func (c *Conductor) settle(sessions int) {
+	for range sessions {
+		c.enter(c.ended[0])
+		c.ended = c.ended[1:]
+	}
+}
+
+func (c *Conductor) enter(s *session) {
 	reports := make([]control.SessionReport, len(c.Nodes))
 	c.Fleet.each(func(id int, m *member) {
 		reports[id] = m.take(s.number, len(s.parts.Nodes[id].Ends))
@@ -182,13 +208,28 @@ func (c *Conductor) close(end time.Time) {
 		flows[f] = reports[path[0]].Ends[ends[0]]
 		flows[f].Add(reports[path.Destination()].Ends[ends[1]])
 	}
-	c.Ran(s.outcome, s.start, end)
-	c.Ledger.Add(s.outcome, end.Sub(s.start), flows)
+	c.Ledger.Add(s.outcome, s.end.Sub(s.start), flows)
 }
 
 func (c *Conductor) save() error {
+	began := time.Now()
+	var late []topology.ID
+	c.Ledger.Heard, c.Facts.Seats = nil, map[string]public.Seat{}
+	machines := map[uint64]int{}
 	c.Fleet.each(func(id int, m *member) {
-		c.Ledger.Nodes[id] = m.total
+		c.Ledger.Nodes[id], c.Ledger.Heard = m.total, append(c.Ledger.Heard, map[topology.ID]uint64{})
+		for i, count := range m.heard {
+			c.Ledger.Heard[id][m.hears[i]] = count
+		}
+		if m.reply != nil {
+			if machines[m.reply.Machine] == 0 {
+				machines[m.reply.Machine] = len(machines) + 1
+			}
+			c.Facts.Seats[m.Name] = public.Seat{Machine: machines[m.reply.Machine], CPU: m.reply.CPU, Control: m.address}
+		}
+		if m.late {
+			late = append(late, topology.ID(id))
+		}
 		for _, warning := range m.warnings {
 			c.Warn("%s: %s", m.Name, warning)
 		}
@@ -199,6 +240,11 @@ func (c *Conductor) save() error {
 			c.Warn("the clock of %s is off by more than %v, so its sessions begin at the wrong time; synchronize the hosts with NTP or PTP", m.Name, maxOffset)
 		}
 	})
-	c.saved = time.Now()
-	return c.Save(c.Net)
+	if len(late) > 0 && !c.warnedLate {
+		c.warnedLate = true
+		c.Warn("a session began without all its nodes: the parts of %s came late; unless they were down, use a longer --duration", c.List(late))
+	}
+	err := c.Save(c.Net)
+	c.saveAfter = time.Now().Add(max(saveEvery, 100*time.Since(began)))
+	return err
 }

@@ -31,19 +31,31 @@ func Connect(deployment *settings.Controller, network *topology.Network, conn *n
 		return nil, errors.Join(err, conn.Close())
 	}
 	f := &Fleet{}
-	if f.endpoint, err = peer.NewEndpoint(identity, conn, control.Protocol); err != nil {
+	if f.endpoint, err = peer.NewEndpoint(identity, conn, control.Protocol, control.OlderProtocol); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	f.stop = stop
 	own, _ := netip.ParseAddrPort(conn.LocalAddr().String())
-	for _, node := range deployment.Nodes {
-		m := newMember(node, control.SizesFor(network))
+	_ = conn.SetReadBuffer(4 << 20) // what the host allows will do
+	sizes := control.SizesFor(network)
+	for id, node := range deployment.Nodes {
+		m := newMember(node, sizes, network.Heard(topology.ID(id)))
+		m.turn = time.Duration(id/askedTogether) * peer.Slot
 		f.members = append(f.members, m)
 		f.done.Go(func() { m.keep(ctx, f.endpoint, own.Addr()) })
 	}
 	return f, nil
 }
+
+// askedTogether nodes are asked in one slot, so that their answers fit the socket's buffer.
+const askedTogether = 8
+
+// spread returns how much later the last node is asked than the first.
+func (f *Fleet) spread() time.Duration { return f.members[len(f.members)-1].turn }
+
+// patience returns how long all answers may take.
+func (f *Fleet) patience() time.Duration { return peer.Timeout + 4*f.spread() }
 
 // Close hangs up. The nodes keep the part that they have.
 func (f *Fleet) Close() {
@@ -65,9 +77,12 @@ func (f *Fleet) each(visit func(id int, m *member)) {
 // the first problem and the number of others.
 func (f *Fleet) await(ctx context.Context, timeout time.Duration, problem func(*member) string) error {
 	for end := time.Now().Add(timeout); ; {
-		var first, silent error
+		var first, silent, refused error
 		count := 0
 		f.each(func(_ int, m *member) {
+			if errors.As(m.failure, new(otherRelease)) {
+				refused = fmt.Errorf("%s at %s: %w", m.Name, m.Control, m.failure)
+			}
 			if text := problem(m); text != "" {
 				if count++; m.failure != nil && silent == nil {
 					silent = fmt.Errorf("%s does not answer at %s: %w", m.Name, m.Control, m.failure)
@@ -80,6 +95,8 @@ func (f *Fleet) await(ctx context.Context, timeout time.Duration, problem func(*
 			first = silent // the likely cause of the others
 		}
 		switch {
+		case refused != nil:
+			return refused
 		case first == nil:
 			return nil
 		case time.Now().After(end) && count > 1:
@@ -105,7 +122,8 @@ func (f *Fleet) Ready(ctx context.Context, timeout time.Duration) error {
 // push gives each node its part, now or as soon as it answers.
 func (f *Fleet) push(parts []control.Part) {
 	f.each(func(id int, m *member) {
-		m.part, m.refusal = &parts[id], ""
+		m.late = m.late || m.part != nil && m.asked != m.part
+		m.part = &parts[id]
 		m.wake()
 	})
 }
@@ -137,7 +155,7 @@ func (f *Fleet) refresh(ctx context.Context) error {
 		m.due = since
 		m.wake()
 	})
-	return f.await(ctx, peer.Timeout, func(m *member) string {
+	return f.await(ctx, f.patience(), func(m *member) string {
 		if m.reported.Before(since) {
 			return "no report"
 		}

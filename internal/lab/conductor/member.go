@@ -1,11 +1,13 @@
 package conductor
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"sync"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/settings"
@@ -20,19 +22,28 @@ type member struct {
 	settings.Member
 	sizes control.Sizes
 	woken chan struct{}
+	// turn is how long after the first node this one is asked.
+	turn  time.Duration
+	hears []topology.ID
 
 	mutex   sync.Mutex
-	part    *control.Part
+	address netip.AddrPort
+	// asked is the latest part that was sent, and late is set if any came after its start.
+	part, asked *control.Part
+	late        bool
+	// closing is set once the run's sessions are over, and nothing can be late.
+	closing bool
 	reply   *control.Reply
 	failure error // of the connection
 	refusal string
 	// due is when the next report is wanted, and reported when the latest was asked for.
 	due, reported time.Time
 	// last is the latest report of the present boot. Total adds up all boots.
-	last, total tally.Tally
-	sessions    map[sessionOfBoot]control.SessionReport
-	warnings    []string
-	restarts    int
+	last, total      tally.Tally
+	lastHeard, heard []uint64 // the same, and indexed like hears
+	sessions         map[sessionOfBoot]control.SessionReport
+	warnings         []string
+	restarts         int
 	// offset is the least by which the node's clock can differ from ours.
 	offset time.Duration
 }
@@ -42,8 +53,20 @@ type sessionOfBoot struct {
 	boot    uint64
 }
 
-func newMember(node settings.Member, sizes control.Sizes) *member {
-	return &member{Member: node, sizes: sizes, woken: make(chan struct{}, 1), sessions: map[sessionOfBoot]control.SessionReport{}}
+// otherRelease is a failure that waiting cannot mend.
+type otherRelease struct{ error }
+
+func newMember(node settings.Member, sizes control.Sizes, hears []topology.ID) *member {
+	return &member{
+		Member: node, sizes: sizes, woken: make(chan struct{}, 1), sessions: map[sessionOfBoot]control.SessionReport{},
+		hears: hears, lastHeard: make([]uint64, len(hears)), heard: make([]uint64, len(hears)),
+	}
+}
+
+// forget starts the totals anew.
+func (m *member) forget() {
+	m.total, m.restarts, m.late = tally.Tally{}, 0, false
+	clear(m.heard)
 }
 
 func (m *member) wake() {
@@ -54,27 +77,36 @@ func (m *member) wake() {
 }
 
 func (m *member) keep(ctx context.Context, endpoint *peer.Endpoint, own netip.Addr) {
-	for live := true; live; live = peer.Pause(ctx, peer.Retry) {
-		err := m.converse(ctx, endpoint, own)
+	var backoff peer.Backoff
+	for live := peer.Pause(ctx, 2*m.turn); live; live = backoff.Wait(ctx) {
+		err := m.converse(ctx, endpoint, own, &backoff)
 		m.mutex.Lock()
 		m.failure = err
 		m.mutex.Unlock()
 	}
 }
 
-func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own netip.Addr) error {
+func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own netip.Addr, backoff *peer.Backoff) error {
 	addr, err := peer.Resolve(ctx, m.Control, own)
 	if err != nil {
 		return err
 	}
-	conn, err := endpoint.Dial(ctx, addr, m.Pin)
+	attempt, cancel := backoff.Limit(ctx)
+	defer cancel()
+	conn, err := endpoint.Dial(attempt, addr, m.Pin)
 	if err != nil {
 		return err
 	}
 	defer peer.Hangup(conn)
 	defer context.AfterFunc(ctx, func() { peer.Hangup(conn) })()
+	if err := control.CheckProtocol(conn, "daemon", "controller"); err != nil {
+		return otherRelease{err}
+	}
+	m.mutex.Lock()
+	m.address = addr
+	m.mutex.Unlock()
 	// A node that has restarted gets its part again, and any other ignores it.
-	for held := uint32(0); ; {
+	for held := uint32(0); peer.Await(ctx, peer.Slot); backoff.Reset() {
 		request, asked := m.request(held), time.Now()
 		reply, err := m.sizes.Ask(ctx, conn, request)
 		if err != nil {
@@ -85,17 +117,19 @@ func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own neti
 		}
 		select {
 		case <-ctx.Done():
-			return ctx.Err()
 		case <-m.woken:
+			peer.Pause(ctx, m.turn)
 		case <-time.After(peer.Heartbeat):
 		}
 	}
+	return ctx.Err()
 }
 
 func (m *member) request(held uint32) control.Request {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	if m.part != nil && m.part.Session != held {
+		m.asked = m.part
 		return control.Request{Part: m.part, Report: true}
 	}
 	return control.Request{Report: !time.Now().Before(m.due)}
@@ -106,15 +140,19 @@ func (m *member) note(request *control.Request, reply *control.Reply, asked time
 	defer m.mutex.Unlock()
 	if m.reply != nil && m.reply.Boot != reply.Boot {
 		m.last = tally.Tally{}
+		clear(m.lastHeard)
 		m.restarts++
 	}
 	m.reply, m.failure = reply, nil
 	m.offset = max(reply.Clock.Sub(time.Now().Round(0)), asked.Round(0).Sub(reply.Clock), 0)
-	if reply.Error != "" && request.Part == m.part {
-		m.refusal = reply.Error
+	if part := request.Part; part != nil {
+		m.refusal, m.late = cmp.Or(m.refusal, reply.Error), m.late || reply.Clock.After(part.Start) && !m.closing
 	}
 	if report := reply.Report; report != nil {
 		m.total.AddSince(&m.last, &report.Tally)
+		for i := range min(len(m.heard), len(report.Heard)) {
+			m.heard[i], m.lastHeard[i] = m.heard[i]+report.Heard[i]-m.lastHeard[i], report.Heard[i]
+		}
 		m.last, m.warnings, m.reported = report.Tally, report.Warnings, asked
 		if !m.due.After(asked) {
 			m.due = asked.Add(reportEvery)

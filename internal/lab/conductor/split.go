@@ -4,11 +4,13 @@ import (
 	"crypto/rand"
 	mathrand "math/rand/v2"
 	"net/netip"
+	"time"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
@@ -20,20 +22,26 @@ type Parts struct {
 	Ends [][2]int
 }
 
-// Split cuts a layout into parts, with a fresh end-to-end key for each flow.
+// Split cuts a session of the given length into parts, with a fresh end-to-end key for each flow.
 // Flows are taken in random order, so that a label says nothing about the rest of
 // its path. The caller sets the fields that all parts share.
-func Split(network *topology.Network, l *lanes.Layout, codes []repair.Code, rng *mathrand.Rand) Parts {
+func Split(network *topology.Network, o *plan.Outcome, length time.Duration, rng *mathrand.Rand) Parts {
+	l, codes := o.Layout, o.Codes
 	p := Parts{Nodes: make([]control.Part, len(network.Nodes)), Ends: make([][2]int, len(l.Flows))}
-	for id := range p.Nodes {
-		p.Nodes[id].HeardRate = network.HeardRate(topology.ID(id))
-		p.Nodes[id].Deadline = network.Nodes[id].VisibleDeadline()
+	relays, segmented := make(plan.Relays, len(network.Nodes)), network.LongestTick() > 0
+	relays.Add(o, 1)
+	for id, node := range network.Nodes {
+		part := &p.Nodes[id]
+		part.Deadline, part.Tick, part.Segmented, part.Mix, part.PredictedLoss = node.VisibleDeadline(), node.Tick, segmented, node.Mix, relays[id].Loss()
+		for _, to := range node.Neighbours {
+			p.Nodes[to].HeardRate += node.Rate
+		}
 	}
 	local := make([]int, len(l.Lanes)) // each lane's index at its node
 	for _, i := range rng.Perm(len(l.Lanes)) {
 		lane, part := &l.Lanes[i], &p.Nodes[l.Lanes[i].Node]
 		local[i] = len(part.Lanes)
-		part.Lanes = append(part.Lanes, control.Lane{Rate: lane.Rate, Schedule: lane.Schedule, Policy: lane.Policy, Shares: lane.Shares})
+		part.Lanes = append(part.Lanes, control.Lane{Rate: lane.Rate, Schedule: lane.Schedule, Policy: lane.Policy, OwnShare: lane.OwnShare, Shares: lane.Shares})
 	}
 	leaving := make([]map[topology.ID]control.Hop, len(l.Flows))
 	for _, f := range rng.Perm(len(l.Flows)) {
@@ -41,12 +49,12 @@ func Split(network *topology.Network, l *lanes.Layout, codes []repair.Code, rng 
 		var key wire.Key
 		rand.Read(key[:])
 		source, destination := flow.Path[0], flow.Path.Destination()
-		p.Ends[f][1] = addEnd(&p.Nodes[destination], control.End{Key: key, Stream: streamOf(&flow.Flow, network.Nodes[source].Name, codes[f])})
+		p.Ends[f][1] = addEnd(&p.Nodes[destination], control.End{Key: key, Filling: o.Filling(f, length), Stream: streamOf(&flow.Flow, network.Nodes[source].Name, codes[f])})
 		leaving[f] = map[topology.ID]control.Hop{}
 		route, leg := control.Route{Action: control.Deliver, End: p.Ends[f][1]}, len(flow.Legs)-1
 		for i := len(flow.Path) - 1; i > 0; i-- { // backwards, since a hop needs the next node's label
 			id, previous := flow.Path[i], flow.Path[i-1]
-			route.From = network.Nodes[previous].Name
+			route.From, route.Link = network.Nodes[previous].Name, network.Link(previous, id)
 			hop := control.Hop{To: network.Nodes[id].Name, Label: uint16(len(p.Nodes[id].Routes))}
 			p.Nodes[id].Routes, leaving[f][previous] = append(p.Nodes[id].Routes, route), hop
 			route = control.Route{Action: control.Forward, Next: hop}
@@ -62,7 +70,11 @@ func Split(network *topology.Network, l *lanes.Layout, codes []repair.Code, rng 
 	for i, lane := range l.Lanes {
 		at := &p.Nodes[lane.Node].Lanes[local[i]]
 		for _, fragment := range lane.Fragments {
-			at.Dummies = append(at.Dummies, leaving[l.Fragments[fragment].Flow][lane.Node])
+			hop := control.Hop{To: network.Nodes[network.Nodes[lane.Node].Neighbours[0]].Name, Label: control.NoRoute}
+			if flow := l.Fragments[fragment].Flow; flow != lanes.NoFlow {
+				hop = leaving[flow][lane.Node]
+			}
+			at.Dummies = append(at.Dummies, hop)
 		}
 	}
 	return p

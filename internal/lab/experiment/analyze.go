@@ -9,8 +9,10 @@ import (
 	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/report"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -26,19 +28,30 @@ type Assessment struct {
 	Warnings []string
 }
 
-// Analyze analyzes the given captures, or else the run's own. It writes
-// analysis.json before it opens the truth, and then the verdict and the report.
-func Analyze(dir string, captures []string) (*Assessment, error) {
+// An Analysis says what to analyze.
+type Analysis struct {
+	Dir string
+	// Captures replace the run's own.
+	Captures []string
+	// ScoresOnly leaves out analysis.json and the report.
+	ScoresOnly bool
+	Progress   plan.Progress
+}
+
+// Run writes analysis.json before it opens the truth, and then the verdict and the report.
+func (a Analysis) Run() (*Assessment, error) {
+	dir, captures := a.Dir, a.Captures
 	if len(captures) == 0 {
 		captures = capture.Files(filepath.Join(dir, runfolder.CaptureFile))
 	}
-	run, warnings, err := listen(dir, captures)
+	run, warnings, err := a.listen(captures)
 	if err != nil {
 		return nil, program.BadInput(err)
 	}
-	run.Result.Format = runfolder.Format
-	if err := runfolder.Write(dir, runfolder.AnalysisFile, run.Result); err != nil {
-		return nil, err
+	if run.Result.Format = runfolder.Format; !a.ScoresOnly {
+		if err := runfolder.Write(dir, runfolder.AnalysisFile, run.Result); err != nil {
+			return nil, err
+		}
 	}
 	if run.Draws, err = reveal(dir, run); errors.Is(err, fs.ErrNotExist) {
 		return &Assessment{Result: run.Result, Warnings: append(warnings, "there is no truth.json, so the posteriors in analysis.json were not scored")}, nil
@@ -49,21 +62,24 @@ func Analyze(dir string, captures []string) (*Assessment, error) {
 	if err != nil {
 		return nil, program.BadInput(err)
 	}
+	run.Summary = s
 	s.Anonymity, s.Verdict = verdict.Score(run)
 	s.Verdict.Warnings = append(s.Verdict.Warnings, warnings...)
 	for _, path := range captures {
 		s.Verdict.Captures = append(s.Verdict.Captures, filepath.Base(path))
 	}
-	page, err := report.Page(run, s)
-	if err != nil {
-		return nil, err
+	if err = runfolder.Write(dir, runfolder.SummaryFile, s); err == nil && !a.ScoresOnly {
+		var page []byte
+		if page, err = report.Page(run); err == nil {
+			err = runfolder.Replace(filepath.Join(dir, runfolder.ReportFile), page)
+		}
 	}
-	return &Assessment{run.Result, s, s.Verdict.Warnings},
-		errors.Join(runfolder.Write(dir, runfolder.SummaryFile, s), runfolder.Replace(filepath.Join(dir, runfolder.ReportFile), page))
+	return &Assessment{run.Result, s, s.Verdict.Warnings}, err
 }
 
 // listen is the blind half.
-func listen(dir string, captures []string) (run verdict.Run, warnings []string, err error) {
+func (a Analysis) listen(captures []string) (run verdict.Run, warnings []string, err error) {
+	dir := a.Dir
 	if run.Facts, err = runfolder.Read[public.Facts](dir, runfolder.PublicFile); errors.Is(err, fs.ErrNotExist) {
 		return run, nil, fmt.Errorf("%s has no %s; give a folder that veilhop run or simulate wrote", dir, runfolder.PublicFile)
 	} else if err != nil {
@@ -81,16 +97,19 @@ func listen(dir string, captures []string) (run verdict.Run, warnings []string, 
 		return run, nil, fmt.Errorf("%s has no %s; name a capture with --capture", dir, runfolder.CaptureFile)
 	}
 	traffic := attacker.NewTraffic(run.Network, run.Facts)
-	for _, path := range captures {
+	run.Ear = learner.NewEar(run.Facts)
+	for file, path := range captures {
+		a.Progress("reading captures", file, len(captures))
 		stats, err := capture.ReadFile(path, func(p *capture.Packet) {
-			traffic.Add(attacker.Sighting{UnixNano: p.Time, From: p.From, Name: p.Name, Copy: attacker.Copy{To: p.To, Link: p.Link}, Bytes: p.Bytes})
+			from := traffic.Add(attacker.Sighting{UnixNano: p.Time, From: p.From, Name: p.Name, Copy: attacker.Copy{To: p.To, Link: p.Link, File: file}, Bytes: p.Bytes})
+			run.Ear.Add(&learner.Packet{UnixNano: p.Time, From: from, To: p.To, Bytes: p.Bytes, Payload: p.Payload})
 		})
 		if err != nil {
 			return run, nil, err
 		}
 		warnings = append(warnings, stats.Warnings(filepath.Base(path))...)
 	}
-	run.Result, err = attacker.Run(traffic, run.Strategy)
+	run.Result, err = attacker.Run(traffic, run.Strategy, a.Progress)
 	return run, warnings, err
 }
 

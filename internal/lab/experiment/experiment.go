@@ -3,13 +3,18 @@
 package experiment
 
 import (
+	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"sort"
+	"sync"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/model/schedule"
@@ -34,77 +39,138 @@ const (
 // An Experiment is a planned run.
 type Experiment struct {
 	*topology.Network
-	Dir string
-	// Duration is that of one session.
-	Duration time.Duration
-	Ledger   *summary.Ledger
-	Facts    public.Facts
-	Truth    runfolder.Truth
+	Design
+	Dir    string
+	Ledger *summary.Ledger
+	Facts  public.Facts
+	Truth  runfolder.Truth
 	// Random draws the sessions and their covert sets.
 	Random *rand.Rand
 
-	planner  *plan.Planner
-	strategy plan.Strategy
-	count    Count
-	order    []int // of a census
-	drawn    int
+	planned *Planned
+	count   Count
+	order   []int // of a census
+	drawn   int
+	last    runfolder.Draw
+	// latest is the end of the latest session by the wall clock.
+	latest   time.Time
 	warnings []string
 }
 
-// New plans a run. It writes nothing.
-func New(file *netfile.File, count Count, duration time.Duration, random *rand.Rand) (*Experiment, error) {
-	e := &Experiment{
-		Network: file.Network, Duration: duration, Random: random, Ledger: summary.NewLedger(file.Network, count == All),
-		Truth: runfolder.Truth{Format: runfolder.Format}, planner: plan.NewPlanner(file.Network), count: count,
-	}
-	scope := plan.Compared
-	if len(e.Sessions) == 1 {
-		scope = plan.Chosen
-	}
-	p, err := e.planner.Plan(scope)
-	if err != nil {
-		return nil, err
-	}
-	details, err := e.planner.Details(p.Strategy)
-	if err != nil {
-		return nil, err
-	}
-	e.strategy, e.warnings = p.Strategy, slices.Concat(file.Warnings, details.Warnings)
-	e.Facts = public.Facts{
-		Format: runfolder.Format, Channels: map[string]netip.AddrPort{}, Census: count == All,
-		Planned: p.Point, Curves: p.Curves, Strategy: public.Publish(file.Network, p.Strategy),
-	}
-	if count == All {
-		e.order, e.count = random.Perm(len(e.Sessions)), Count(len(e.Sessions))
-	}
-	return e, nil
+// A Design says which sessions a run has.
+type Design struct {
+	Count Count
+	// Duration is that of one session.
+	Duration time.Duration
+	// Seed decides the sessions and their covert sets, and all of a simulation.
+	Seed uint64
 }
+
+// A Planned is a network file with its plan. Many runs can be made of it at once.
+type Planned struct {
+	*netfile.File
+	Plan    *plan.Plan
+	Details *plan.Details
+
+	mutex   sync.Mutex
+	planner *plan.Planner
+}
+
+// Region is that of the planner.
+func (p *Planned) Region() (*plan.Region, error) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return p.planner.Region()
+}
+
+func (p *Planned) prepare(d runfolder.Draw) (*plan.Outcome, error) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return p.planner.Prepare(d.Session, d.Covert)
+}
+
+// Plan plans a network until ctx is done.
+func Plan(ctx context.Context, file *netfile.File, scope plan.Scope, progress plan.Progress) (p *Planned, err error) {
+	p = &Planned{File: file, planner: plan.NewPlanner(file.Network).Watch(ctx, progress)}
+	if p.Plan, err = p.planner.Plan(scope); err == nil {
+		p.Details, err = p.planner.Details(p.Plan.Strategy)
+	}
+	return p, err
+}
+
+// New returns a run that has not begun. It writes nothing.
+func New(p *Planned, design Design) *Experiment {
+	var seed [32]byte
+	binary.LittleEndian.PutUint64(seed[:], design.Seed)
+	census := design.Count == All
+	e := &Experiment{
+		Network: p.Network, Design: design, Random: rand.New(rand.NewChaCha8(seed)), Ledger: summary.NewLedger(p.Network, census, design.Duration),
+		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
+		Facts: public.Facts{
+			Format: runfolder.Format, Channels: map[string]netip.AddrPort{}, Census: census,
+			Planned: p.Plan.Point, Curves: p.Plan.Curves, Strategy: public.Publish(p.Network, p.Plan.Strategy),
+		},
+	}
+	if census {
+		if e.order, e.count = e.Random.Perm(len(e.Sessions)), Count(len(e.Sessions)); e.Stay > 0 {
+			e.Warn("--sessions all runs each session once, so none stays; give a number to measure the patient attacker")
+		}
+	}
+	return e
+}
+
+// Claim makes dir the run's folder.
+func (e *Experiment) Claim(dir string) error {
+	if e.count > MaxSessions {
+		return fmt.Errorf("the prior has %d sessions, and a run has at most %d; give --sessions a number", e.count, MaxSessions)
+	}
+	if err := runfolder.Claim(dir, e.planned.Source); err != nil {
+		return err
+	}
+	e.Dir = dir
+	return runfolder.Write(dir, runfolder.OriginFile, runfolder.Here(program.Version, e.Seed))
+}
+
+// Planned returns the plan that the run follows.
+func (e *Experiment) Planned() *Planned { return e.planned }
 
 // Length returns the number of sessions in the run, or Endless.
 func (e *Experiment) Length() Count { return e.count }
 
 // Constant reports whether every draw has the same outcome.
-func (e *Experiment) Constant() bool { return len(e.strategy) == 1 && len(e.strategy[0]) == 1 }
+func (e *Experiment) Constant() bool {
+	return len(e.Sessions) == 1 && len(e.planned.Plan.Strategy[0]) == 1
+}
 
 // Next draws a session and its covert relays. It returns nil after the last.
 func (e *Experiment) Next() (*plan.Outcome, error) {
 	if Count(e.drawn) == e.count {
 		return nil, nil
 	}
-	session := schedule.Draw(e.Prior(), e.Random)
+	stays := e.order == nil && e.drawn > 0 && e.Stay > 0 && e.Random.Float64() < e.Stay
 	if e.order != nil {
-		session = e.order[e.drawn]
+		e.last.Session = e.order[e.drawn]
+	} else if !stays {
+		e.last.Session = schedule.Draw(e.Prior(), e.Random)
 	}
-	e.drawn++
-	o, err := e.planner.Evaluate(session, e.strategy.Draw(session, e.Random))
-	if err != nil {
-		return nil, err
+	if e.drawn++; !stays || !e.KeepCovert {
+		e.last.Covert = e.planned.Plan.Strategy.Draw(e.last.Session, e.Random)
 	}
-	return o, e.planner.SizeCodes(o)
+	return e.planned.prepare(e.last)
 }
 
-// Ran notes that a session took place.
+// Ran notes that a session took place. After the wall clock has been set back, the sessions
+// that share their times in the capture are left out of the analysis.
 func (e *Experiment) Ran(o *plan.Outcome, start, end time.Time) {
+	shared := start.Before(e.latest)
+	if end.After(e.latest) {
+		e.latest = end
+	}
+	if shared {
+		kept := sort.Search(len(e.Facts.Windows), func(i int) bool { return e.Facts.Windows[i].End.After(start) })
+		e.Facts.Windows, e.Truth.Sessions = e.Facts.Windows[:kept], e.Truth.Sessions[:kept]
+		return
+	}
 	if len(e.Facts.Windows) == MaxSessions {
 		e.Facts.Windows, e.Truth.Sessions = e.Facts.Windows[1:], e.Truth.Sessions[1:]
 	}

@@ -3,7 +3,9 @@
 package live
 
 import (
+	"maps"
 	"math/rand/v2"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -27,11 +29,11 @@ func allowedCPUs() []int {
 // assignCPUs keeps relays and sources apart where it can. Two paced threads on one
 // CPU delay each other's epochs, which the eavesdropper sees; and the kernel often
 // puts them together even beside an idle CPU.
-func (l *lab) assignCPUs(cpus []int) map[topology.ID]int {
+func (l *lab) assignCPUs(cpus []int) {
 	relays := l.Relays().Members()
 	enough := len(relays) < len(cpus)
 	if len(cpus) == 0 || l.Pin == nil && !enough || l.Pin != nil && !*l.Pin {
-		return nil
+		return
 	}
 	assigned := map[topology.ID]int{}
 	for i, id := range relays {
@@ -45,5 +47,11 @@ func (l *lab) assignCPUs(cpus []int) map[topology.ID]int {
 			assigned[topology.ID(id)] = cpus[len(assigned)%len(cpus)]
 		}
 	}
-	return assigned
+	// The sniffer and the destinations get the CPUs that no paced thread has, or else the sources'.
+	if l.cpus = assigned; enough {
+		taken := slices.Collect(maps.Values(assigned))
+		if l.spare = slices.DeleteFunc(slices.Clone(cpus), func(cpu int) bool { return slices.Contains(taken, cpu) }); len(l.spare) == 0 {
+			l.spare = cpus
+		}
+	}
 }

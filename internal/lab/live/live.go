@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"time"
 
@@ -46,6 +47,10 @@ type lab struct {
 	Options
 	site
 	fail context.CancelCauseFunc
+	// cpus holds the pinned threads. Spare is where everything else runs, or empty for anywhere.
+	cpus  map[topology.ID]int
+	spare []int
+	began time.Time
 	// undo holds the steps of the clean-up, in the order of the set-up.
 	undo []func() error
 }
@@ -54,14 +59,14 @@ type lab struct {
 func Run(ctx context.Context, e *experiment.Experiment, options Options) (err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	l := &lab{Experiment: e, Options: options, fail: fail}
+	l := &lab{Experiment: e, Options: options, fail: fail, began: time.Now()}
 	defer func() {
 		for i := len(l.undo) - 1; i >= 0; i-- {
 			err = errors.Join(err, l.undo[i]())
 		}
 	}()
 	prepare := map[string]func(context.Context) error{Loopback: l.onLoopback, Netns: l.inNamespaces, Docker: l.inContainers, Hosts: l.onHosts}[l.Net]
-	for _, step := range []func(context.Context) error{prepare, l.configure, l.startSniffer, l.startNodes, l.conduct} {
+	for _, step := range []func(context.Context) error{l.estimate, prepare, l.configure, l.startSniffer, l.startNodes, l.conduct} {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		} else if err := step(ctx); err != nil {
@@ -77,7 +82,8 @@ func (l *lab) configure(ctx context.Context) (err error) {
 		if l.Multicast && !l.multicast {
 			l.Warn("medium: multicast needs --net netns or hosts, so this run used fanout")
 		}
-		options := settings.Options{Multicast: l.multicast, Rekey: l.Rekey, Realtime: l.Realtime, CPUs: l.assignCPUs(allowedCPUs())}
+		l.assignCPUs(allowedCPUs())
+		options := settings.Options{Multicast: l.multicast, Rekey: l.Rekey, Realtime: l.Realtime, CPUs: l.cpus}
 		if l.deployment, err = settings.Write(dir, l.Network, l.places, options); err != nil {
 			return err
 		}
@@ -107,11 +113,20 @@ func (l *lab) startSniffer(ctx context.Context) error {
 	spec := process.Spec{Name: "the sniffer", Log: l.log("_sniffer"), Command: []string{
 		program, "record", "--exit-with-stdin", "--out=" + out, "--metrics=" + l.snifferMetrics.String(), "--max-size=" + strconv.FormatInt(l.MaxCapture, 10),
 	}}
-	if l.hub != nil {
+	switch {
+	case l.hub != nil && l.Record == All:
+		spec.Enter, spec.Command = l.hub.Enter, append(spec.Command, "--interface="+namespaces.Air+","+namespaces.Management)
+	case l.hub != nil:
 		spec.Enter, spec.Command = l.hub.Enter, append(spec.Command, "--interface="+namespaces.Air, "--port="+strconv.Itoa(l.places[0].Port))
-	} else {
-		spec.Command = append(spec.Command, "--listen="+l.tap.String())
+	case l.Record == All:
+		spec.Command, l.tap = append(spec.Command, "--interface=lo"), netip.AddrPort{}
+		for _, place := range l.places { // the host's other traffic is not ours to record
+			spec.Command = append(spec.Command, fmt.Sprintf("--only=%d,%d,%d", place.Port, place.Port+settings.LinkPort, place.Port+settings.ControlPort))
+		}
+	default:
+		spec.Command = append(spec.Command, "--listen="+l.tap.String(), "--coalesce="+strconv.FormatBool(l.LongestTick() > 0))
 	}
+	spec.CPUs = l.spare
 	sniffer := process.Start(spec, l.fail)
 	l.undo = append(l.undo, func() error { process.Stop(sniffer); return nil })
 	for peer.Pause(ctx, 5*time.Millisecond) {
@@ -136,6 +151,13 @@ func (l *lab) startNodes(ctx context.Context) error {
 			return err
 		}
 		spec.Name, spec.Log, spec.Restart = l.Nodes[id].Name, l.log(slugs[id]), true
+		// Only a wave of daemons starts at a time, so that those that are up keep their links.
+		if wave := 2 * runtime.NumCPU(); id >= wave {
+			children[id-wave].Await(ctx)
+		}
+		if _, paced := l.cpus[topology.ID(id)]; !paced {
+			spec.CPUs = l.spare
+		}
 		children = append(children, process.Start(spec, l.fail))
 	}
 	return nil
@@ -166,7 +188,7 @@ func (l *lab) conduct(ctx context.Context) error {
 		}
 		return fmt.Errorf("the network did not come up: %w", err)
 	}
-	l.Say("%d nodes are ready (%s)", len(l.Nodes), l.Net)
+	l.Say("%d nodes are ready (%s) after %.1f s", len(l.Nodes), l.Net, time.Since(l.began).Seconds())
 	conductor := conductor.Conductor{Experiment: l.Experiment, Fleet: fleet, Net: l.Net, Tap: l.tap, Begun: l.Begun}
 	return conductor.Conduct(ctx)
 }

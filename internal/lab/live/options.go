@@ -12,6 +12,12 @@ const (
 	Hosts    = "hosts"
 )
 
+// What the sniffer records: the cells, or also the link and control traffic.
+const (
+	Cells = "cells"
+	All   = "all"
+)
+
 // Options are those of veilhop run.
 type Options struct {
 	Net  string
@@ -24,6 +30,7 @@ type Options struct {
 	Pin *bool
 	// MaxCapture, above zero, rotates the capture.
 	MaxCapture int64
+	Record     string
 	// Say reports a step, and Begun the start of a session.
 	Say   func(format string, args ...any)
 	Begun func(number int)

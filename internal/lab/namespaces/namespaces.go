@@ -13,6 +13,7 @@ import (
 	"os"
 	"regexp"
 	"runtime"
+	"strconv"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
@@ -136,7 +137,11 @@ func (n *Net) build(network *topology.Network) error {
 			return err
 		}
 		for i, node := range n.Nodes {
-			if err := node.create(hub, peers[i], n.Hub); err != nil {
+			groups := 0
+			if network.Multicast {
+				groups = len(network.Heard(topology.ID(i)))
+			}
+			if err := node.create(hub, peers[i], n.Hub, groups); err != nil {
 				return fmt.Errorf("namespace %s: %w", node.Name, err)
 			}
 		}
@@ -154,12 +159,19 @@ func (n Namespace) attributes(bridge string) netlink.LinkAttrs {
 func (n Namespace) Port(bridge string) string { return fmt.Sprintf("%.3s%d", bridge, n.number) }
 
 // create makes a node's namespace, and leaves the thread in the hub.
-func (n Namespace) create(hub netns.NsHandle, peers []Namespace, controller Namespace) error {
+func (n Namespace) create(hub netns.NsHandle, peers []Namespace, controller Namespace, groups int) error {
 	own, err := netns.NewNamed(n.Name)
 	if err != nil {
 		return err
 	}
 	defer own.Close()
+	// A node joins the group of each neighbour, and Linux allows 20 unless told. This
+	// thread is in the new namespace, so the host's own setting stays.
+	if groups > 20 {
+		if err := os.WriteFile("/proc/sys/net/ipv4/igmp_max_memberships", []byte(strconv.Itoa(groups)), 0); err != nil {
+			return fmt.Errorf("cannot allow %d multicast groups: %w; use medium: fanout", groups, err)
+		}
+	}
 	for _, name := range []string{Air, Management} {
 		pair := netlink.NewVeth(n.attributes(name))
 		pair.PeerName, pair.PeerNamespace = n.Port(name), netlink.NsFd(hub)

@@ -2,16 +2,20 @@ package process
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"runtime"
 	"strings"
 	"sync"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -33,7 +37,9 @@ type Spec struct {
 	Log string
 	// Enter, if set, moves the thread that starts the child into a namespace.
 	Enter func() error
-	// Restart brings the child back after a signal has ended it.
+	// CPUs, unless empty, are the only ones that the child may use.
+	CPUs []int
+	// Restart brings the child back after a signal or a crash has ended it.
 	Restart bool
 }
 
@@ -42,12 +48,23 @@ type Child struct {
 	Spec
 	stop func()
 	done chan struct{}
+	// spoke is closed by the child's first output.
+	spoke chan struct{}
+}
+
+// Await returns once the child has written something or has ended, or when ctx is done.
+func (c *Child) Await(ctx context.Context) {
+	select {
+	case <-c.spoke:
+	case <-c.done:
+	case <-ctx.Done():
+	}
 }
 
 // Start runs a child, and calls failed if it ends for good before Stop.
 func Start(spec Spec, failed func(error)) *Child {
 	stopping := make(chan struct{})
-	c := &Child{Spec: spec, stop: sync.OnceFunc(func() { close(stopping) }), done: make(chan struct{})}
+	c := &Child{Spec: spec, stop: sync.OnceFunc(func() { close(stopping) }), done: make(chan struct{}), spoke: make(chan struct{})}
 	go func() {
 		defer close(c.done)
 		// The kernel kills the child when this thread ends. It is never unlocked,
@@ -81,8 +98,18 @@ func (c *Child) supervise(stopping <-chan struct{}) error {
 			return err
 		}
 	}
+	if len(c.CPUs) > 0 {
+		var set unix.CPUSet
+		for _, cpu := range c.CPUs {
+			set.Set(cpu)
+		}
+		if err := unix.SchedSetaffinity(0, &set); err != nil { // the child inherits this thread's
+			return fmt.Errorf("cannot keep %s to the CPUs %v: %w", c.Name, c.CPUs, err)
+		}
+	}
+	spoke := sync.OnceFunc(func() { close(c.spoke) })
 	for restarts := 0; ; restarts++ {
-		began, output := time.Now(), &tail{log: log}
+		began, output := time.Now(), &tail{log: log, spoke: spoke}
 		err := c.run(output, stopping)
 		if time.Since(began) > steady {
 			restarts = 0
@@ -91,7 +118,7 @@ func (c *Child) supervise(stopping <-chan struct{}) error {
 		switch {
 		case !errors.As(err, &exit):
 			return err
-		case exit.ExitCode() == 1 || exit.ExitCode() == 2:
+		case exit.ExitCode() == 1 || exit.ExitCode() == 2 && !output.crashed:
 			return fmt.Errorf("%s failed: %s", c.Name, output.lastLine())
 		case !c.Restart || restarts == maxRestarts:
 			return fmt.Errorf("%s stopped (%w); its log is %s", c.Name, err, c.Log)
@@ -138,13 +165,21 @@ func (c *Child) run(output io.Writer, stopping <-chan struct{}) error {
 
 // A tail copies output to a log, and keeps its end in case the disk is full.
 type tail struct {
-	log io.Writer
-	end []byte
+	log   io.Writer
+	end   []byte
+	spoke func()
+	// crashed is set by Go's stack dump. As a container's first process a program cannot
+	// end by its own signal, and then exits with 2, as for bad usage.
+	crashed bool
 }
+
+var stackDump = regexp.MustCompile(`(?m)^goroutine \d+ `)
 
 func (t *tail) Write(p []byte) (int, error) {
 	_, _ = t.log.Write(p) // a full disk must not stop the child
 	t.end = append(t.end, p...)
+	t.crashed = t.crashed || stackDump.Match(t.end)
+	t.spoke()
 	t.end = bytes.Clone(t.end[max(len(t.end)-2048, 0):])
 	return len(p), nil
 }
