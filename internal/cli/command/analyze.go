@@ -1,6 +1,7 @@
 package command
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -14,25 +15,38 @@ import (
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
-// LeakFlag belongs to every command that analyzes.
-type LeakFlag struct {
-	FailOnLeak bool `help:"Exit with status 1 if the analysis finds a leak."`
+// LeakFlags belong to every command that analyzes.
+type LeakFlags struct {
+	FailOnLeak   bool `help:"Exit with status 1 if the analysis finds a leak."`
+	RequireClean bool `help:"Exit with status 1 unless the verdict is \"no leak found\"."`
 }
 
 // Analyze is veilhop analyze.
 type Analyze struct {
 	Dir     string   `arg:"" help:"A folder that run or simulate wrote. Its verdict and report are replaced."`
-	Capture []string `sep:"none" placeholder:"FILE" help:"Use this pcap, pcapng or CSV file instead of the run's own. Repeat it for rotated files."`
-	LeakFlag
+	Capture []string `sep:"none" placeholder:"FILE" help:"Use this pcap, pcapng or CSV file instead of the run's own. Repeat it for rotated files, or those of several hosts."`
+	LeakFlags
 
 	// brief leaves out the table of channels.
 	brief bool
 }
 
-// Run analyzes.
-func (c *Analyze) Run() error {
-	a, err := experiment.Analyze(c.Dir, c.Capture)
-	if err != nil {
+// Run analyzes. Ctrl-C leaves at once, since each file is replaced whole or not at all.
+func (c *Analyze) Run(ctx context.Context) error {
+	done := make(chan error, 1)
+	go func() { done <- c.analyze() }()
+	select {
+	case <-ctx.Done():
+		return errStopped
+	case err := <-done:
+		return err
+	}
+}
+
+func (c *Analyze) analyze() error {
+	stages := newStages()
+	a, err := experiment.Analysis{Dir: c.Dir, Captures: c.Capture, Progress: stages.report}.Run()
+	if stages.clear(); err != nil {
 		return err
 	}
 	program.Warn(a.Warnings...)
@@ -41,15 +55,17 @@ func (c *Analyze) Run() error {
 	}
 	if a.Summary == nil {
 		fmt.Println("posteriors:", filepath.Join(c.Dir, runfolder.AnalysisFile))
-		if c.FailOnLeak {
-			return program.BadInput(errors.New("--fail-on-leak needs truth.json"))
+		if c.FailOnLeak || c.RequireClean {
+			return program.BadInput(errors.New("--fail-on-leak and --require-clean need truth.json"))
 		}
 		return nil
 	}
 	report.PrintVerdict(os.Stdout, a.Summary)
 	fmt.Println("report:", filepath.Join(c.Dir, runfolder.ReportFile))
-	if c.FailOnLeak && a.Summary.Verdict.Result == summary.Leak {
+	if result := a.Summary.Verdict.Result; c.FailOnLeak && result == summary.Leak {
 		return errors.New("the analysis found a leak")
+	} else if c.RequireClean && result != summary.NoLeak {
+		return fmt.Errorf("the verdict is not clean: %s", result)
 	}
 	return nil
 }

@@ -3,16 +3,24 @@
 package command
 
 import (
+	"context"
+	"errors"
+	"fmt"
+
 	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
 // Veilhop lists the commands.
 type Veilhop struct {
 	Init     Init     `cmd:"" help:"Write a commented network file to start from."`
+	Import   Import   `cmd:"" help:"Print a network file for a graph in GraphML, GML, DOT or a list of edges."`
 	Plan     Plan     `cmd:"" help:"Choose the covert relays, and predict rates, losses and anonymity."`
 	Simulate Simulate `cmd:"" help:"Run a network in virtual time, and analyze it."`
 	Run      Run      `cmd:"" help:"Run a network as processes over UDP, and analyze it."`
+	Sweep    Sweep    `cmd:"" help:"Vary keys of a network file over a grid, and tabulate and plot the results."`
 	Analyze  Analyze  `cmd:"" help:"Play the eavesdropper against a run's capture."`
 	Compare  Compare  `cmd:"" help:"Print the results of runs side by side."`
 	Deploy   Deploy   `cmd:"" help:"Write keys, configurations and Compose or systemd files."`
@@ -30,4 +38,25 @@ type NetworkFile struct {
 func (n NetworkFile) load() (*netfile.File, error) {
 	file, err := netfile.Load(n.File)
 	return file, program.BadInput(err)
+}
+
+// plan shows progress, and stops at Ctrl-C.
+func (n NetworkFile) plan(ctx context.Context, file *netfile.File, scope plan.Scope) (*experiment.Planned, error) {
+	stages := newStages()
+	defer stages.clear()
+	p, err := experiment.Plan(ctx, file, scope, stages.report)
+	if err != nil {
+		return nil, unlessStopped(ctx, program.BadInput(fmt.Errorf("%s: %w", n.File, err)))
+	}
+	return p, nil
+}
+
+var errStopped = errors.New("stopped")
+
+// unlessStopped keeps an interruption from being blamed on the input.
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return errStopped
+	}
+	return err
 }

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/report"
 )
@@ -16,24 +18,32 @@ import (
 type Plan struct {
 	NetworkFile
 	JSON bool   `name:"json" help:"Print JSON instead of tables."`
-	Out  string `placeholder:"DIR" help:"Draw R(α), and the rate region of a two-source relay, into this folder as SVG and PNG."`
+	Full bool   `help:"Print the long tables too."`
+	Out  string `placeholder:"DIR" help:"Draw the network, R(α), and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
 }
 
 // Run plans.
-func (c *Plan) Run() error {
+func (c *Plan) Run(ctx context.Context) error {
 	file, err := c.load()
 	if err != nil {
 		return err
 	}
-	f, err := report.NewForecast(file)
+	p, err := c.plan(ctx, file, plan.Compared)
+	if err != nil {
+		return err
+	}
+	region, err := p.Region()
 	if err != nil {
 		return program.BadInput(fmt.Errorf("%s: %w", c.File, err))
 	}
+	f := report.NewForecast(file, p.Plan, p.Details, region)
 	program.Warn(f.Warnings...)
 	if c.JSON {
 		encoder := json.NewEncoder(os.Stdout)
 		encoder.SetIndent("", "  ")
 		err = encoder.Encode(f)
+	} else if c.Full {
+		f.PrintFull(os.Stdout)
 	} else {
 		f.Print(os.Stdout)
 	}
@@ -43,18 +53,16 @@ func (c *Plan) Run() error {
 	if f.Region != nil {
 		err = c.draw("region", chart.Region(f.Region))
 	}
-	return errors.Join(err, c.draw("tradeoff", chart.Tradeoff(f.Curves, f.Point)))
+	return errors.Join(err,
+		c.draw("tradeoff", chart.Tradeoff(f.Goal, f.Curves, []plan.Point{f.Point}, nil)),
+		c.draw("network", chart.Network(filepath.Base(c.File), chart.Graph{Map: chart.NewMap(file.Network), CovertRelays: file.Covert})))
 }
 
 func (c *Plan) draw(name string, drawing *chart.Chart) error {
-	png, err := drawing.PNG()
-	if err != nil {
-		return err
-	}
 	if err := os.MkdirAll(c.Out, 0o755); err != nil {
 		return err
 	}
 	path := filepath.Join(c.Out, name)
-	say("drawing %s.svg and .png", path)
-	return errors.Join(os.WriteFile(path+".svg", drawing.SVG(), 0o644), os.WriteFile(path+".png", png, 0o644))
+	say("drawing %s.svg, .png and .pdf", path)
+	return drawing.Save(path)
 }

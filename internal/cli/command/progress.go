@@ -35,6 +35,36 @@ func (lineWriter) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// stages shows the progress of work that turns out to be long.
+type stages struct {
+	mutex sync.Mutex
+	began time.Time
+	stage string
+	bar   *progressbar.ProgressBar
+}
+
+func newStages() *stages { return &stages{began: time.Now()} }
+
+func (s *stages) report(stage string, done, total int) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if time.Since(s.began) < 2*time.Second || total <= 0 {
+		return
+	}
+	if stage != s.stage {
+		s.clear()
+		s.stage, s.bar = stage, newBar(int64(total), stage, progressbar.OptionSetPredictTime(false))
+	}
+	s.bar.ChangeMax(total)
+	_ = s.bar.Set(done)
+}
+
+func (s *stages) clear() {
+	if s.bar != nil {
+		_ = s.bar.Clear()
+	}
+}
+
 // A clockBar shows the seconds of a live run.
 type clockBar struct {
 	sessions experiment.Count

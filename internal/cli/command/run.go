@@ -1,14 +1,12 @@
 package command
 
 import (
+	"cmp"
 	"context"
-	crand "crypto/rand"
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"os"
-	"path/filepath"
 	"strconv"
 	"time"
 
@@ -18,9 +16,10 @@ import (
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/lab/live"
 	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/report"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
-	"github.com/veilhop/veilhop/pkg/wire"
+	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
 const maxDuration = 30 * 24 * time.Hour
@@ -39,30 +38,48 @@ func (c *sessionCount) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// Sampling holds the flags that say which sessions a run has.
+type Sampling struct {
+	Duration time.Duration `default:"5s" help:"The length of each session."`
+	Sessions sessionCount  `default:"1" placeholder:"N|all" help:"Draw N sessions from the prior (default 1), or run each once."`
+	Seed     *uint64       `placeholder:"N" help:"The same seed gives the same sessions, and the same simulation. Without one, a random seed is used and stored."`
+}
+
+func (s *Sampling) check(shortest time.Duration) error {
+	if s.Duration < shortest || s.Duration > maxDuration {
+		return fmt.Errorf("--duration is %v; it must be from %v to %v", s.Duration, shortest, maxDuration)
+	}
+	return nil
+}
+
 // Trial holds what run and simulate share.
 type Trial struct {
 	NetworkFile
-	Out      string        `required:"" placeholder:"DIR" help:"The folder for the results. It must be new or empty."`
-	Duration time.Duration `default:"5s" help:"The length of each session."`
-	Sessions sessionCount  `default:"1" placeholder:"N|all" help:"Draw N sessions from the prior (default 1), or run each once."`
-	LeakFlag
+	Out string `required:"" placeholder:"DIR" help:"The folder for the results. It must be new or empty."`
+	Sampling
+	LeakFlags
 }
 
 // prepare plans the run, and then claims its folder if check allows.
-func (t *Trial) prepare(shortest time.Duration, random *rand.Rand, check func(*experiment.Experiment) error) (*experiment.Experiment, error) {
-	if t.Duration < shortest || t.Duration > maxDuration {
-		return nil, program.BadInput(fmt.Errorf("--duration is %v; it must be from %v to %v", t.Duration, shortest, maxDuration))
+func (t *Trial) prepare(ctx context.Context, shortest time.Duration, check func(*experiment.Experiment) error) (*experiment.Experiment, error) {
+	if err := t.check(shortest); err != nil {
+		return nil, program.BadInput(err)
 	}
 	file, err := t.load()
 	if err != nil {
 		return nil, err
 	}
-	e, err := experiment.New(file, experiment.Count(t.Sessions), t.Duration, random)
-	if err != nil {
-		return nil, program.BadInput(fmt.Errorf("%s: %w", t.File, err))
+	scope := plan.Compared
+	if len(file.Sessions) == 1 {
+		scope = plan.Chosen
 	}
+	p, err := t.plan(ctx, file, scope)
+	if err != nil {
+		return nil, err
+	}
+	e := experiment.New(p, experiment.Design{Count: experiment.Count(t.Sessions), Duration: t.Duration, Seed: *cmp.Or(t.Seed, new(runfolder.NewSeed()))})
 	if err = check(e); err == nil {
-		e.Dir, err = t.Out, runfolder.Claim(t.Out, file.Source)
+		err = e.Claim(t.Out)
 	}
 	return e, program.BadInput(err)
 }
@@ -78,45 +95,24 @@ func (t *Trial) conclude(e *experiment.Experiment, net string, failure error) er
 	s := e.Summary(net)
 	report.PrintRun(os.Stdout, s)
 	program.Warn(s.Warnings...)
-	return errors.Join(failure, (&Analyze{Dir: t.Out, LeakFlag: t.LeakFlag, brief: true}).Run())
+	return errors.Join(failure, (&Analyze{Dir: t.Out, LeakFlags: t.LeakFlags, brief: true}).analyze())
 }
 
 // Simulate is veilhop simulate.
-type Simulate struct {
-	Trial
-	Seed *uint64 `placeholder:"N" help:"The same seed gives the same run. Without one, a random seed is used and stored."`
-}
+type Simulate struct{ Trial }
 
 // Run simulates.
 func (c *Simulate) Run(ctx context.Context) error {
 	if c.Seed == nil {
 		c.Seed = new(uint64(rand.Uint32()))
 	}
-	e, err := c.prepare(time.Millisecond, rand.New(rand.NewPCG(*c.Seed, 0)), (*experiment.Experiment).CheckSimulation)
-	if err != nil {
-		return err
-	}
-	e.Truth.Seed = c.Seed
-	out, err := capture.Create(filepath.Join(c.Out, runfolder.CaptureFile), capture.DefaultSnap, 0)
+	e, err := c.prepare(ctx, time.Millisecond, (*experiment.Experiment).CheckSimulation)
 	if err != nil {
 		return err
 	}
 	say("simulating with --seed %d", *c.Seed)
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	var unwritten error
-	sniffer, bar := netip.MustParseAddrPort("198.19.0.1:7400"), newBar(int64(e.Length()), "session")
-	err = e.Simulate(ctx, func(channel netip.AddrPort, unixNano int64) {
-		if unwritten == nil {
-			unwritten = out.WriteUDP(unixNano, channel, sniffer, nil, wire.CellSize)
-		} else {
-			stop()
-		}
-	}, func() { _ = bar.Add(1) })
-	if closing := out.Close(); unwritten == nil {
-		unwritten = closing
-	}
-	return c.conclude(e, experiment.Simulated, errors.Join(err, unwritten, e.Save(experiment.Simulated)))
+	bar := newBar(int64(e.Length()), "session")
+	return c.conclude(e, summary.Simulated, e.SimulateToFolder(ctx, func() { _ = bar.Add(1) }))
 }
 
 // DaemonFlags are the settings of run and deploy that go into each node's file.
@@ -142,10 +138,11 @@ type Run struct {
 	Deployment string       `placeholder:"DIR" help:"With --net hosts: the folder that veilhop deploy wrote."`
 	Tap        string       `placeholder:"HOST:PORT" help:"With --net hosts: this host's address for the sniffer's copies (default: chosen from the routes)."`
 	Pin        *bool        `negatable:"" help:"Pin each paced thread to a CPU (default: only if each relay can have its own)."`
+	Record     string       `enum:"cells,all" default:"cells" help:"What the sniffer records: cells, or all, which adds link and control traffic and needs CAP_NET_RAW."`
 	DaemonFlags
 }
 
-func (c *Run) check(*experiment.Experiment) error {
+func (c *Run) check(e *experiment.Experiment) error {
 	switch hosts := c.Net == live.Hosts; {
 	case hosts && c.Deployment == "":
 		return errors.New("--net hosts needs --deployment DIR, the folder that veilhop deploy wrote, which holds the controller's key")
@@ -155,10 +152,12 @@ func (c *Run) check(*experiment.Experiment) error {
 		return errors.New("with --net hosts, the nodes' own files set cpu, realtime and rekey")
 	case c.IPv6 && c.Net != live.Loopback && c.Net != live.Netns:
 		return errors.New("--ipv6 needs --net loopback or netns; with hosts, give the nodes IPv6 addresses")
+	case c.Record == live.All && c.Net != live.Loopback && c.Net != live.Netns:
+		return errors.New("--record all needs --net loopback or netns; elsewhere, capture with tcpdump on each host and give the files to veilhop analyze")
 	case c.MaxCapture != 0 && c.MaxCapture < capture.MinLimit:
 		return fmt.Errorf("--max-capture is %d bytes; it must be at least 1MiB", c.MaxCapture)
 	}
-	return c.DaemonFlags.check()
+	return cmp.Or(c.DaemonFlags.check(), live.Check(e.Network, c.Net))
 }
 
 // Run runs live.
@@ -170,16 +169,14 @@ func (c *Run) Run(ctx context.Context) error {
 			c.MaxCapture = 1e9
 		}
 	}
-	var seed [32]byte
-	crand.Read(seed[:])
-	e, err := c.prepare(conductor.MinDuration, rand.New(rand.NewChaCha8(seed)), c.check)
+	e, err := c.prepare(ctx, conductor.MinDuration, c.check)
 	if err != nil {
 		return err
 	}
 	clock := clockBar{sessions: e.Length(), each: c.Duration, done: make(chan struct{})}
 	err = live.Run(ctx, e, live.Options{
 		Net: c.Net, IPv6: c.IPv6, Deployment: c.Deployment, Tap: c.Tap, Rekey: c.Rekey, Pin: c.Pin, Realtime: c.Realtime,
-		MaxCapture: int64(c.MaxCapture), Say: say, Begun: clock.begun,
+		MaxCapture: int64(c.MaxCapture), Record: c.Record, Say: say, Begun: clock.begun,
 	})
 	clock.stop()
 	return c.conclude(e, c.Net, err)

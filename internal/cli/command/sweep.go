@@ -1,0 +1,106 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+
+	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/lab/conductor"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/lab/live"
+	"github.com/veilhop/veilhop/internal/lab/sweep"
+	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+)
+
+// Sweep is veilhop sweep.
+type Sweep struct {
+	NetworkFile
+	Out      string       `required:"" placeholder:"DIR" help:"The folder for the results. The same command again resumes there."`
+	Vary     []string     `sep:"none" placeholder:"KEY=A,B,C" help:"Give a key each value in turn, as in deadline=1ms,2ms or nodes.B.rate=500,1000. Repeat it for a grid; the first is the plots' axis."`
+	Variant  []string     `sep:"none" placeholder:"NAME={KEY: VALUE}" help:"Compare named sets of keys. Repeat it for each."`
+	Repeat   int          `default:"1" help:"The runs at each point. Two or more give intervals."`
+	PlanOnly bool         `xor:"mode" help:"Plan each point, and run nothing."`
+	Live     bool         `xor:"mode" help:"Run live, one run at a time, instead of simulating on all cores."`
+	Net      string       `enum:"loopback,netns,docker" default:"loopback" help:"With --live: loopback, netns or docker."`
+	Keep     program.Size `placeholder:"SIZE" help:"Keep run folders, with captures and reports, up to this size (default none)."`
+	Sampling
+	LeakFlags
+}
+
+func (c *Sweep) design() (d sweep.Design, err error) {
+	d = sweep.Design{Mode: sweep.Simulate, Repeat: c.Repeat, Duration: c.Duration, Sessions: experiment.Count(c.Sessions)}
+	shortest := time.Millisecond
+	switch {
+	case len(c.Vary)+len(c.Variant) == 0:
+		return d, errors.New("give --vary KEY=A,B,C or --variant")
+	case c.Live:
+		d.Mode, shortest = c.Net, conductor.MinDuration
+	case c.Net != live.Loopback:
+		return d, errors.New("--net needs --live")
+	case c.PlanOnly:
+		d.Mode = sweep.PlanOnly
+	}
+	for _, text := range c.Vary {
+		var axis sweep.Axis
+		if err := axis.UnmarshalText([]byte(text)); err != nil {
+			return d, fmt.Errorf("--vary: %w", err)
+		}
+		d.Axes = append(d.Axes, axis)
+	}
+	if variants, err := sweep.Variants(c.Variant); err != nil {
+		return d, err
+	} else if len(c.Variant) > 0 {
+		d.Axes = append(d.Axes, variants)
+	}
+	return d, c.check(shortest)
+}
+
+// Run sweeps.
+func (c *Sweep) Run(ctx context.Context) (err error) {
+	s := &sweep.Sweep{Dir: c.Out, Keep: int64(c.Keep), Live: live.Options{Net: c.Net, Rekey: settings.DefaultRekey, Say: func(string, ...any) {}, Begun: func(int) {}}}
+	if s.Design, err = c.design(); err != nil {
+		return program.BadInput(err)
+	}
+	if s.Base, err = c.load(); err != nil {
+		return err
+	}
+	stages := newStages()
+	err = s.Open(ctx, c.Seed, stages.report)
+	if stages.clear(); err != nil {
+		return unlessStopped(ctx, program.BadInput(err))
+	}
+	defer func() { err = errors.Join(err, s.Close()) }()
+	t := s.Tally()
+	if t.Done > 0 {
+		say("resuming: %d of %d runs are done", t.Done, t.Runs)
+	}
+	if t.Done < t.Runs {
+		bar := newBar(int64(t.Runs-t.Done), "runs", progressbar.OptionSetRenderBlankState(true))
+		err = s.Run(ctx, func() { _ = bar.Add(1) })
+		_ = bar.Clear()
+	}
+	if err = errors.Join(err, s.Write(ctx)); err != nil {
+		return err
+	}
+	s.Points().Cut(40, sweep.ResultsFile).Print(os.Stdout)
+	program.Warn(s.Failures()...)
+	fmt.Printf("table: %s\nreport: %s\n", filepath.Join(c.Out, sweep.ResultsFile), filepath.Join(c.Out, runfolder.ReportFile))
+	switch t = s.Tally(); {
+	case ctx.Err() != nil:
+		return fmt.Errorf("stopped after %d of %d runs; the same command resumes", t.Done, t.Runs)
+	case t.Failed > 0:
+		return fmt.Errorf("%d of %d runs failed; the same command tries them again", t.Failed, t.Runs)
+	case c.FailOnLeak && t.Leaks > 0:
+		return fmt.Errorf("the analysis found a leak in %d runs", t.Leaks)
+	case c.RequireClean && t.Unclean > 0:
+		return fmt.Errorf("%d runs have no clean verdict", t.Unclean)
+	}
+	return nil
+}
