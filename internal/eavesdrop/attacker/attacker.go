@@ -98,7 +98,7 @@ func (r *Result) Patiently(each func(i int, belief []float64)) {
 }
 
 // Closeness returns how strongly each pair of channels depends on each other in r.Sessions[i].
-func (r *Result) Closeness(i int) []float64 { return r.evidence[0][i].leaks }
+func (r *Result) Closeness(i int) []float64 { return r.evidence[0][i].closeness }
 
 // PairName names an entry of Closeness.
 func (r *Result) PairName(p int) (from, to string) {

@@ -177,7 +177,7 @@ func (m *model) testGrid(p *pair, sent []time.Duration, from, to *beats, length 
 		}
 	}
 	slack := 0.0
-	if m.live {
+	if p.oneHost {
 		slack = hostShift
 	}
 	counts := series{times: sent}

@@ -22,6 +22,8 @@ type Link struct {
 type lagged struct {
 	peak
 	pair int
+	// sure is set unless the direction is a guess.
+	sure bool
 }
 
 func (l *lagged) earliest() line { return l.middle.plus(line{start: -float64(l.width) / 2}) }
@@ -30,7 +32,7 @@ func (l *lagged) earliest() line { return l.middle.plus(line{start: -float64(l.w
 type tie struct {
 	from, to topology.ID
 	ahead    line
-	peak     peak
+	peak     lagged
 }
 
 // alignment is what the capture says of the channels' clocks and the links' delays.
@@ -67,37 +69,90 @@ func (m *model) align(epochs [][]time.Duration, sessions []span) *alignment {
 	for i := range a.peaks {
 		l := &a.peaks[i]
 		pair := &m.pairs[l.pair]
-		if l.middle = l.middle.plus(a.clocks[pair.from]).plus(a.clocks[pair.to].negated()); !a.fits(l) {
+		l.middle = l.middle.plus(a.clocks[pair.from]).plus(a.clocks[pair.to].negated())
+		if turned, expected := a.explain(l.pair, l.peak); expected && (turned.pair == l.pair || !l.sure) {
+			*l = turned
+		} else {
 			pair.origin = l.earliest().at(a.end/2) - l.width/4 - 8*time.Microsecond - m.channels[pair.to].tick
 		}
 	}
 	return a
 }
 
-// peaksOf refines a pair's seeds, and gives each peak a direction.
+// peaksOf returns the lags of a pair, each with a direction.
 func (a *alignment) peaksOf(p int, seeds []seed) []lagged {
+	if len(seeds) == 0 {
+		return nil
+	}
 	forth, back := &a.pairs[p], &a.pairs[p+1]
-	most, work := 1, min(1e6, 1e8/float64(len(a.searched)))
+	from, to, most := a.epochs[forth.from], a.epochs[forth.to], 1
 	if forth.ordered() && back.ordered() {
 		most = 2
 	}
-	var peaks []peak
-	for tries := 0; len(seeds) > 0 && len(peaks) < most && tries < 4; tries++ {
-		found := a.refine(a.epochs[forth.from], a.epochs[forth.to], seeds[0], work)
-		near := func(lag, width, at time.Duration) bool {
-			return (lag - found.middle.at(at)).Abs() < 2*(width+found.width+a.bin)+time.Duration(math.Abs(found.middle.slope)*float64(a.end))
+	if fixes := a.track(from, to, seeds, most, 0); len(fixes) > 0 {
+		apart := (forth.origin + back.origin) / 2
+		lines, expected := fitLines(fixes, most, apart), a.asExpected(p, fixes)
+		if slope := lines[0].middle.slope; slope != 0 { // which has smeared each fix
+			if sharper := a.track(from, to, seeds, most, slope); len(sharper) > 0 {
+				lines = fitLines(sharper, most, apart)
+			}
 		}
-		seeds = slices.DeleteFunc(seeds[1:], func(s seed) bool { return near(s.lag, s.width, (s.during.start+s.during.end)/2) })
-		// A weak peak around zero is what a shared host leaves, and says nothing of clocks.
-		if found.strong || found.middle.at(a.end/2).Abs() > found.width/2+2*hostZone {
-			peaks = append(peaks, found)
+		// A small offset puts both directions on one side. Under one kernel there is none, and
+		// two lags are those of a busy and an idle host.
+		steady := time.Duration(math.Abs(lines[0].middle.slope)*float64(a.end)) <= max(lines[0].width, forth.spread, back.spread)/2
+		if len(expected) > 0 && (forth.oneHost || steady && len(lines) <= len(expected)) {
+			return expected
+		}
+		return a.direct(p, lines)
+	}
+	found, drifting := a.refine(from, to, seeds[0], min(1e6, 1e8/float64(len(a.searched))))
+	if _, expected := a.explain(p, found); drifting != nil && (most == 1 || !expected) {
+		found = *drifting
+	}
+	// A faint peak around zero is what a shared host leaves, and says nothing of clocks.
+	if lag := found.middle.at(a.end / 2).Abs(); lag <= found.width/4 || forth.oneHost && lag <= hostZone {
+		return nil
+	}
+	if l, expected := a.explain(p, found); expected {
+		return []lagged{l}
+	}
+	return a.direct(p, []peak{found})
+}
+
+// explain gives a peak the direction in which the network file expects it, if there is one.
+func (a *alignment) explain(p int, found peak) (l lagged, expected bool) {
+	if l = (lagged{peak: found, pair: p}); a.pairs[p].ordered() && a.fits(&l) {
+		return l, true
+	}
+	l.pair, l.middle = a.pairs[p].reverse, found.middle.negated()
+	return l, a.pairs[l.pair].ordered() && a.fits(&l)
+}
+
+// asExpected returns nil unless the network file explains nearly all fixes.
+func (a *alignment) asExpected(p int, fixes []fix) (peaks []lagged) {
+	var directions [2][]fix
+	for _, f := range fixes {
+		if l, expected := a.explain(p, peak{middle: line{start: float64(f.lag)}, width: f.width, strong: true}); expected {
+			directions[l.pair-p] = append(directions[l.pair-p], fix{f.at, l.middle.at(0), f.width})
 		}
 	}
+	for i, group := range directions {
+		if _, lag := centre(group); len(group) > 0 && 10*(len(directions[0])+len(directions[1])) >= 9*len(fixes) {
+			peaks = append(peaks, lagged{peak{line{start: lag}, widthOf(group), float64(len(group)), true}, p + i, true})
+		}
+	}
+	return peaks
+}
+
+// direct takes the later of two peaks to run from the pair's first channel to its second.
+// One peak alone, of a pair that can run both ways, takes the direction that is nearer.
+func (a *alignment) direct(p int, peaks []peak) []lagged {
+	forth, back := &a.pairs[p], &a.pairs[p+1]
 	slices.SortFunc(peaks, func(x, y peak) int { return cmp.Compare(y.middle.at(a.end/2), x.middle.at(a.end/2)) })
 	var directed []lagged
 	for i, found := range peaks {
-		l := lagged{found, p}
-		if i == 1 || !forth.ordered() || len(peaks) < most && 2*found.middle.at(a.end/2) < forth.origin-back.origin {
+		l := lagged{found, p, len(peaks) == 2 || !forth.ordered() || !back.ordered()}
+		if i == 1 || !forth.ordered() || len(peaks) == 1 && back.ordered() && 2*found.middle.at(a.end/2) < forth.origin-back.origin {
 			l.pair, l.middle = p+1, found.middle.negated()
 		}
 		directed = append(directed, l)
@@ -128,7 +183,7 @@ func (a *alignment) tieOf(peaks []lagged) tie {
 		return l.earliest().plus(line{start: -float64(pair.origin + a.channels[pair.to].tick + l.width/4 + 16*time.Microsecond)})
 	}
 	first := &peaks[0]
-	t := tie{from: a.pairs[first.pair].from, to: a.pairs[first.pair].to, peak: first.peak}
+	t := tie{from: a.pairs[first.pair].from, to: a.pairs[first.pair].to, peak: *first}
 	switch {
 	case a.fits(first) && a.fits(&peaks[len(peaks)-1]):
 	case len(peaks) == 1:
@@ -140,11 +195,13 @@ func (a *alignment) tieOf(peaks []lagged) tie {
 	return t
 }
 
-// join sets the clocks by a spanning forest of the sharpest ties, and returns its trees.
+// join sets the clocks by a spanning forest of the best-measured ties, and returns its trees.
 func (a *alignment) join(ties []tie) (groups [][]topology.ID) {
 	rank := func(t tie) float64 {
-		if t.peak.strong {
-			return -1 / float64(t.peak.width)
+		if t.peak.strong && t.peak.sure {
+			return -1 - t.peak.sigma/float64(t.peak.width)
+		} else if t.peak.strong {
+			return -t.peak.sigma / float64(t.peak.width)
 		}
 		return 1 / t.peak.sigma
 	}

@@ -22,6 +22,8 @@ type evidence struct {
 	// leaks and queued are indexed like model.pairs, against independence.
 	leaks, queued []float64
 	rates         []float64 // indexed like model.rates
+	// closeness is each pair's strongest sign of a leak, in σ.
+	closeness []float64
 }
 
 // A study is the tests on one recording.
@@ -43,7 +45,7 @@ func (m *model) binsFor(length time.Duration) int { return min(m.bins, binOf(len
 func (m *model) study(r *recording, threshold float64) *study {
 	n := len(m.pairs)
 	s := &study{
-		evidence:     evidence{make([]float64, len(m.links)), make([]float64, n), make([]float64, n), make([]float64, len(m.rates))},
+		evidence:     evidence{make([]float64, len(m.links)), make([]float64, n), make([]float64, n), make([]float64, len(m.rates)), make([]float64, n)},
 		correlograms: make([]Correlogram, n), grids: make([]gridTests, n), found: make([]Dependence, n),
 	}
 	inParallel(n, func(p int) {
@@ -67,6 +69,7 @@ func (m *model) study(r *recording, threshold float64) *study {
 func (m *model) weighLeaks(s *study, p int, tests []test, threshold float64) {
 	pair := &m.pairs[p]
 	s.found[p] = m.finding(p, tests, s.grids[p])
+	s.closeness[p] = s.found[p].Sigma
 	if t := strongest(tests, departure); s.found[p].Strength() <= threshold && !pair.onGrids {
 		s.found[p] = m.dependence(p, LagEdge(t.low), LagEdge(t.high), t.sigma, Coincidences)
 		s.found[p].Host = true
@@ -74,10 +77,11 @@ func (m *model) weighLeaks(s *study, p int, tests []test, threshold float64) {
 	if !pair.ordered() {
 		return
 	}
+	// A deficit is a leak too, but does not say who is on the path: what one flow takes, others lack.
 	var anywhere, queued []float64
 	for _, t := range tests {
 		if !pair.onGrids {
-			anywhere = append(anywhere, t.leak, -t.leak)
+			anywhere = append(anywhere, t.leak)
 			// The bins reach four deadlines, two to each doubling.
 			if beyond := m.bins - t.high; t.low == 0 && beyond >= 3 && beyond <= 5 {
 				queued = append(queued, t.leak)
@@ -85,7 +89,7 @@ func (m *model) weighLeaks(s *study, p int, tests []test, threshold float64) {
 		}
 	}
 	for _, g := range s.grids[p] {
-		if anywhere = append(anywhere, g.sigma(), -g.sigma()); g.kind == Counts {
+		if anywhere = append(anywhere, g.sigma()); g.kind == Counts {
 			queued = append(queued, g.sigma())
 		}
 	}

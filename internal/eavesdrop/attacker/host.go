@@ -87,7 +87,7 @@ func (b *baseline) tests(p int, c, back Correlogram) []test {
 			t.least, t.expected = t.least*min(seen/expected, 1), t.expected*max(seen/expected, 1)
 		}
 		t.sigma = deviation(t.seen, min(max(t.seen, t.least), t.expected)) / t.spread
-		if t.leak = t.sigma; mirrored && b.model.live && LagEdge(w.low) < hostZone && math.Abs(t.sigma) > 1 {
+		if t.leak = t.sigma; mirrored && pair.oneHost && LagEdge(w.low) < hostZone && math.Abs(t.sigma) > 1 {
 			t.leak = b.unexplained(pair, &t, c, back)
 		}
 		into = append(into, t)

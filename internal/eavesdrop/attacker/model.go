@@ -15,7 +15,6 @@ import (
 type model struct {
 	network *topology.Network
 	cases   *plan.Cases
-	live    bool
 	// pairs holds the ordered pairs of channels that are tested, each beside its reverse.
 	pairs     []pair
 	pairIndex map[[2]topology.ID]int
@@ -60,7 +59,7 @@ func (x index[T]) of(list *[]T, value T) int {
 
 func newModel(network *topology.Network, facts *public.Facts, strategy plan.Strategy) (*model, error) {
 	m := &model{
-		network: network, cases: plan.NewCases(network, strategy), live: facts.Live(),
+		network: network, cases: plan.NewCases(network, strategy),
 		pairIndex: map[[2]topology.ID]int{}, channels: make([]channel, len(network.Nodes)),
 	}
 	m.addPairs(facts)

@@ -52,8 +52,8 @@ type pair struct {
 	// route is the quickest way from one to the other on any path. It is nil for a
 	// pair that no path joins in this order.
 	route topology.Path
-	// crowded is set if the two may share a core.
-	crowded bool
+	// oneHost is set if the two ran live under one kernel, and crowded if they may share a core.
+	oneHost, crowded bool
 	// locked is set if both can carry a periodic schedule. Their phases then stay
 	// locked whether or not they have anything to do with each other.
 	locked bool
@@ -71,9 +71,12 @@ func (p *pair) ordered() bool { return p.route != nil }
 
 func (m *model) addPair(facts *public.Facts, a, b topology.ID) {
 	if _, known := m.pairIndex[[2]topology.ID{a, b}]; !known {
-		p, crowded := len(m.pairs), facts.MayShareCore(m.network.Nodes[a].Name, m.network.Nodes[b].Name)
+		p, x, y := len(m.pairs), m.network.Nodes[a].Name, m.network.Nodes[b].Name
 		m.pairIndex[[2]topology.ID{a, b}], m.pairIndex[[2]topology.ID{b, a}] = p, p+1
-		m.pairs = append(m.pairs, pair{from: a, to: b, reverse: p + 1, crowded: crowded}, pair{from: b, to: a, reverse: p, crowded: crowded})
+		forth := pair{from: a, to: b, reverse: p + 1, oneHost: facts.ShareHost(x, y), crowded: facts.MayShareCore(x, y)}
+		back := forth
+		back.from, back.to, back.reverse = b, a, p
+		m.pairs = append(m.pairs, forth, back)
 	}
 }
 

@@ -22,7 +22,8 @@ func (l line) negated() line                    { return line{-l.start, -l.slope
 type peak struct {
 	middle line
 	width  time.Duration
-	sigma  float64
+	// sigma is its height, or for a strong peak the number of fixes on it.
+	sigma float64
 	// strong is set if a good part of the cells follow, as through a visible relay.
 	strong bool
 }
@@ -32,32 +33,34 @@ const slabs, zoomBins = 16, 128
 
 var zoomWidths = [...]int{1, 2, 3, 4, 6, 8, 12, 16, 24, 32}
 
-// refine follows a seed over more and more of the run, and then looks closer while the
-// peak stays narrow. Each step visits about work pairs of epochs.
-func (s *search) refine(a, b []time.Duration, from seed, work float64) peak {
+// refine follows the seed of a peak that is too faint for track, over more and more of the
+// run. It returns the best line without drift, and one with drift if that is clearly
+// better. Each step visits about work pairs of epochs.
+func (s *search) refine(a, b []time.Duration, from seed, work float64) (steady peak, drifting *peak) {
 	whole := span{max(a[0], 0), min(a[len(a)-1], s.sessions[len(s.sessions)-1].end) + 1}
-	p := peak{middle: line{start: float64(from.lag)}, width: from.width, sigma: from.sigma}
-	during, bin := from.during, max(from.width/8, s.bin/4)
-	for {
-		during = span{max(during.start, whole.start), min(during.end, whole.end)}
-		next, ok := zoom(between(a, during.start, during.end), b, during, p.middle, bin, work)
-		if !ok {
-			return p
-		}
-		switch p.middle, p.width, p.strong = next.middle, next.width, p.strong || next.strong; {
-		case during != whole:
-			length := during.end - during.start
-			during = span{during.start - 3*length/2, during.end + 3*length/2}
-		case p.width <= 6*bin && bin > 8*time.Microsecond:
-			bin /= 4
-		default:
-			return p
-		}
+	p, bin := peak{middle: line{start: float64(from.lag)}, width: from.width, sigma: from.sigma}, max(from.width/8, s.bin/4)
+	steady, ok := zoom(between(a, whole.start, whole.end), b, whole, p.middle, bin, work, 0)
+	if !ok {
+		steady.middle, steady.width = p.middle, p.width
 	}
+	for during := from.during; ; {
+		during = span{max(during.start, whole.start), min(during.end, whole.end)}
+		if p, ok = zoom(between(a, during.start, during.end), b, during, p.middle, bin, work, maxDrift); !ok || during == whole {
+			break
+		}
+		length := during.end - during.start
+		during = span{during.start - 3*length/2, during.end + 3*length/2}
+	}
+	// The peak shows in some sessions only, and a tilt through those can win by chance.
+	const earned = 30
+	if ok && p.sigma*p.sigma > 1.1*steady.sigma*steady.sigma+earned {
+		drifting = &p
+	}
+	return steady, drifting
 }
 
 // zoom finds the best tilt and window near a line. It fails if the peak is lost in the noise.
-func zoom(a, b []time.Duration, during span, around line, bin time.Duration, work float64) (best peak, ok bool) {
+func zoom(a, b []time.Duration, during span, around line, bin time.Duration, work, drift float64) (best peak, ok bool) {
 	length := during.end - during.start
 	if len(a) == 0 || length < slabs {
 		return best, false
@@ -65,28 +68,24 @@ func zoom(a, b []time.Duration, during span, around line, bin time.Duration, wor
 	perEpoch := 1 + float64(len(between(b, during.start, during.end)))/float64(length)*float64(zoomBins*bin)
 	stride := 1 + int(float64(len(a))*perEpoch/work)
 	var counts [slabs][zoomBins]float64
-	var epochs [slabs]float64
 	for i := 0; i < len(a); i += stride {
 		slab, low := min(int((a[i]-during.start)/(length/slabs)), slabs-1), a[i]+around.at(a[i])-zoomBins/2*bin
 		first, _ := slices.BinarySearch(b, low)
 		for k := first; k < len(b) && b[k] < low+zoomBins*bin; k++ {
 			counts[slab][(b[k]-low)/bin]++
 		}
-		epochs[slab]++
 	}
 	const room = zoomBins / 4 // for the tilt, on either side
 	mid := during.start + length/2
 	for step := range 2*room + 1 {
 		tilt := (step + 1) / 2 * (1 - step%2*2) // 0, -1, 1, -2 and so on, in bins at the ends
 		slope := float64(tilt) * float64(bin) / float64(length/2)
-		if math.Abs(around.slope+slope) > maxDrift {
+		if math.Abs(around.slope+slope) > drift {
 			continue
 		}
-		var rows [slabs][]float64
 		var sum [zoomBins - 2*room]float64
 		for slab := range counts {
-			rows[slab] = counts[slab][room+int(math.Round(float64(tilt*(2*slab+1-slabs))/slabs)):][:len(sum)]
-			floats.Add(sum[:], rows[slab])
+			floats.Add(sum[:], counts[slab][room+int(math.Round(float64(tilt*(2*slab+1-slabs))/slabs)):][:len(sum)])
 		}
 		low, width, sigma := highestWindow(sum[:])
 		if tilt != 0 && sigma < best.sigma+0.5+0.003*best.sigma && best.middle.slope == around.slope || sigma <= best.sigma {
@@ -94,11 +93,7 @@ func zoom(a, b []time.Duration, during span, around line, bin time.Duration, wor
 		}
 		offset := float64(bin) * (float64(low-room) + float64(width)/2)
 		best = peak{middle: around.plus(line{offset - slope*float64(mid), slope}), width: time.Duration(width) * bin, sigma: sigma}
-		for slab, row := range rows {
-			level := median(slices.Clone(row)) * float64(width)
-			extra := floats.Sum(row[low:low+width]) - level
-			best.strong = best.strong || extra > 0.1*epochs[slab] && extra > 6*math.Sqrt(level+1) && extra > level/2
-		}
+
 	}
 	return best, best.sigma > 4.5
 }

@@ -29,6 +29,8 @@ type seed struct {
 	during     span
 	lag, width time.Duration
 	sigma      float64
+	// summed is set if it comes from all blocks together.
+	summed bool
 }
 
 // A search looks for the lags at which channels follow each other, whatever their clocks.
@@ -149,7 +151,7 @@ func (s *search) peaks(excess []float64, expected float64, during span, threshol
 			// Few windows of this width are independent, so their spread is itself uncertain.
 			spread = max(spread*(1+4*math.Sqrt(float64(width)/float64(4*len(sums)))), 0.5)
 			if sigma := deviation(mean+sums[at], mean) / spread; sigma > best.sigma {
-				best = seed{during, time.Duration(2*(at-widestLag)+width-1) * s.bin / 2, time.Duration(width) * s.bin, sigma}
+				best = seed{during, time.Duration(2*(at-widestLag)+width-1) * s.bin / 2, time.Duration(width) * s.bin, sigma, during.end-during.start > blockBins*s.bin}
 				place, bins = at, width
 			}
 		}

@@ -43,14 +43,17 @@ type Seat struct {
 // SimulationStart is when every simulation starts, so that a seed gives the same bytes.
 var SimulationStart = time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// Live reports whether real hosts made the traffic.
-func (f *Facts) Live() bool { return len(f.Windows) == 0 || !f.Windows[0].Start.Equal(SimulationStart) }
+// ShareHost reports whether two nodes ran live under one kernel.
+func (f *Facts) ShareHost(a, b string) bool {
+	simulated := len(f.Windows) > 0 && f.Windows[0].Start.Equal(SimulationStart)
+	return !simulated && f.Seats[a].Machine == f.Seats[b].Machine
+}
 
 // MayShareCore reports whether two nodes' paced threads can hold each other up. A live
 // run that does not say where they sat is taken to have crowded them.
 func (f *Facts) MayShareCore(a, b string) bool {
 	x, y := f.Seats[a], f.Seats[b]
-	return f.Live() && x.Machine == y.Machine && (x.CPU == nil || y.CPU == nil || *x.CPU == *y.CPU)
+	return f.ShareHost(a, b) && (x.CPU == nil || y.CPU == nil || *x.CPU == *y.CPU)
 }
 
 // A Window is the time that one session lasted.

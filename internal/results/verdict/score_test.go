@@ -3,7 +3,6 @@ package verdict_test
 import (
 	"math"
 	"math/rand/v2"
-	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -16,63 +15,6 @@ import (
 	"github.com/veilhop/veilhop/internal/results/verdict"
 	"github.com/veilhop/veilhop/test/networks"
 )
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// A trial is a simulated run and all that was heard of it.
-type trial struct {
-	*experiment.Experiment
-	heard []attacker.Sighting
-}
-
-func planned(t testing.TB, network string, count experiment.Count, duration time.Duration) *experiment.Experiment {
-	e, err := experiment.New(networks.Parse(t, network), count, duration, rand.New(rand.NewPCG(1, 0)))
-	must(t, err)
-	return e
-}
-
-// simulate leaves e as it is, so that one plan serves many seeds.
-func simulate(t testing.TB, e experiment.Experiment, seed uint64) *trial {
-	e.Random = rand.New(rand.NewPCG(seed, 1))
-	r := &trial{Experiment: &e}
-	must(t, e.Simulate(t.Context(), func(channel netip.AddrPort, at int64) {
-		r.heard = append(r.heard, attacker.Sighting{UnixNano: at, From: channel, Bytes: 1400})
-	}, func() {}))
-	return r
-}
-
-func census(t testing.TB, duration time.Duration, lines ...string) *trial {
-	return simulate(t, *planned(t, networks.Switch(lines...), experiment.All, duration), 1)
-}
-
-func (r *trial) analyze(t testing.TB) verdict.Run {
-	strategy, err := r.Facts.Resolve(r.Network)
-	must(t, err)
-	traffic := attacker.NewTraffic(r.Network, &r.Facts)
-	for _, s := range r.heard {
-		traffic.Add(s)
-	}
-	run := verdict.Run{Network: r.Network, Facts: &r.Facts, Strategy: strategy}
-	run.Result, err = attacker.Run(traffic, strategy)
-	must(t, err)
-	run.Draws, err = r.Truth.Resolve(r.Network)
-	must(t, err)
-	return run
-}
-
-func (r *trial) expect(t *testing.T, alpha float64, result summary.Result) *summary.Verdict {
-	t.Helper()
-	a, v := verdict.Score(r.analyze(t))
-	if math.Abs(a.Measured-alpha) > 0.03 || v.Result != result {
-		t.Errorf("measured %.3f and %+v; want %.3f and %s", a.Measured, v, alpha, result)
-	}
-	return v
-}
 
 func TestTheSwitchMeasuresAsPlanned(t *testing.T) {
 	for covert, alpha := range map[string]float64{"[]": 0.436, "[M1]": 0.582, "[M1, M3]": 0.727, "[M2, M4]": 1} {
@@ -88,8 +30,8 @@ func TestTheSwitchMeasuresAsPlanned(t *testing.T) {
 func TestUnequalRatesAndPrior(t *testing.T) {
 	mesh, err := configs.Examples.ReadFile("mesh.yaml")
 	must(t, err)
-	e := planned(t, strings.Replace(string(mesh), "anonymity: 0.7", "covert: [R1, R2]", 1), experiment.All, 5*time.Second)
-	simulate(t, *e, 1).expect(t, e.Facts.Planned.Anonymity, summary.NoLeak)
+	e := planned(t, strings.Replace(string(mesh), "anonymity: 0.7", "covert: [R1, R2]", 1))
+	simulate(t, e, experiment.All, 5*time.Second, 1).expect(t, e.Plan.Anonymity, summary.NoLeak)
 }
 
 func TestPooledEpochsLeak(t *testing.T) {
@@ -100,14 +42,14 @@ func TestPooledEpochsLeak(t *testing.T) {
 }
 
 func TestALeakTooWeakForOneSessionAddsUp(t *testing.T) {
-	r := simulate(t, *planned(t, networks.Switch("covert: [M1, M3]", "epochs: pooled"), 200, 300*time.Millisecond), 1)
+	r := simulate(t, planned(t, networks.Switch("covert: [M1, M3]", "epochs: pooled")), 200, 300*time.Millisecond, 1)
 	if _, v := verdict.Score(r.analyze(t)); v.Result != summary.Leak || len(v.Leaks) == 0 {
 		t.Errorf("got %+v", v)
 	}
 }
 
 func TestRelaysThatOnlyClaimToBeCovert(t *testing.T) {
-	r, claim := census(t, time.Second, "covert: []"), planned(t, networks.Switch("covert: [M2, M4]"), 1, time.Second)
+	r, claim := census(t, time.Second, "covert: []"), census(t, time.Millisecond, "covert: [M2, M4]")
 	r.Facts.Strategy, r.Facts.Planned = claim.Facts.Strategy, claim.Facts.Planned
 	for i := range r.Truth.Sessions {
 		r.Truth.Sessions[i].Covert = []string{"M2", "M4"}
@@ -116,21 +58,26 @@ func TestRelaysThatOnlyClaimToBeCovert(t *testing.T) {
 }
 
 func TestFalseAlarmsAndCoverage(t *testing.T) {
-	var plans []*experiment.Experiment
-	for _, line := range []string{"covert: [M1]", "covert: [M1, M3]", "covert: [M2, M4]", "anonymity: 0.8"} {
-		plans = append(plans, planned(t, networks.Switch(line), 12, time.Second))
+	var plans []*experiment.Planned
+	for _, lines := range [][]string{
+		{"covert: [M1]"}, {"covert: [M1, M3]"}, {"covert: [M2, M4]"}, {"anonymity: 0.8"},
+		{"covert: [M1, M3]", "schedule: {erlang: 16}"}, {"covert: [M2, M4]", "schedule: periodic"}, {"covert: [M2, M4]", "schedule: pareto"},
+		{"covert: [M1, M3]", "tick: 500us"}, {"covert: [M1]", "link: {delay: 5ms, jitter: 200us, loss: 0.01}"}, {"anonymity: 0.8", "stay: 0.3"},
+	} {
+		plans = append(plans, planned(t, networks.Switch(lines...)))
 	}
 	flagged, covered := 0, 0
 	for seed := range 200 {
-		a, v := verdict.Score(simulate(t, *plans[seed%len(plans)], uint64(seed)).analyze(t))
+		a, v := verdict.Score(simulate(t, plans[seed%len(plans)], experiment.Count(12+24*(seed/len(plans)%2)), time.Second, uint64(seed)).analyze(t))
 		if v.Result == summary.Leak {
+			t.Logf("seed %d: %+v", seed, v)
 			flagged++
 		}
 		if a.Low <= a.Planned && a.Planned <= a.High {
 			covered++
 		}
 	}
-	if t.Logf("of 200 runs, %d were flagged, and %d intervals covered the plan", flagged, covered); flagged > 2 || covered < 185 {
+	if t.Logf("of 200 runs, %d were flagged, and %d intervals covered the plan", flagged, covered); flagged > 1 || covered < 185 {
 		t.Fail()
 	}
 }
@@ -192,7 +139,7 @@ func TestOtherSchedulesRaiseNoAlarm(t *testing.T) {
 }
 
 func TestTooLittleData(t *testing.T) {
-	brief, single := census(t, 20*time.Millisecond, "covert: [M2, M4]"), simulate(t, *planned(t, networks.Switch("covert: []"), 1, 5*time.Second), 1)
+	brief, single := census(t, 20*time.Millisecond, "covert: [M2, M4]"), simulate(t, planned(t, networks.Switch("covert: []")), 1, 5*time.Second, 1)
 	for _, r := range []*trial{brief, single} {
 		if a, v := verdict.Score(r.analyze(t)); v.Result != summary.TooLittleData || a.High-a.Low < 0.5 {
 			t.Errorf("got %+v, %+v", a, v)

@@ -1,0 +1,200 @@
+package verdict_test
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/internal/results/verdict"
+	"github.com/veilhop/veilhop/test/networks"
+)
+
+// disturb lets each of S's cells act on the times of B's next one.
+func disturb(r *trial, effect func(cause, previous, at int64) int64) *trial {
+	var cause, previous int64
+	for i, s := range r.heard {
+		if s.From == r.Facts.Channels["S"] {
+			previous, cause = cause, s.UnixNano
+		} else {
+			r.heard[i].UnixNano = effect(cause, previous, s.UnixNano)
+		}
+	}
+	return r
+}
+
+func single(t testing.TB, seed uint64, lines ...string) *trial {
+	return simulate(t, planned(t, networks.Single(1000, "deadline: 4ms", append(lines, "covert: [B]")...)), 1, 20*time.Second, seed)
+}
+
+func TestTooFewCoincidences(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	_, v := disturb(single(t, 1), func(cause, _, at int64) int64 {
+		if at-cause < 40e3 { // B is busy with the arrival
+			return at + 40e3 + rng.Int64N(20e6)
+		}
+		return at
+	}).judge(t, summary.Leak)
+	if !strings.Contains(v.Leaks[0], "B avoids S") {
+		t.Errorf("got %q", v.Leaks)
+	}
+}
+
+func TestAPeriodicRelayThatEchoesItsSource(t *testing.T) {
+	single(t, 1, "schedule: periodic").judge(t, summary.NoLeak)
+	_, v := disturb(single(t, 1, "schedule: periodic"), func(cause, previous, at int64) int64 {
+		if previous == 0 {
+			return at
+		}
+		return at + (cause-previous-1e6)/4
+	}).judge(t, summary.Leak)
+	if !strings.Contains(v.Leaks[0], "deviations on the grid") {
+		t.Errorf("got %q", v.Leaks)
+	}
+}
+
+func TestATickedRelayThatSendsWhatItHas(t *testing.T) {
+	single(t, 1, "tick: 1ms").judge(t, summary.NoLeak)
+	r, fresh := single(t, 1, "tick: 1ms"), false
+	for i, s := range r.heard {
+		if s.From == r.Facts.Channels["S"] {
+			fresh = s.Bytes > 2*1400
+		} else if fresh {
+			r.heard[i].Bytes, fresh = s.Bytes+1400, false
+		}
+	}
+	if _, v := r.judge(t, summary.Leak); !strings.Contains(v.Leaks[0], "counts on the grid") {
+		t.Errorf("got %q", v.Leaks)
+	}
+}
+
+const twoDestinations = `{rate: 1000, deadline: 4ms, links: {S: [B], B: [D1, D2]}, covert: [B], sessions: [{paths: [[S, B, D1]]}, {paths: [[S, B, D2]]}]}`
+
+// withReplies adds each node's answer to its part. The destination takes so much longer.
+func withReplies(r *trial, slower time.Duration) *trial {
+	rng, controller := rand.New(rand.NewPCG(1, 1)), netip.MustParseAddrPort("198.19.0.2:40000")
+	for i, w := range r.Facts.Windows {
+		for _, name := range []string{"D1", "D2"} {
+			node := netip.AddrPortFrom(r.Facts.Channels[name].Addr(), 7402)
+			asked, took := w.Start.UnixNano()-80e6, 300e3+int64(600e3*rng.ExpFloat64())
+			if r.Truth.Sessions[i].Paths[0][2] == name {
+				took += int64(slower)
+			}
+			r.side = append(r.side, learner.Packet{UnixNano: asked, From: controller, To: node, Bytes: 1200}, learner.Packet{UnixNano: asked + took, From: node, To: controller, Bytes: 1200})
+		}
+	}
+	return r
+}
+
+func TestTheLearnerFindsASlowReply(t *testing.T) {
+	p := planned(t, twoDestinations)
+	a, v := withReplies(simulate(t, p, 300, 200*time.Millisecond, 1), 350*time.Microsecond).judge(t, summary.Leak)
+	if a.Model.Measured < 0.99 || a.Measured > 0.95 || len(v.Leaks) == 0 || !strings.Contains(v.Leaks[0], "control port") {
+		t.Errorf("got %+v, %+v, %q", a.Model, a.Learned, v.Leaks)
+	}
+	if a, _ := withReplies(simulate(t, p, 2000, 200*time.Millisecond, 1), 0).judge(t, summary.NoLeak); a.Learned.Measured < 0.98 {
+		t.Errorf("got %+v", a.Learned)
+	}
+}
+
+// withCounters gives the cells of the relays their clear counters. One in so many skips while the relay has data.
+func withCounters(r *trial, every int) *trial {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for _, name := range []string{"A", "B"} {
+		counter := uint64(1)
+		for _, s := range r.heard {
+			if s.From != r.Facts.Channels[name] {
+				continue
+			}
+			session := (s.UnixNano - r.Facts.Windows[0].Start.UnixNano()) / int64(r.Duration)
+			if counter++; every > 0 && r.Truth.Sessions[session].Paths[0][1] == name && rng.IntN(every) == 0 {
+				counter++
+			}
+			r.side = append(r.side, learner.Packet{UnixNano: s.UnixNano, From: s.From, To: r.Facts.Channels["D"], Bytes: 1400, Payload: binary.BigEndian.AppendUint64(nil, counter)})
+		}
+	}
+	return r
+}
+
+func TestTheLearnerFindsASkippingCounter(t *testing.T) {
+	p := planned(t, `{rate: 1000, deadline: 4ms, links: {S: [A, B], A: [D], B: [D]}, covert: all, cover: all, sessions: [{paths: [[S, A, D]]}, {paths: [[S, B, D]]}]}`)
+	if _, v := withCounters(simulate(t, p, 600, 200*time.Millisecond, 1), 1250).judge(t, summary.Leak); len(v.Leaks) == 0 || !strings.Contains(v.Leaks[0], "clear counter") {
+		t.Errorf("got %q", v.Leaks)
+	}
+	withCounters(simulate(t, p, 600, 200*time.Millisecond, 1), 0).judge(t, summary.NoLeak)
+}
+
+func TestMixesAreTracedGivenTime(t *testing.T) {
+	for _, mix := range []string{"exponential: 2ms", "batch: 4ms"} {
+		a, _ := census(t, 5*time.Second, "covert: []", "mix: {"+mix+"}").judge(t, summary.NoLeak)
+		if math.Abs(a.Measured-0.436) > 0.03 || a.Timeline[0].Measured < 0.7 {
+			t.Errorf("%s: %+v", mix, a.Timeline)
+		}
+	}
+}
+
+func TestThePatientAttackerMeetsItsPlan(t *testing.T) {
+	measure := func(line string) *summary.Patient {
+		a, _ := simulate(t, planned(t, networks.Ring(6, "sessions: {pairs: 1}", "cover: all", "anonymity: 0.7", "stay: 0.8", line)), 400, time.Second, 1).judge(t, summary.NoLeak)
+		if p := a.Patient; p.Planned.Anonymity < p.Low || p.Planned.Anonymity > p.High || p.Measured > a.Measured || len(p.Sessions) != 400 {
+			t.Errorf("%s: planned %.3f, measured %+v", line, p.Planned.Anonymity, p.Estimate)
+		}
+		return a.Patient
+	}
+	if afresh, kept := measure("keep_covert: false"), measure("keep_covert: true"); afresh.ByAge[4] > kept.ByAge[4]-0.1 {
+		t.Errorf("by age, α is %.2f with new sets and %.2f with one", afresh.ByAge, kept.ByAge)
+	}
+}
+
+func TestCoverHidesAMesh(t *testing.T) {
+	for _, line := range []string{"anonymity: 1", "anonymity: 0.7", "covert: []"} {
+		r := simulate(t, planned(t, networks.Ring(7, "sessions: {pairs: 1}", "cover: all", "link: {delay: 3ms, jitter: 200us, loss: 0.01}", line)), 100, 2*time.Second, 1)
+		a, _ := r.judge(t, summary.NoLeak)
+		if a.Planned < a.Low || a.Planned > a.High || math.Abs(a.Exposure.Identified-a.PlannedExposure.Identified) > 0.12 {
+			t.Errorf("%s: planned %.3f and %+v, measured %+v and %+v", line, a.Planned, a.PlannedExposure, a.Estimate, a.Exposure)
+		}
+		s := r.Summary(summary.Simulated)
+		for _, c := range []summary.Comparison{{Planned: s.SumRate.Planned, Measured: s.SumRate.Measured}, s.Price, s.MeanDelay} {
+			if math.Abs(c.Measured/c.Planned-1) > 0.04 {
+				t.Errorf("%s: sum-rate %+v, price %+v, delay %+v", line, s.SumRate, s.Price, s.MeanDelay)
+			}
+		}
+	}
+}
+
+// TestPlantedLeaks prints the table of docs/analysis.md.
+func TestPlantedLeaks(t *testing.T) {
+	const runs = 10
+	lags := []time.Duration{10 * time.Microsecond, 100 * time.Microsecond, time.Millisecond, 4 * time.Millisecond, 12 * time.Millisecond}
+	for _, kind := range []string{"schedule: poisson", "schedule: {erlang: 16}", "schedule: pareto", "schedule: periodic", "tick: 500us"} {
+		shares, caught := []float64{0, 0.01, 0.05, 0.3}, map[attacker.Leak]int{}
+		for seed := range uint64(runs) {
+			run := single(t, seed, kind).analyze(t)
+			pair := run.Pairs(verdict.Hidden)[0]
+			for _, lag := range lags {
+				for _, share := range shares {
+					if leak := (attacker.Leak{Share: share, Lag: lag}); run.Result.Finds(pair, leak, seed) {
+						caught[leak]++
+					}
+				}
+			}
+		}
+		row := ""
+		for _, lag := range lags {
+			count := func(i int) int { return caught[attacker.Leak{Share: shares[i], Lag: lag}] }
+			// Over two gaps and more, Erlang's cells are so evenly spread that following them moves nothing.
+			shows := !strings.Contains(kind, "erlang") || lag <= time.Millisecond
+			if row += fmt.Sprintf(" | %d, %d, %d", 10*count(1), 10*count(2), 10*count(3)); count(0) > 0 || shows && count(3) < runs-1 {
+				t.Errorf("%s at %v: caught %d without a leak and %d with the strongest", kind, lag, count(0), count(3))
+			}
+		}
+		t.Log(kind + row)
+	}
+}
