@@ -3,6 +3,8 @@ BENCH ?= Speed|Lateness|Scale
 FUZZTIME ?= 2m
 VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' internal/cli/program/program.go)
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+# Both runs of the demo have the same sessions.
+SEED := $(shell date +%s)
 export CGO_ENABLED := 0
 
 .PHONY: build demo test test-logic test-live lint bench fuzz dist clean
@@ -11,10 +13,10 @@ build:
 	go build -o bin/ $(PROGRAMS)
 
 demo: build
-	bin/veilhop run configs/switch-visible.yaml --out $(DEMO)/visible --sessions all --duration 1s
-	bin/veilhop run configs/switch.yaml --out $(DEMO)/covert --sessions all --duration 1s
+	bin/veilhop run configs/backbone-visible.yaml --out $(DEMO)/visible --sessions 24 --duration 1s --seed $(SEED)
+	bin/veilhop run configs/backbone.yaml --out $(DEMO)/hidden --sessions 24 --duration 1s --seed $(SEED)
 	@echo
-	@bin/veilhop compare $(DEMO)/visible $(DEMO)/covert
+	@bin/veilhop compare $(DEMO)/visible $(DEMO)/hidden
 
 # Live tests need the machine to themselves, even under make -j.
 test: test-logic

@@ -21,6 +21,7 @@ import (
 	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/pkg/wire"
 	"github.com/veilhop/veilhop/test/harness"
@@ -132,19 +133,21 @@ func naiveRelay(args []string) error {
 
 func TestANaiveRelayIsFlagged(t *testing.T) {
 	const duration = 5 * time.Second
-	file, rng := networks.Parse(t, single), rand.New(rand.NewPCG(1, 1))
-	e, err := experiment.New(file, 1, duration, rng)
+	planned, err := experiment.Plan(t.Context(), networks.Parse(t, single), plan.Chosen, func(string, int, int) {})
 	harness.Must(t, err)
-	e.Dir = t.TempDir()
-	harness.Must(t, runfolder.Claim(e.Dir, file.Source))
+	e := experiment.New(planned, experiment.Design{Count: 1, Duration: duration})
+	harness.Must(t, e.Claim(t.TempDir()))
 	for _, node := range e.Nodes {
 		e.Facts.Channels[node.Name] = harness.FreeAddress(t)
 	}
 	tap, source := harness.FreeAddress(t), harness.Socket(t, e.Facts.Channels["S"])
 	sniffer := harness.Start(t, "sniffer", "record", "--listen", tap.String(), "--out", filepath.Join(e.Dir, runfolder.CaptureFile)).Await("started")
 	harness.StartHelper(t, "naive relay", e.Facts.Channels["B"].String(), tap.String()).Await("started")
-	start, clock := time.Now(), pacer.NewHost()
-	for epochs := schedule.New(schedule.Poisson, 1000, 0, rng); epochs.Epoch() < duration; epochs.Advance() {
+	clock, err := pacer.NewHost()
+	harness.Must(t, err)
+	defer clock.Close()
+	start := time.Now()
+	for epochs := schedule.New(schedule.Poisson, 1000, 0, e.Random); epochs.Epoch() < duration; epochs.Advance() {
 		clock.SleepUntil(epochs.Epoch())
 		for _, to := range []netip.AddrPort{tap, e.Facts.Channels["B"]} {
 			_, err := source.WriteToUDPAddrPort(make([]byte, wire.CellSize), to)

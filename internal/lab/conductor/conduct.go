@@ -197,10 +197,10 @@ func (c *Conductor) settle(sessions int) {
 }
 
 func (c *Conductor) enter(s *session) {
-	reports := make([]control.SessionReport, len(c.Nodes))
+	reports, waits := make([]control.SessionReport, len(c.Nodes)), make([]time.Duration, len(c.Nodes))
 	c.Fleet.each(func(id int, m *member) {
 		reports[id] = m.take(s.number, len(s.parts.Nodes[id].Ends))
-		c.Ledger.MaxDelays[id] = max(c.Ledger.MaxDelays[id], reports[id].MaxDelay)
+		c.Ledger.MaxDelays[id], waits[id] = max(c.Ledger.MaxDelays[id], reports[id].MaxDelay), reports[id].MeanDelay
 	})
 	flows := make([]tally.Flow, len(s.parts.Ends))
 	for f, ends := range s.parts.Ends {
@@ -208,7 +208,7 @@ func (c *Conductor) enter(s *session) {
 		flows[f] = reports[path[0]].Ends[ends[0]]
 		flows[f].Add(reports[path.Destination()].Ends[ends[1]])
 	}
-	c.Ledger.Add(s.outcome, s.end.Sub(s.start), flows)
+	c.Ledger.Add(s.outcome, s.end.Sub(s.start), flows, waits)
 }
 
 func (c *Conductor) save() error {

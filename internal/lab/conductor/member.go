@@ -168,7 +168,7 @@ func (m *member) take(session uint32, ends int) control.SessionReport {
 	sum := control.SessionReport{Ends: make([]tally.Flow, ends)}
 	for key, s := range m.sessions {
 		if key.session == session {
-			sum.MaxDelay = max(sum.MaxDelay, s.MaxDelay)
+			sum.MaxDelay, sum.MeanDelay = max(sum.MaxDelay, s.MaxDelay), max(sum.MeanDelay, s.MeanDelay)
 			for i := range min(ends, len(s.Ends)) {
 				sum.Ends[i].Add(s.Ends[i])
 			}

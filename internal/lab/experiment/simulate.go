@@ -146,11 +146,15 @@ func (r *recording) run(o *plan.Outcome) error {
 			flows[f].Add(tally.Flow{Decoded: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Bytes: stats.Delivered * datagramSize})
 		}
 	}
+	waits := make([]time.Duration, len(r.nodes))
 	for i := range r.nodes {
-		r.Ledger.Nodes[i] = r.nodes[i].Snapshot()
+		var session tally.Tally
+		now := r.nodes[i].Snapshot()
+		session.AddSince(&r.Ledger.Nodes[i], &now)
+		r.Ledger.Nodes[i], waits[i] = now, session.Delay.Mean()
 	}
 	r.Ran(o, r.start, r.start.Add(r.Duration))
-	r.Ledger.Add(o, r.Duration, flows)
+	r.Ledger.Add(o, r.Duration, flows, waits)
 	return nil
 }
 

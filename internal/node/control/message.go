@@ -71,6 +71,8 @@ type Report struct {
 type SessionReport struct {
 	Session  uint32        `json:"session"`
 	MaxDelay time.Duration `json:"max_delay"`
+	// MeanDelay is the wait of the cells that the node relayed.
+	MeanDelay time.Duration `json:"mean_delay"`
 	// Ends is indexed like Part.Ends.
 	Ends []tally.Flow `json:"ends"`
 }
@@ -89,7 +91,7 @@ func SizesFor(network *topology.Network) Sizes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
 		heard = max(heard, len(network.Heard(topology.ID(id))))
 	}
-	return Sizes{part: 1280 + flows*(3328+128*phases), report: 9216 + flows*1024 + 21*heard}
+	return Sizes{part: 1280 + flows*(3328+128*phases), report: 9344 + flows*1024 + 21*heard}
 }
 
 // Ask sends a request and returns the node's reply.

@@ -185,6 +185,8 @@ func (n *Node) flush(now time.Duration) {
 		}
 		delay := now - d.arrival
 		n.counts.Delay.Observe(delay)
+		n.current.waited.Add(int64(delay))
+		n.current.relayed.Add(1)
 		if int64(delay) > n.current.maxDelay.Load() {
 			n.current.maxDelay.Store(int64(delay))
 		}

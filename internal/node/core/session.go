@@ -39,7 +39,8 @@ type session struct {
 	routes    []route
 	ends      []end
 	wiring    *tunnel.Wiring
-	maxDelay  atomic.Int64
+	// maxDelay and waited are over the cells that were relayed.
+	maxDelay, waited, relayed atomic.Int64
 }
 
 type hop struct {

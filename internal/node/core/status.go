@@ -76,6 +76,7 @@ func (n *Node) remember(s *session) {
 
 func (s *session) report() control.SessionReport {
 	report := control.SessionReport{Session: s.Session, MaxDelay: time.Duration(s.maxDelay.Load())}
+	report.MeanDelay = time.Duration(s.waited.Load() / max(s.relayed.Load(), 1))
 	for i := range s.ends {
 		counts := s.wiring.Counts(i)
 		if e := &s.ends[i]; e.sealer != nil {

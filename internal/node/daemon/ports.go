@@ -51,13 +51,8 @@ func (p *ports) open(ctx context.Context, conf *settings.Node, identity *peer.Id
 	}
 	if p.group.IsValid() {
 		p.outlets = []*medium.Socket{p.channel, p.channel}
-	}
-	for !p.group.IsValid() && len(p.outlets) <= len(conf.Neighbours) {
-		outlet, err := p.channel.Outlet()
-		if err != nil {
-			return err
-		}
-		p.outlets = append(p.outlets, outlet)
+	} else if p.outlets, err = p.channel.Outlets(1 + len(conf.Neighbours)); err != nil {
+		return err
 	}
 	if p.link, err = listenQUIC(netip.AddrPortFrom(p.address.Addr(), p.address.Port()+settings.LinkPort), identity, linkkey.Protocol); err != nil {
 		return err

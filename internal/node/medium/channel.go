@@ -53,23 +53,28 @@ func (s *Socket) forbidFragments() error {
 	return s.enable(unix.IP_MTU_DISCOVER, unix.IPV6_MTU_DISCOVER, unix.IP_PMTUDISC_DO)
 }
 
-// Outlet returns a socket that sends from the address of s, with a buffer of its own.
+// Outlets returns n sockets that send from the address of s, each with a buffer of its own.
 // Copies for a neighbour that is down wait for ARP in their socket's buffer, and would
-// crowd out those for the others. It is connected to itself, so that it receives nothing.
-func (s *Socket) Outlet() (*Socket, error) {
+// crowd out those for the others. Each is connected to itself, so that it receives nothing.
+// The caller closes them, also after an error.
+func (s *Socket) Outlets(n int) (outlets []*Socket, err error) {
 	family, name := sockaddr(s.Addr())
-	outlet, err := open(family, WantedBuffer)
+	share := func(socket *Socket, on int) error {
+		return unix.SetsockoptInt(socket.fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, on)
+	}
+	for err = share(s, 1); err == nil && len(outlets) < n; {
+		var outlet *Socket
+		if outlet, err = open(family, WantedBuffer); err == nil {
+			outlets, err = append(outlets, outlet), errors.Join(share(outlet, 1), unix.Bind(outlet.fd, name), unix.Connect(outlet.fd, name), outlet.forbidFragments())
+		}
+	}
+	for _, socket := range append([]*Socket{s}, outlets...) { // so that no other program can join them
+		err = errors.Join(err, share(socket, 0))
+	}
 	if err != nil {
-		return nil, err
+		err = fmt.Errorf("cannot open a further socket at %s: %w", s.Addr(), err)
 	}
-	share := func(on int) error {
-		return errors.Join(unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, on), unix.SetsockoptInt(outlet.fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, on))
-	}
-	if err := errors.Join(share(1), unix.Bind(outlet.fd, name), unix.Connect(outlet.fd, name), share(0), outlet.forbidFragments()); err != nil {
-		outlet.Close()
-		return nil, fmt.Errorf("cannot open a further socket at %s: %w", s.Addr(), err)
-	}
-	return outlet, nil
+	return outlets, err
 }
 
 func interfaceOf(ip netip.Addr) (*net.Interface, error) {

@@ -24,10 +24,13 @@ func TestSegmentsArriveWholeAlsoWhereTheKernelRefusesThem(t *testing.T) {
 	for _, refused := range []int{0, 1} {
 		from, to := listening(t, "127.0.0.1:0"), listening(t, "127.0.0.1:0")
 		to.Coalesce()
-		outlet, err := from.Outlet()
+		outlets, err := from.Outlets(3)
 		if err != nil {
 			t.Fatal(err)
 		}
+		outlet := outlets[2]
+		outlets[0].Close()
+		outlets[1].Close()
 		defer outlet.Close()
 		// Without checksums the kernel refuses to segment, as it does for some devices.
 		if err := unix.SetsockoptInt(outlet.fd, unix.SOL_SOCKET, unix.SO_NO_CHECK, refused); err != nil {

@@ -15,7 +15,14 @@ import (
 // mostRows is the longest table that is printed unasked.
 const mostRows = 32
 
-func list(names []string) string { return "[" + strings.Join(names, ", ") + "]" }
+// list writes a set of relays. The JSON has every name.
+func list(names []string) string {
+	const most = 12
+	if len(names) > most {
+		return fmt.Sprintf("[%s and %d more]", strings.Join(names[:3], ", "), len(names)-3)
+	}
+	return "[" + strings.Join(names, ", ") + "]"
+}
 
 // Print writes a summary, and the tables that are short.
 func (f *Forecast) Print(w io.Writer) {

@@ -30,7 +30,7 @@ type Ledger struct {
 	lanes    []map[lane]float64 // by node, with the cells that each relays
 	flows    map[string]*flowTotal
 	// The sums weigh each session by its time or, in a census, by its prior.
-	weight, planned, measured, onAir, delay float64
+	weight, planned, measured, onAir, delay, waited float64
 }
 
 // A lane is what the delay distribution of a queue depends on.
@@ -44,9 +44,7 @@ type flowTotal struct {
 	path    topology.Path
 	planned plan.FlowRates
 	seconds float64
-	// weight is the flow's part of the mean delay.
-	weight float64
-	stream bool
+	stream  bool
 }
 
 // NewLedger returns an empty ledger. In a census, each session runs once.
@@ -62,8 +60,9 @@ func NewLedger(network *topology.Network, census bool, each time.Duration) *Ledg
 	return l
 }
 
-// Add enters a session that has ended, with the counts of each of its flows.
-func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow) {
+// Add enters a session that has ended, with the counts of each of its flows, and each
+// node's mean wait.
+func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow, waits []time.Duration) {
 	seconds, delivered := duration.Seconds(), 0.0
 	weight := seconds
 	if l.census {
@@ -89,7 +88,11 @@ func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow
 		total.Add(counts)
 		total.seconds += seconds
 		total.planned.Sent += seconds * o.Flows[f].Sent
-		total.weight += weight / float64(len(flows))
+		delay := l.network.Delay(given.Path)
+		for _, id := range given.Path.Relays() {
+			delay += waits[id]
+		}
+		l.waited += weight * delay.Seconds() / float64(len(flows))
 		total.planned.Delivered += max(seconds-o.Flows[f].Delay, 0) * o.Flows[f].Delivered // the session's end cuts off the rest
 		total.stream = total.stream || !given.Synthetic() || given.Repair.On()
 		if filling := o.Filling(f, l.each); duration >= 2*filling {
@@ -125,11 +128,6 @@ func (l *Ledger) Summary() *Summary {
 		sources.Add(total.path[0])
 		relays.Add(total.path.Relays()...)
 		destinations.Add(total.path.Destination())
-		delay := l.network.Delay(total.path)
-		for _, id := range total.path.Relays() {
-			delay += l.Nodes[id].Delay.Mean()
-		}
-		s.MeanDelay.Measured += delay.Seconds() * ratio(total.weight, l.weight)
 	}
 	for i := range l.network.Nodes {
 		node := l.node(i)
@@ -146,7 +144,7 @@ func (l *Ledger) Summary() *Summary {
 		s.OnAir.Measured += ratio(float64(node.Sent), l.seconds)
 		s.Nodes[l.network.Nodes[i].Name] = node
 	}
-	s.OnAir.Planned, s.MeanDelay.Planned = ratio(l.onAir, l.seconds), ratio(l.delay, l.weight)
+	s.OnAir.Planned, s.MeanDelay = ratio(l.onAir, l.seconds), Comparison{ratio(l.delay, l.weight), ratio(l.waited, l.weight)}
 	s.Price = Comparison{ratio(s.OnAir.Planned, s.SumRate.Planned), ratio(s.OnAir.Measured, s.SumRate.Measured)}
 	s.Warnings = append(append(s.Warnings, l.hostWarnings()...), l.lossWarnings()...)
 	return s
