@@ -47,7 +47,7 @@ func (l *lines) Read(p []byte) (int, error) {
 	return len(kept), err
 }
 
-var errNotCapture = errors.New("this is not pcap, pcapng, CSV with the columns time and channel, or an export from tshark or Wireshark")
+var errNotCapture = errors.New("this is not pcap, pcapng, or CSV with the columns time and channel, nor an export from tshark or Wireshark")
 
 func (d *decoder) readCSV(r io.Reader) error {
 	source := &lines{in: bufio.NewReader(text.NewReader(r))}

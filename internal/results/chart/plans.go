@@ -131,7 +131,6 @@ func Timeline(a *summary.Anonymity) *Chart {
 	c.dots("", measured, blue, 2)
 	c.line("planned", plotter.XYs{{X: c.X.Min, Y: a.Planned}, {X: c.X.Max, Y: a.Planned}}, ink).Dashes = dashes
 	timeAxis(&c.X)
-	c.Y.Min, c.Y.Max = 0, 1.02
-	c.Legend.Left, c.Legend.XOffs, c.Legend.YOffs = true, 6, 6
+	c.Y.Min, c.Y.Max, c.Legend.Top, c.Legend.YOffs = 0, 1.02, max(a.Measured, a.Planned) < 0.6, 4
 	return c
 }
