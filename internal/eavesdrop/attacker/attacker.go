@@ -170,7 +170,7 @@ func (a *analyst) addSession(index int, r *recording) {
 	session := Session{Index: index, Seconds: whole.Seconds(), Listened: r.length.Seconds(), Found: []Dependence{}}
 	var counts []int
 	for id, epochs := range r.epochs {
-		session.Heard = append(session.Heard, len(epochs))
+		session.Heard, r.bursts = append(session.Heard, len(epochs)), append(r.bursts, burstinessOf(epochs, r.length))
 		if a.gaps[id].add(epochs, r.length); len(epochs) > 0 {
 			counts = append(counts, len(epochs))
 		}

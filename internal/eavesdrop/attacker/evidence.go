@@ -53,7 +53,7 @@ func (m *model) study(r *recording, threshold float64) *study {
 		s.correlograms[p] = m.correlate(p, r.epochs[pair.from], r.epochs[pair.to], r.length)
 		s.grids[p] = m.testGrid(pair, r.sent[pair.from], r.beats[pair.from], r.beats[pair.to], r.length)
 	})
-	host := m.newBaseline(s.correlograms, m.binsFor(r.length), r.length)
+	host := m.newBaseline(s.correlograms, m.binsFor(r.length), r.length, r.bursts)
 	inParallel(n, func(p int) {
 		if tests := host.tests(p, s.correlograms[p], s.correlograms[m.pairs[p].reverse]); len(tests) > 0 {
 			m.weighLeaks(s, p, tests, threshold)

@@ -13,14 +13,15 @@ type baseline struct {
 	correlograms []Correlogram // by pair
 	length       time.Duration // of one recording
 	windows      []window
+	bursts       []burstiness // by node
 	// The sums over the control pairs, by window.
 	seen, expected, squares []float64
 	controls                int
 }
 
-func (m *model) newBaseline(correlograms []Correlogram, bins int, length time.Duration) *baseline {
+func (m *model) newBaseline(correlograms []Correlogram, bins int, length time.Duration, bursts []burstiness) *baseline {
 	windows := windowsOf(bins)
-	b := &baseline{m, correlograms, length, windows, make([]float64, len(windows)), make([]float64, len(windows)), make([]float64, len(windows)), 0}
+	b := &baseline{m, correlograms, length, windows, bursts, make([]float64, len(windows)), make([]float64, len(windows)), make([]float64, len(windows)), 0}
 	var controls []int
 	for p := range m.pairs {
 		if b.isControl(p) {
@@ -51,6 +52,11 @@ func (b *baseline) square(p, i int) float64 {
 	return d * d
 }
 
+// variance is that of a window's count between independent channels, in units of Poisson's.
+func (b *baseline) variance(p *pair, width time.Duration) float64 {
+	return b.model.dispersion(p, width, b.length) * b.bursts[p.from].over(width) * b.bursts[p.to].over(width)
+}
+
 // fewestControls are needed to estimate a spread.
 const fewestControls = 4
 
@@ -65,7 +71,7 @@ func (b *baseline) tests(p int, c, back Correlogram) []test {
 	reverse := &b.model.pairs[pair.reverse]
 	mirrored := pair.origin == 0 && reverse.origin == 0 && !pair.locked
 	for i, w := range b.windows {
-		variance := b.model.dispersion(pair, LagEdge(w.high)-LagEdge(w.low), b.length)
+		variance := b.variance(pair, LagEdge(w.high)-LagEdge(w.low))
 		t := test{window: w}
 		t.seen, t.expected = c.sum(w)
 		seen, expected, squares, controls := b.seen[i], b.expected[i], b.squares[i], b.controls
@@ -113,7 +119,7 @@ func (b *baseline) unexplained(pair *pair, t *test, forth, back Correlogram) flo
 		leak = weaker(leak, (t.seen-seen)/math.Sqrt(t.seen+seen+1)/t.spread)
 	}
 	if pair.crowded {
-		leak = weaker(leak, netRoom*deviation(netSeen, netExpected)/math.Sqrt(b.model.dispersion(pair, LagEdge(max(t.high, near)), b.length)))
+		leak = weaker(leak, netRoom*deviation(netSeen, netExpected)/math.Sqrt(b.variance(pair, LagEdge(max(t.high, near)))))
 	}
 	return leak
 }

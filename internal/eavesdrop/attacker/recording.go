@@ -15,6 +15,8 @@ type recording struct {
 	// to do with a grid has them.
 	sent  [][]time.Duration
 	beats []*beats
+	// bursts is by node, once the stalls are cut out.
+	bursts []burstiness
 }
 
 // record cuts a session out of the channels' epochs. It returns nil if all are silent.
@@ -54,7 +56,7 @@ func spread(epochs []time.Duration, tick, length time.Duration, rng *rand.Rand) 
 
 // prefix returns the first part of the recording.
 func (r *recording) prefix(length time.Duration) *recording {
-	p := &recording{epochs: make([][]time.Duration, len(r.epochs)), length: min(length, r.length), sent: r.sent, beats: r.beats}
+	p := &recording{epochs: make([][]time.Duration, len(r.epochs)), length: min(length, r.length), sent: r.sent, beats: r.beats, bursts: r.bursts}
 	for id, epochs := range r.epochs {
 		p.epochs[id] = between(epochs, 0, p.length)
 	}

@@ -93,7 +93,7 @@ func (r *Result) Sum(include func(session *Session, from, to topology.ID) bool) 
 			}
 		}
 	}
-	controls := m.newBaseline(sums, m.bins, longest)
+	controls := m.newBaseline(sums, m.bins, longest, r.meanBursts())
 	for p, pair := range m.pairs {
 		if sum := &all[p]; pair.ordered() && sums[p].Expected[0] > 0 {
 			// The reverse direction is the pair's own control, so it must be of the same sessions.
@@ -109,6 +109,23 @@ func (r *Result) Sum(include func(session *Session, from, to topology.ID) bool) 
 	}
 	slices.SortStableFunc(pairs, func(a, b Pair) int { return cmp.Compare(b.Strength(), a.Strength()) })
 	return pairs
+}
+
+// meanBursts averages each channel over the sessions in which it sends.
+func (r *Result) meanBursts() []burstiness {
+	means := make([]burstiness, len(r.model.channels))
+	for id := range means {
+		var sending float32
+		for _, kept := range r.kept {
+			if len(kept.epochs[id]) > 0 {
+				sending++
+				for i, b := range kept.bursts[id] {
+					means[id][i] += (b - means[id][i]) / sending
+				}
+			}
+		}
+	}
+	return means
 }
 
 // Thinnest returns the tested pair that has the fewest cells.

@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -40,7 +41,12 @@ type Writer struct {
 	rotated  int
 	reported uint64 // drops noted in earlier files
 	dropped  uint64
-	buffer   gopacket.SerializeBuffer
+	// The rest is kept so that writing does not allocate.
+	buffer    gopacket.SerializeBuffer
+	udp       layers.UDP
+	ip4       layers.IPv4
+	ip6       layers.IPv6
+	addresses [2][16]byte
 }
 
 // Create never replaces a file. With a limit above zero, the capture moves on to
@@ -57,8 +63,8 @@ func (w *Writer) open() (err error) {
 	if w.file, err = os.OpenFile(w.path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644); err != nil {
 		return err
 	}
-	w.size = 1024 // the headers and the statistics
-	w.out, err = pcapgo.NewNgWriterInterface(w.file,
+	w.size = 1024                                                                // the headers and the statistics
+	w.out, err = pcapgo.NewNgWriterInterface(bufio.NewWriterSize(w.file, 1<<16), // which it takes for its own buffer
 		pcapgo.NgInterface{LinkType: layers.LinkTypeRaw, TimestampResolution: 9, SnapLength: uint32(w.snap)},
 		pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "Veilhop"}})
 	if err == nil {
@@ -120,20 +126,19 @@ func (w *Writer) WriteIP(unixNano int64, start []byte, length int) error {
 // and begins with start. The UDP checksum is left at zero.
 func (w *Writer) WriteUDP(unixNano int64, from, to netip.AddrPort, start []byte, length int) error {
 	length += udpHeader
-	udp := &layers.UDP{SrcPort: layers.UDPPort(from.Port()), DstPort: layers.UDPPort(to.Port()), Length: uint16(length)}
-	source, destination := from.Addr().AsSlice(), to.Addr().AsSlice()
-	if err := gopacket.SerializeLayers(w.buffer, gopacket.SerializeOptions{}, udp, gopacket.Payload(start)); err != nil {
-		return err
-	}
-	var ip gopacket.SerializableLayer
+	w.udp.SrcPort, w.udp.DstPort, w.udp.Length = layers.UDPPort(from.Port()), layers.UDPPort(to.Port()), uint16(length)
+	w.addresses = [2][16]byte{from.Addr().As16(), to.Addr().As16()}
+	source, destination := w.addresses[0][:], w.addresses[1][:]
+	var ip gopacket.SerializableLayer = &w.ip6
 	if from.Addr().Is4() {
 		length += 20
-		ip = &layers.IPv4{Version: 4, IHL: 5, Length: uint16(length), TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: source, DstIP: destination}
+		ip, w.ip4 = &w.ip4, layers.IPv4{Version: 4, IHL: 5, Length: uint16(length), TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: source[12:], DstIP: destination[12:]}
 	} else {
-		ip = &layers.IPv6{Version: 6, Length: uint16(length), HopLimit: 64, NextHeader: layers.IPProtocolUDP, SrcIP: source, DstIP: destination}
+		w.ip6 = layers.IPv6{Version: 6, Length: uint16(length), HopLimit: 64, NextHeader: layers.IPProtocolUDP, SrcIP: source, DstIP: destination}
 		length += 40
 	}
-	if err := ip.SerializeTo(w.buffer, gopacket.SerializeOptions{ComputeChecksums: true}); err != nil {
+	if err := errors.Join(w.buffer.Clear(), gopacket.Payload(start).SerializeTo(w.buffer, gopacket.SerializeOptions{}),
+		w.udp.SerializeTo(w.buffer, gopacket.SerializeOptions{}), ip.SerializeTo(w.buffer, gopacket.SerializeOptions{ComputeChecksums: true})); err != nil {
 		return err
 	}
 	return w.WriteIP(unixNano, w.buffer.Bytes(), length)

@@ -10,8 +10,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"os"
-	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -29,8 +27,11 @@ import (
 // The sniffer reads on a clock of its own. The kernel has stamped each packet
 // already, and waking for it would take a core from the nodes just as they send.
 const (
-	poll  = 5 * time.Millisecond
-	batch = 256
+	poll = 5 * time.Millisecond
+	// A batch takes some 30 µs, after which a node on the same core may go ahead.
+	batch, mostBatches = 16, 4096
+	// mostHeard is the cells a second for which a buffer is asked.
+	mostHeard = 500e3
 	// checkEvery is how soon a deleted interface is noticed.
 	checkEvery = 250 * time.Millisecond
 )
@@ -91,9 +92,7 @@ func (c *Record) Run(ctx context.Context) (err error) {
 // giveWay keeps the sniffer's threads from preempting a node as they wake. They
 // still get their share of the CPU, and later threads inherit the policy.
 func giveWay() {
-	tasks, _ := os.ReadDir("/proc/self/task")
-	for _, task := range tasks {
-		thread, _ := strconv.Atoi(task.Name())
+	for _, thread := range program.Threads() {
 		if attr, err := unix.SchedGetAttr(thread, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
 			attr.Policy = unix.SCHED_BATCH
 			_ = unix.SchedSetAttr(thread, attr, 0) // a sandbox may forbid it
@@ -130,6 +129,7 @@ func (r *recorder) open(ctx context.Context, c *Record) (err error) {
 	if err != nil {
 		return err
 	}
+	_ = socket.FitBuffer(mostHeard) // what the host allows will do, and drops are counted
 	if r.sockets = append(r.sockets, socket); c.Coalesce {
 		socket.Coalesce()
 	}
@@ -147,7 +147,8 @@ func (r *recorder) record(ctx context.Context) (err error) {
 		}
 		for _, socket := range r.sockets {
 			// The bound lets a flood neither postpone the flush nor prevent the stop.
-			for i, n := 0, batch; i < 256 && n == batch; i++ {
+			for i, n := 0, batch; i < mostBatches && n == batch; i++ {
+				_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
 				datagrams := r.reader.Read(socket, batch)
 				if err := r.write(datagrams); err != nil {
 					return err

@@ -5,10 +5,14 @@ package live
 import (
 	"maps"
 	"math/rand/v2"
+	"runtime"
+	"runtime/debug"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/lab/process"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -54,4 +58,21 @@ func (l *lab) assignCPUs(cpus []int) {
 			l.spare = cpus
 		}
 	}
+}
+
+// stepAside keeps the controller itself to the spare CPUs until restore is called.
+func (l *lab) stepAside() (restore func()) {
+	debug.FreeOSMemory() // or the runtime would hand back the planner's during the first sessions
+	if len(l.spare) == 0 {
+		return func() {}
+	}
+	confine := func(cpus []int) {
+		for _, thread := range program.Threads() {
+			_ = process.Confine(thread, cpus) // a thread may have ended
+		}
+	}
+	all, processors := allowedCPUs(), runtime.GOMAXPROCS(0)
+	runtime.GOMAXPROCS(processors) // which would follow the CPUs
+	confine(l.spare)
+	return func() { confine(all) }
 }

@@ -189,6 +189,7 @@ func (l *lab) conduct(ctx context.Context) error {
 		return fmt.Errorf("the network did not come up: %w", err)
 	}
 	l.Say("%d nodes are ready (%s) after %.1f s", len(l.Nodes), l.Net, time.Since(l.began).Seconds())
+	defer l.stepAside()()
 	conductor := conductor.Conductor{Experiment: l.Experiment, Fleet: fleet, Net: l.Net, Tap: l.tap, Begun: l.Begun}
 	return conductor.Conduct(ctx)
 }

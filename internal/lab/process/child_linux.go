@@ -77,6 +77,15 @@ func Start(spec Spec, failed func(error)) *Child {
 	return c
 }
 
+// Confine keeps a thread, or for zero the calling one, to some CPUs.
+func Confine(thread int, cpus []int) error {
+	var set unix.CPUSet
+	for _, cpu := range cpus {
+		set.Set(cpu)
+	}
+	return unix.SchedSetaffinity(thread, &set)
+}
+
 // Stop ends children, all at once, and waits for them.
 func Stop(children ...*Child) {
 	for _, c := range children {
@@ -99,11 +108,7 @@ func (c *Child) supervise(stopping <-chan struct{}) error {
 		}
 	}
 	if len(c.CPUs) > 0 {
-		var set unix.CPUSet
-		for _, cpu := range c.CPUs {
-			set.Set(cpu)
-		}
-		if err := unix.SchedSetaffinity(0, &set); err != nil { // the child inherits this thread's
+		if err := Confine(0, c.CPUs); err != nil { // the child inherits this thread's
 			return fmt.Errorf("cannot keep %s to the CPUs %v: %w", c.Name, c.CPUs, err)
 		}
 	}

@@ -117,6 +117,7 @@ func agendaOf(part *control.Part) pacer.Agenda {
 	}
 	a := pacer.Agenda{
 		DrainEvery: span(48, part.HeardRate, 250*time.Microsecond, idleDrain), // the smallest usual buffer holds 90 cells
+		Heard:      part.HeardRate, Gap: span(1, rate, 0, time.Hour),
 		MaxLate:    span(2, rate, time.Millisecond, 50*time.Millisecond),
 		Forwarding: slices.ContainsFunc(part.Routes, func(r control.Route) bool { return r.Action == control.Forward }),
 	}

@@ -34,6 +34,9 @@ type Agenda struct {
 	// DrainEvery bounds the time between drains when epochs are far apart, and
 	// Stale when they are too close to leave time for any.
 	DrainEvery, Stale time.Duration
+	// Heard is the most datagrams a second that can arrive, and Gap the mean time between epochs.
+	Heard float64
+	Gap   time.Duration
 	// MaxLate is how overdue an epoch may be and still be sent.
 	MaxLate time.Duration
 	// Reading and Sealing are the budgets for the work of one tick, or zero without ticks.
@@ -66,6 +69,7 @@ const Batch = 32
 // These costs are budgets, not measurements: measuring them would let traffic
 // into the timing.
 const (
+	readCost     = 2 * time.Microsecond // the system call
 	datagramCost = 3 * time.Microsecond // to read and open one datagram
 	prepareCost  = 4 * time.Microsecond
 	// workSlot covers a drain and a seal with cold caches. A thread that wakes too
@@ -105,7 +109,13 @@ func (p *Pacer) Guard() time.Duration { return time.Duration(p.oversleep.Load())
 func (p *Pacer) Step() {
 	now := p.clock.Now()
 	a := p.work.Agenda(now)
-	wake := a.Epoch - p.Guard() - a.Reading - a.Sealing
+	guard, slot := p.Guard(), workSlot
+	if a.Heard == 0 && a.Sealing == 0 && a.Gap < 2*guard {
+		// A thread that spins through most gaps loses its core for whole milliseconds. One
+		// that hears nothing has nothing to hide in the guard, and is better a little late.
+		guard, slot = a.Gap/2, prepareCost
+	}
+	wake := a.Epoch - guard - a.Reading - a.Sealing
 	chore := min(a.Change, p.lastDrain+a.DrainEvery)
 	switch {
 	case now-a.Epoch > a.MaxLate:
@@ -126,8 +136,8 @@ func (p *Pacer) Step() {
 		if now = p.clock.Now(); now < wake {
 			p.drain(now, Batch)
 		}
-	case p.backlog && wake-now > datagramCost:
-		p.drain(now, int((wake-now)/datagramCost))
+	case p.backlog && wake-now > readCost+datagramCost:
+		p.drain(now, int((wake-now-readCost)/datagramCost))
 	case chore < wake-workSlot:
 		p.clock.SleepUntil(chore)
 		p.drainUntil(wake)
@@ -135,22 +145,27 @@ func (p *Pacer) Step() {
 		p.clock.SleepUntil(wake)
 		if now = p.clock.Now(); now >= wake && now-a.Epoch <= a.MaxLate {
 			p.adapt(now - wake)
-			p.emit(&a, now, max(a.Epoch, now+workSlot+a.Reading+a.Sealing))
+			p.emit(&a, now, max(a.Epoch, now+slot+a.Reading+a.Sealing))
 		}
 	}
 }
 
 func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
-	if !a.Forwarding { // forwarding does not fit a budget, and can wait until after the epoch
-		p.drainUntil(departure - prepareCost - a.Sealing)
-	}
-	if now-p.lastDrain > a.Stale && departure-now < prepareCost+datagramCost+a.Sealing {
-		// The host is behind its schedule already.
+	stale := a.Heard > 0 && now-p.lastDrain > a.Stale && departure-now < prepareCost+readCost+datagramCost+a.Sealing
+	switch {
+	case stale && (a.Sealing > 0 || a.Forwarding): // the host is behind its schedule already
 		for batches := a.Reading / (Batch * time.Microsecond); batches >= 0; batches-- {
 			if p.drain(now, Batch); !p.backlog {
 				break
 			}
 		}
+	case stale:
+		// The epochs have left no time to read, so this one waits: by what could have come, not by what has.
+		limit := int(min(1+1.5*a.Heard*(now-p.lastDrain).Seconds(), Batch))
+		departure = now + readCost + time.Duration(limit)*datagramCost + prepareCost
+		p.drain(now, limit)
+	case !a.Forwarding && (a.Heard > 0 || now-p.lastDrain > time.Millisecond): // forwarding does not fit a budget, and can wait
+		p.drainUntil(departure - prepareCost - a.Sealing)
 	}
 	p.work.Prepare(max(departure, p.clock.Now()))
 	if rest := departure - p.Guard(); a.Sealing > 0 && rest-p.clock.Now() > workSlot {
@@ -164,8 +179,8 @@ func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
 
 // drainUntil reads until the socket is empty or the time is up.
 func (p *Pacer) drainUntil(limit time.Duration) {
-	for now := p.clock.Now(); limit-now >= datagramCost; now = p.clock.Now() {
-		if p.drain(now, int(min((limit-now)/datagramCost, Batch))); !p.backlog || limit-now > time.Millisecond {
+	for now := p.clock.Now(); limit-now >= readCost+datagramCost; now = p.clock.Now() {
+		if p.drain(now, int(min((limit-now-readCost)/datagramCost, Batch))); !p.backlog || limit-now > time.Millisecond {
 			return // a long drain goes on from Step, which can see a change of session
 		}
 	}
