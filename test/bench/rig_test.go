@@ -35,7 +35,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	os.Exit(harness.Main(m, map[string]func([]string) error{"forwarder": forwarder}))
+	os.Exit(harness.Main(m, map[string]func([]string) error{"forwarder": forwarder, "bare link": bareLink, "client": client, "server": server}))
 }
 
 // The load comes from one CPU, and what is measured runs on the other.
@@ -234,6 +234,12 @@ func (s *sample) loss() float64 {
 	return 1 - float64(s.Counts[tally.Relayed])/float64(s.Counts[tally.Received]+s.Counts[tally.SocketDrops])
 }
 
-func (r *rig) mebibytes() float64 {
-	return harness.Scrape(r.config.Metrics).Sum("process_resident_memory_bytes") / (1 << 20)
+func (r *rig) mebibytes() float64 { return resident(r.relay.Process.Pid) }
+
+// resident returns the memory of a process in MiB, or zero if it has ended.
+func resident(pid int) float64 {
+	var size, pages float64
+	data, _ := os.ReadFile(fmt.Sprintf("/proc/%d/statm", pid))
+	_, _ = fmt.Sscan(string(data), &size, &pages)
+	return pages * float64(os.Getpagesize()) / (1 << 20)
 }

@@ -4,18 +4,15 @@ package bench
 
 import (
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/node/medium"
 	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/node/settings"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/pkg/wire"
 	"github.com/veilhop/veilhop/test/harness"
 )
@@ -53,7 +50,7 @@ func median(values []float64) float64 {
 	return values[len(values)/2]
 }
 
-// BenchmarkSpeed compares the relays with a bare forwarder and with wireguard-go.
+// BenchmarkSpeed compares a visible relay with a bare forwarder.
 // Each figure is the best of five trials, since noise only slows things down.
 // The last hop is a socket that nobody reads, so it counts by dropping.
 func BenchmarkSpeed(b *testing.B) {
@@ -75,31 +72,9 @@ func BenchmarkSpeed(b *testing.B) {
 		})
 		costs = append(costs, s.perCell())
 	}
-	bare, visible, cost, covert := slices.Max(bares), slices.Max(visibles), slices.Min(costs), 0.0
-	for rate, misses := 50e3, 0; misses < 3; {
-		if misses++; r.holds(rate) {
-			covert, rate, misses = rate, rate+20e3, 0
-		}
-	}
-	// A benchmark that has sub-benchmarks reports no metrics of its own.
-	fmt.Printf("bare %.0f/s; visible %.0f/s (%.2f of bare) at %.1f µs of CPU; covert %.0f/s (%.2f of bare)\n", bare, visible, visible/bare, cost, covert, covert/bare)
-	r.become(0, time.Second, 1)
-	b.Run("wireguard-go", func(b *testing.B) {
-		rate, peerCost := wireguard(b)
-		b.ReportMetric(rate, "packets/s")
-		b.ReportMetric(peerCost, "cpu-µs/packet")
-		b.ReportMetric(cost/peerCost, "visible/wireguard-cpu")
-	})
-}
-
-// holds reports whether a covert relay keeps a rate, with the loss of Theorem 1.
-func (r *rig) holds(rate float64) bool {
-	const deadline = time.Millisecond
-	r.become(rate, deadline, 1)
-	s := r.measure(func() { r.send(rate, trial) })
-	want, offered := theory.Relay{In: rate, Out: rate}.Loss(deadline.Seconds()), float64(s.Counts[tally.Received]+s.Counts[tally.SocketDrops])/trial.Seconds()
-	fmt.Printf("covert at %.0f/s: loss %.4f against %.4f, skipped %d, median lateness %v\n", rate, s.loss(), want, s.Counts[tally.SkippedEpochs], s.Lateness.Quantile(0.5))
-	return math.Abs(s.loss()-want) <= 0.02 && offered > 0.99*rate
+	b.ReportMetric(slices.Max(bares), "bare/s")
+	b.ReportMetric(slices.Max(visibles), "visible/s")
+	b.ReportMetric(slices.Min(costs), "cpu-µs/cell")
 }
 
 // BenchmarkLateness compares a covert relay at 1000 cells/s with time.Sleep.

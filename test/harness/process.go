@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -33,7 +34,14 @@ func Start(t testing.TB, program string, args ...string) *Process {
 // StartHelper starts one of the helpers that Main was given.
 func StartHelper(t testing.TB, name string, args ...string) *Process {
 	t.Helper()
-	command := exec.Command(os.Args[0], args...)
+	return StartHelperIn(t, nil, name, args...)
+}
+
+// StartHelperIn is StartHelper behind a prefix, such as ip netns exec NAME.
+func StartHelperIn(t testing.TB, prefix []string, name string, args ...string) *Process {
+	t.Helper()
+	args = slices.Concat(prefix, os.Args[:1], args)
+	command := exec.Command(args[0], args[1:]...)
 	command.Env = append(os.Environ(), role+"="+name)
 	return StartCommand(t, command)
 }

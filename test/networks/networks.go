@@ -78,3 +78,30 @@ func Ring(n int, lines ...string) string {
 	}
 	return b.String() + strings.Join(lines, "\n") + "\n"
 }
+
+// Mesh is Ring with a chord from every fourth node, and the given rate and deadline.
+func Mesh(n int, rate float64, deadline string, lines ...string) string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "rate: %g\ndeadline: %s\ntwo_way: true\nsessions: {pairs: 1}\nlinks:\n", rate, deadline)
+	for i := range n {
+		if fmt.Fprintf(&b, "  N%03d: [N%03d", i, (i+1)%n); i%4 == 0 {
+			fmt.Fprintf(&b, ", N%03d", (i+2+i*i%(n/3))%n)
+		}
+		b.WriteString("]\n")
+	}
+	return b.String() + strings.Join(lines, "\n") + "\n"
+}
+
+// TwoDestinations has a secret that no cell shows: which of two silent nodes receives.
+const TwoDestinations = `rate: 1000
+deadline: 4ms
+links: {S: [B], B: [D1, D2]}
+sessions: [{paths: [[S, B, D1]]}, {paths: [[S, B, D2]]}]
+covert: [B]
+fec: on
+`
+
+// TwoRelays has one flow through A or B, while the other gives cover.
+func TwoRelays(lines ...string) string {
+	return "links: {S: [A, B], A: [D], B: [D]}\nsessions: [{paths: [[S, A, D]]}, {paths: [[S, B, D]]}]\ncover: all\n" + strings.Join(lines, "\n") + "\n"
+}

@@ -75,8 +75,6 @@ func TestATickedRelayThatSendsWhatItHas(t *testing.T) {
 	}
 }
 
-const twoDestinations = `{rate: 1000, deadline: 4ms, links: {S: [B], B: [D1, D2]}, covert: [B], sessions: [{paths: [[S, B, D1]]}, {paths: [[S, B, D2]]}]}`
-
 // withReplies adds each node's answer to its part. The destination takes so much longer.
 func withReplies(r *trial, slower time.Duration) *trial {
 	rng, controller := rand.New(rand.NewPCG(1, 1)), netip.MustParseAddrPort("198.19.0.2:40000")
@@ -94,7 +92,7 @@ func withReplies(r *trial, slower time.Duration) *trial {
 }
 
 func TestTheLearnerFindsASlowReply(t *testing.T) {
-	p := planned(t, twoDestinations)
+	p := planned(t, networks.TwoDestinations)
 	a, v := withReplies(simulate(t, p, 300, 200*time.Millisecond, 1), 350*time.Microsecond).judge(t, summary.Leak)
 	if a.Model.Measured < 0.99 || a.Measured > 0.95 || len(v.Leaks) == 0 || !strings.Contains(v.Leaks[0], "control port") {
 		t.Errorf("got %+v, %+v, %q", a.Model, a.Learned, v.Leaks)
@@ -124,7 +122,7 @@ func withCounters(r *trial, every int) *trial {
 }
 
 func TestTheLearnerFindsASkippingCounter(t *testing.T) {
-	p := planned(t, `{rate: 1000, deadline: 4ms, links: {S: [A, B], A: [D], B: [D]}, covert: all, cover: all, sessions: [{paths: [[S, A, D]]}, {paths: [[S, B, D]]}]}`)
+	p := planned(t, networks.TwoRelays("rate: 1000", "deadline: 4ms", "covert: all"))
 	if _, v := withCounters(simulate(t, p, 600, 200*time.Millisecond, 1), 1250).judge(t, summary.Leak); len(v.Leaks) == 0 || !strings.Contains(v.Leaks[0], "clear counter") {
 		t.Errorf("got %q", v.Leaks)
 	}

@@ -1,0 +1,83 @@
+//go:build linux
+
+package bench
+
+import (
+	"fmt"
+	"io/fs"
+	"strings"
+	"testing"
+
+	"github.com/veilhop/veilhop/configs"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
+)
+
+func show(name string, s *summary.Summary) {
+	epochs := uint64(0)
+	for _, node := range s.Nodes {
+		epochs += node.Sent
+	}
+	fmt.Printf("%s: %d sessions, %d epochs, α %.3f, learner %+v: %s %q %q\n", name, s.Sessions, epochs, s.Anonymity.Model.Measured, *s.Anonymity.Learned, s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing)
+}
+
+// BenchmarkTickedLeak attacks over ten million ticked epochs. The control has visible
+// relays, and claims that they are covert.
+func BenchmarkTickedLeak(b *testing.B) {
+	const rate = "rate: 30000\ndeadline: 10ms\ntick: 1ms"
+	hidden := harness.StartRun(b, networks.TwoRelays(rate, "covert: all"), "--sessions=120", "--duration=1s")
+	show("covert", hidden.Finish())
+	control := harness.StartRun(b, networks.TwoRelays(rate, "covert: []"), "--sessions=40", "--duration=1s")
+	control.Finish()
+	claim, err := runfolder.Read[public.Facts](hidden.Dir, runfolder.PublicFile)
+	harness.Must(b, err)
+	facts, err := runfolder.Read[public.Facts](control.Dir, runfolder.PublicFile)
+	harness.Must(b, err)
+	truth, err := runfolder.Read[runfolder.Truth](control.Dir, runfolder.TruthFile)
+	harness.Must(b, err)
+	facts.Strategy, facts.Planned = claim.Strategy, claim.Planned
+	for i := range truth.Sessions {
+		truth.Sessions[i].Covert = []string{"A", "B"}
+	}
+	harness.Must(b, runfolder.Write(control.Dir, runfolder.PublicFile, facts))
+	harness.Must(b, runfolder.Write(control.Dir, runfolder.TruthFile, truth))
+	harness.Do(b, "veilhop", "analyze", control.Dir)
+	show("control", harness.Summary(b, control.Dir))
+}
+
+// BenchmarkSideChannels gives the learning attacker every packet of 2000 sessions: of two
+// destinations, and of two relays whose deadline is short enough for sealed cells to expire.
+func BenchmarkSideChannels(b *testing.B) {
+	harness.Need(b, "root")
+	for name, network := range map[string]string{"destinations": networks.TwoDestinations, "relays": networks.TwoRelays("rate: 1000\ndeadline: 1ms", "covert: all")} {
+		b.Run(name, func(b *testing.B) {
+			show(name, harness.StartRun(b, network, "--sessions=2000", "--duration=200ms", "--record=all").Finish())
+		})
+	}
+}
+
+// BenchmarkExamples runs each shipped example ten times, and counts the verdicts.
+func BenchmarkExamples(b *testing.B) {
+	names, err := fs.Glob(configs.Examples, "*.yaml")
+	harness.Must(b, err)
+	for _, name := range names {
+		b.Run(strings.TrimSuffix(name, ".yaml"), func(b *testing.B) {
+			source, err := configs.Examples.ReadFile(name)
+			harness.Must(b, err)
+			args, verdicts := []string{"--duration=5s"}, map[summary.Result]int{}
+			if len(networks.Parse(b, string(source)).Sessions) > 1 {
+				args = []string{"--sessions=16", "--duration=700ms"}
+			}
+			for range 10 {
+				v := harness.StartRun(b, string(source), args...).Finish().Verdict
+				if verdicts[v.Result]++; v.Result != summary.NoLeak {
+					fmt.Printf("%s %q %q\n", v.Reason, v.Leaks, v.Missing)
+				}
+			}
+			fmt.Println(name, verdicts)
+		})
+	}
+}
