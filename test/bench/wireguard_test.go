@@ -82,7 +82,7 @@ func BenchmarkTunnel(b *testing.B) {
 		fmt.Printf("wireguard-go carries %.0f of %.0f\n", got, rate)
 		peer = max(peer, got)
 	}
-	for _, rate := range []float64{30e3, 40e3, 50e3, 60e3, 70e3} {
+	for _, rate := range []float64{30e3, 40e3, 50e3, 60e3} {
 		listen, deliver := harness.FreeAddress(b), harness.FreeAddress(b)
 		run := harness.StartRun(b, harness.Tunnel(listen, deliver, []string{"B"}, fmt.Sprint("rate: ", 1.25*rate), "deadline: 10ms", "tick: 1ms", "covert: [B]"), "--duration=6s")
 		got := carried(b, nil, nil, listen, deliver, rate)

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/harness"
 	"github.com/veilhop/veilhop/test/networks"
@@ -121,15 +122,13 @@ func TestLinkLossAndAPartitionHeal(t *testing.T) {
 	harness.Near(t, "the rate with 5 % loss", growth("d", deliveredTotal, 3*time.Second), 760, 100)
 	block("d", "")
 	harness.Near(t, "the relay's rate while its neighbour is down", growth("b", "veilhop_cells_sent_total", 3*time.Second), 1000, 100)
-	if up := h.scrape("b").Sum("veilhop_link_up", "out"); up != 0 {
-		t.Error("control: the partition went unnoticed")
-	}
+	harness.Eventually(t, peer.Ping+peer.Timeout, "the partition to be noticed", func() bool { return h.scrape("b").Sum("veilhop_link_up", "out") == 0 })
 	nft("d", "delete table inet fault")
 	harness.Eventually(t, 5*time.Second, "the link", func() bool { return h.scrape("b").Sum("veilhop_link_up") == 2 })
 	harness.Near(t, "the rate afterwards", growth("d", deliveredTotal, 2*time.Second), 800, 100)
 
 	run.Signal(syscall.SIGKILL)
-	time.Sleep(2500 * time.Millisecond) // longer than the control connection lasts
+	time.Sleep(peer.Ping + peer.Timeout) // as long as the control connection lasts
 	harness.Near(t, "the rate without a controller", growth("d", deliveredTotal, 2*time.Second), 800, 100)
 	checkBooks(t, h.run("--duration=1s").Finish())
 }

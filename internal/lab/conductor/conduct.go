@@ -234,7 +234,7 @@ func (c *Conductor) save() error {
 			c.Warn("%s: %s", m.Name, warning)
 		}
 		if m.restarts > 0 {
-			c.Warn("%s restarted during the run, and up to %v of its counts are lost each time", m.Name, reportEvery)
+			c.Warn("%s restarted during the run, and up to %v of its counts are lost each time", m.Name, m.reportEvery)
 		}
 		if m.offset > maxOffset {
 			c.Warn("the clock of %s is off by more than %v, so its sessions begin at the wrong time; synchronize the hosts with NTP or PTP", m.Name, maxOffset)

@@ -41,11 +41,28 @@ func Connect(deployment *settings.Controller, network *topology.Network, conn *n
 	sizes := control.SizesFor(network)
 	for id, node := range deployment.Nodes {
 		m := newMember(node, sizes, network.Heard(topology.ID(id)))
-		m.turn = time.Duration(id/askedTogether) * peer.Slot
+		m.turn, m.reportEvery = time.Duration(id/askedTogether)*peer.Slot, time.Duration(2+len(deployment.Nodes)/10)*time.Second
 		f.members = append(f.members, m)
 		f.done.Go(func() { m.keep(ctx, f.endpoint, own.Addr()) })
 	}
+	f.done.Go(func() { f.heedKnocks(ctx) })
 	return f, nil
+}
+
+// heedKnocks wakes the member of a daemon that says it has restarted.
+func (f *Fleet) heedKnocks(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case from := <-f.endpoint.Knocked():
+			f.each(func(_ int, m *member) {
+				if m.address == from {
+					m.wake()
+				}
+			})
+		}
+	}
 }
 
 // askedTogether nodes are asked in one slot, so that their answers fit the socket's buffer.

@@ -14,17 +14,16 @@ import (
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
-// reportEvery bounds the counts that are lost with a daemon that is killed.
-const reportEvery = 2 * time.Second
-
 // A member is one node: what it should be doing, and what it has reported.
 type member struct {
 	settings.Member
 	sizes control.Sizes
 	woken chan struct{}
 	// turn is how long after the first node this one is asked.
-	turn  time.Duration
-	hears []topology.ID
+	turn time.Duration
+	// reportEvery bounds the counts that are lost with a daemon that is killed.
+	reportEvery time.Duration
+	hears       []topology.ID
 
 	mutex   sync.Mutex
 	address netip.AddrPort
@@ -115,14 +114,33 @@ func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own neti
 		if m.note(&request, reply, asked); request.Part != nil {
 			held = request.Part.Session
 		}
-		select {
-		case <-ctx.Done():
-		case <-m.woken:
-			peer.Pause(ctx, m.turn)
-		case <-time.After(peer.Heartbeat):
-		}
+		m.rest(ctx, endpoint, addr, reply)
 	}
 	return ctx.Err()
+}
+
+// rest knocks until it is time for a request.
+func (m *member) rest(ctx context.Context, endpoint *peer.Endpoint, addr netip.AddrPort, latest *control.Reply) {
+	for rested := peer.Heartbeat; ; rested += peer.Heartbeat {
+		select {
+		case <-ctx.Done():
+			return
+		case <-m.woken:
+			peer.Pause(ctx, m.turn)
+			return
+		case <-time.After(peer.Heartbeat):
+			if rested >= peer.Ping || latest.Unready != "" || m.reportDue() {
+				return
+			}
+			endpoint.Knock(addr)
+		}
+	}
+}
+
+func (m *member) reportDue() bool {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	return !time.Now().Before(m.due)
 }
 
 func (m *member) request(held uint32) control.Request {
@@ -155,7 +173,7 @@ func (m *member) note(request *control.Request, reply *control.Reply, asked time
 		}
 		m.last, m.warnings, m.reported = report.Tally, report.Warnings, asked
 		if !m.due.After(asked) {
-			m.due = asked.Add(reportEvery)
+			m.due = asked.Add(m.reportEvery)
 		}
 		for _, s := range report.Sessions {
 			m.sessions[sessionOfBoot{s.Session, reply.Boot}] = s

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -120,9 +121,28 @@ func (s Sizes) Ask(ctx context.Context, conn *quic.Conn, request Request) (*Repl
 
 // Serve answers the controller until ctx is done. A reply is written a whole slot after
 // the one in which its request came, so its time does not show what the request took.
-// One that takes longer waits for a further slot.
+// One that takes longer waits for a further slot. A daemon without a controller
+// answers a knock with a knock.
 func Serve(ctx context.Context, endpoint *peer.Endpoint, controller peer.Pin, answer func(*Request) *Reply) error {
+	var connections atomic.Int32
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go func() {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case from := <-endpoint.Knocked():
+				if connections.Load() == 0 {
+					endpoint.Knock(from)
+					peer.Pause(ctx, peer.Heartbeat/4)
+				}
+			}
+		}
+	}()
 	return endpoint.Serve(ctx, []peer.Pin{controller}, func(conn *quic.Conn, _ peer.Pin) {
+		connections.Add(1)
+		defer connections.Add(-1)
 		for {
 			stream, err := conn.AcceptStream(ctx)
 			if err != nil || stream.SetDeadline(time.Now().Add(peer.Timeout)) != nil {

@@ -22,7 +22,7 @@ import (
 
 const (
 	// idleDrain is the longest that the paced thread sleeps.
-	idleDrain = 500 * time.Millisecond
+	idleDrain = time.Second
 	// sweepEvery bounds how often the queues are searched for expired cells between epochs.
 	sweepEvery   = 10 * time.Millisecond
 	straggleTime = 15 * time.Millisecond

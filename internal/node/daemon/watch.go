@@ -14,7 +14,7 @@ import (
 )
 
 // logEvery bounds the log: a flood gets one line in this time, however large.
-const logEvery = 10 * time.Second
+const logEvery = 2 * peer.Ping
 
 var watched = []struct {
 	counter tally.Counter
@@ -48,7 +48,7 @@ func (d *daemon) watch(ctx context.Context) {
 		if status.Tally.Counts[tally.SendErrors] > before.Counts[tally.SendErrors] {
 			fields = append(fields, "cause", explainSendFailure(status))
 		}
-		if pause = time.Second; len(fields) > 0 {
+		if pause = peer.Ping; len(fields) > 0 {
 			d.log.Warn("datagrams were rejected or lost", fields...)
 			pause = logEvery
 		}

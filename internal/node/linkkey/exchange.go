@@ -35,15 +35,53 @@ func (l *Links) Keep(ctx context.Context, endpoint *peer.Endpoint, own netip.Add
 	var dialers sync.WaitGroup
 	defer dialers.Wait()
 	defer cancel()
-	for _, out := range l.Out {
-		d := dialer{l, out, endpoint, own, log.With("neighbour", out.Name)}
+	var knocks []chan struct{}
+	for i, out := range l.Out {
+		knocks = append(knocks, make(chan struct{}, 1))
+		d := dialer{l, out, endpoint, own, knocks[i], log.With("neighbour", out.Name)}
 		dialers.Go(func() { d.keep(ctx, rekey) })
 	}
+	dialers.Go(func() { passKnocks(ctx, endpoint, knocks) })
+	dialers.Go(func() { l.knock(ctx, endpoint, own) })
 	var pins []peer.Pin
 	for _, in := range l.In {
 		pins = append(pins, in.Pin)
 	}
 	return endpoint.Serve(ctx, pins, func(conn *quic.Conn, pin peer.Pin) { l.answer(conn, l.In[slices.Index(pins, pin)]) })
+}
+
+// knock tells the nodes that this one hears of its start, until they have connected.
+// After a restart they would otherwise go on with a dead key until their next ping.
+func (l *Links) knock(ctx context.Context, endpoint *peer.Endpoint, own netip.Addr) {
+	for end := time.Now().Add(peer.Ping); time.Now().Before(end); {
+		for _, in := range l.In {
+			if in.Up() {
+				continue
+			}
+			if addr, err := peer.Resolve(ctx, in.Channel, own); err == nil {
+				endpoint.Knock(netip.AddrPortFrom(addr.Addr(), addr.Port()+settings.LinkPort))
+			}
+		}
+		if !peer.Pause(ctx, peer.Heartbeat/2) {
+			return
+		}
+	}
+}
+
+// passKnocks wakes all dialers, but not often, since anybody can knock.
+func passKnocks(ctx context.Context, endpoint *peer.Endpoint, dialers []chan struct{}) {
+	for live := true; live; live = peer.Pause(ctx, peer.Heartbeat/4) {
+		select {
+		case <-ctx.Done():
+		case <-endpoint.Knocked():
+			for _, knocked := range dialers {
+				select {
+				case knocked <- struct{}{}:
+				default:
+				}
+			}
+		}
+	}
 }
 
 // exportKeys returns a connection's key and its spare.
@@ -113,6 +151,7 @@ type dialer struct {
 	out      *Out
 	endpoint *peer.Endpoint
 	own      netip.Addr
+	knocked  chan struct{}
 	log      *slog.Logger
 }
 
@@ -151,9 +190,7 @@ func (d *dialer) keep(ctx context.Context, rekey time.Duration) {
 			}
 			backoff.Reset()
 			// Links that came up together must not all renew their keys together.
-			for expiry := time.Now().Add(rekey - rand.N(rekey/4)); err == nil && time.Now().Before(expiry) && peer.Await(ctx, peer.Heartbeat); {
-				err = c.exchange()
-			}
+			err = d.hold(ctx, c, time.Now().Add(rekey-rand.N(rekey/4)))
 		}
 		if err != nil && ctx.Err() == nil {
 			if d.out.up.Swap(false) || time.Since(logged) > time.Minute {
@@ -166,6 +203,25 @@ func (d *dialer) keep(ctx context.Context, rekey time.Duration) {
 	if old != nil {
 		peer.Hangup(old.Conn)
 	}
+}
+
+// hold pings until the key expires. The first pings are quick, since they retire older keys.
+func (d *dialer) hold(ctx context.Context, c *connection, expiry time.Time) (err error) {
+	for pings := 1; err == nil && time.Now().Before(expiry); pings++ {
+		period := peer.Ping
+		if pings < retireAfter || time.Until(expiry) < period {
+			period = peer.Heartbeat
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-d.knocked:
+			peer.Await(ctx, peer.Slot)
+		case <-time.After(time.Until(peer.Next(period))):
+		}
+		err = c.exchange()
+	}
+	return err
 }
 
 func (d *dialer) connect(ctx context.Context) (*connection, error) {

@@ -22,12 +22,13 @@ import (
 	"github.com/quic-go/quic-go"
 )
 
-// Both protocols send something every Heartbeat, whatever the session. A peer
-// that has restarted answers that with a stateless reset.
+// Both protocols send something on a timer, whatever the session. A peer that has
+// restarted answers that with a stateless reset.
 const (
-	Heartbeat = time.Second
+	// Ping is that timer. A restart is noticed sooner, by a knock every Heartbeat.
+	Heartbeat, Ping = time.Second, 5 * time.Second
 	// Timeout is how long an answer may take.
-	Timeout = 2 * time.Second
+	Timeout = 3 * time.Second
 
 	maxConnections = 512 // accepted or being accepted
 )
@@ -38,6 +39,7 @@ var ErrUnknown = errors.New("the peer's identity is not pinned")
 // An Endpoint dials and accepts connections of one protocol on one UDP socket.
 type Endpoint struct {
 	transport   *quic.Transport
+	gate        *gate
 	certificate tls.Certificate
 	protocols   []string
 	refused     atomic.Uint64
@@ -65,7 +67,7 @@ func NewEndpoint(id *Identity, conn *net.UDPConn, protocol string, older ...stri
 	if err != nil {
 		return nil, err
 	}
-	e := &Endpoint{protocols: append([]string{protocol}, older...), certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: id.key}}
+	e := &Endpoint{gate: gated, protocols: append([]string{protocol}, older...), certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: id.key}}
 	e.transport = &quic.Transport{Conn: gated, StatelessResetKey: (*quic.StatelessResetKey)(reset), ConnContext: e.admit}
 	return e, nil
 }
@@ -85,6 +87,14 @@ func (e *Endpoint) Close() {
 	e.transport.Close()
 	e.transport.Conn.Close()
 }
+
+// Knock sends one byte, which proves nothing and costs far less than a ping. It can only make a ping come early.
+func (e *Endpoint) Knock(addr netip.AddrPort) {
+	_, _ = e.gate.WriteTo([]byte{0}, net.UDPAddrFromAddrPort(addr)) // a UDP address is always taken
+}
+
+// Knocked delivers the addresses of those who knock.
+func (e *Endpoint) Knocked() <-chan netip.AddrPort { return e.gate.knocked }
 
 // Refused returns the number of handshakes refused for an unknown identity.
 func (e *Endpoint) Refused() uint64 { return e.refused.Load() }
@@ -106,7 +116,7 @@ func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
 			},
 		}, &quic.Config{
 			HandshakeIdleTimeout:    Timeout,
-			MaxIdleTimeout:          Heartbeat + Timeout,
+			MaxIdleTimeout:          Ping + Timeout,
 			MaxIncomingStreams:      8,
 			MaxIncomingUniStreams:   -1,
 			DisablePathMTUDiscovery: true,

@@ -46,6 +46,7 @@ type gate struct {
 	queue     chan gated
 	stop      context.CancelFunc
 	forwarded chan struct{}
+	knocked   chan netip.AddrPort
 }
 
 type gated struct {
@@ -65,7 +66,7 @@ func newGate(conn *net.UDPConn) (*gate, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	g := &gate{conn, conn, in, out, make(chan gated, maxGated), stop, make(chan struct{})}
+	g := &gate{conn, conn, in, out, make(chan gated, maxGated), stop, make(chan struct{}), make(chan netip.AddrPort, 16)}
 	go g.forward(ctx)
 	return g, nil
 }
@@ -74,11 +75,17 @@ func (g *gate) SetReadBuffer(bytes int) error  { return g.udp.SetReadBuffer(byte
 func (g *gate) SetWriteBuffer(bytes int) error { return g.udp.SetWriteBuffer(bytes) }
 
 func (g *gate) ReadFrom(p []byte) (int, net.Addr, error) {
-	n, from, err := g.PacketConn.ReadFrom(p)
+	n, from, err := g.udp.ReadFromUDPAddrPort(p)
+	for ; n == 1; n, from, err = g.udp.ReadFromUDPAddrPort(p) {
+		select {
+		case g.knocked <- netip.AddrPortFrom(from.Addr().Unmap(), from.Port()):
+		default:
+		}
+	}
 	if wait := time.Until(Next(Slot)); err == nil && wait < Slot-opening {
 		g.in.Sleep(wait)
 	}
-	return n, from, err
+	return n, net.UDPAddrFromAddrPort(from), err
 }
 
 func (g *gate) WriteTo(p []byte, to net.Addr) (int, error) {

@@ -39,10 +39,7 @@ func (s *scorer) uncaptured() (missing notes) {
 			crowded = append(crowded, topology.ID(id))
 		}
 	}
-	var behind []topology.ID
-	if s.Summary != nil {
-		behind = s.Summary.Behind(s.Network)
-	}
+	behind := s.behind
 	thinned = slices.DeleteFunc(thinned, func(id topology.ID) bool { return slices.Contains(behind, id) })
 	listened := 0.0
 	for _, session := range r.Sessions {

@@ -48,6 +48,8 @@ type scorer struct {
 	// repeats is the factor by which sessions that stay raise a variance.
 	repeats float64
 	hidden  []attacker.Pair
+	// behind holds the nodes whose schedule the host could not keep.
+	behind []topology.ID
 	// gain is the bits that the first attacker won over the plan, in all sessions together.
 	gain float64
 }

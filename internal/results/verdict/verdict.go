@@ -36,7 +36,21 @@ func (s *scorer) verdict(a *summary.Anonymity) *summary.Verdict {
 	leaks, coupled := s.unexplained()
 	v := &summary.Verdict{Result: summary.Leak, Leaks: describe(leaks), Missing: []string{}, Warnings: s.warnings(a, coupled)}
 	n := float64(len(s.Result.Sessions))
+	if s.Summary != nil {
+		s.behind = s.Summary.Behind(s.Network)
+	}
+	// Nodes that are far behind send when their turn on a core comes, which ties them to each other.
+	names := s.Network.Names(s.behind)
+	overload := len(names) > 0 && !slices.ContainsFunc(leaks, func(d attacker.Dependence) bool {
+		return !slices.Contains(names, d.From) && !slices.Contains(names, d.To)
+	})
 	switch {
+	case overload && n > 0:
+		v.Result, v.Reason, v.Missing = summary.Inconclusive, "the host shaped the traffic, so a leak can be neither found nor ruled out", s.uncaptured()
+		for _, line := range v.Leaks[:min(len(v.Leaks), 3)] {
+			v.Missing = append(v.Missing, "a leak, or the overload: "+line)
+		}
+		v.Leaks = []string{}
 	// Without a leak, a gain of g bits has a probability of at most 2^-g.
 	case a != nil && s.gain/s.repeats > enoughBits && s.gain/n > leastDrop*s.entropy:
 		v.Reason = fmt.Sprintf("the eavesdropper learned %.2f bits more of each session than the plan allows", s.gain/n)
