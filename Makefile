@@ -7,7 +7,7 @@ DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 SEED := $(shell date +%s)
 export CGO_ENABLED := 0
 
-.PHONY: build demo test test-logic test-live lint bench fuzz dist clean
+.PHONY: build demo test test-logic test-live test-system lint bench fuzz dist clean
 
 build:
 	go build -o bin/ $(PROGRAMS)
@@ -23,23 +23,29 @@ test: test-logic
 	$(MAKE) test-live
 
 test-logic:
-	RAPID_SEED=1 go test $$(go list ./... | grep -v /test/) ./test/dashboard
-	cd test/cli && go test -count=1
+	RAPID_SEED=1 go test -skip '^TestSlow' $$(go list ./... | grep -v /test/) ./test/dashboard
+	cd test/cli && go test -count=1 -skip '^TestSlow'
 
 # From inside the folder, go test shows why a test was skipped.
 test-live:
-	cd test/live && go test -count=1 -timeout 12m
+	cd test/live && go test -count=1 -timeout 12m -skip '^TestSlow'
+
+# Containers, systemd, a swarm, arm64, large networks and long statistics.
+test-system:
+	go test -run '^TestSlow' ./internal/results/verdict
+	cd test/cli && go test -count=1 -run '^TestSlow'
+	cd test/live && go test -count=1 -timeout 15m -run '^TestSlow'
 
 lint:
 	golangci-lint run
 	shellcheck .ci/run scripts/*.sh
 
-# docs/performance.md lists the benchmarks. BENCH=. runs all, in about an hour.
+# docs/performance.md lists the benchmarks. BENCH=. runs all, in about two hours.
 bench:
-	cd test/bench && go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
+	cd test/bench && go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h
 
 fuzz:
-	for target in pkg/wire pkg/fec internal/files/netfile internal/eavesdrop/capture; do \
+	for target in pkg/wire pkg/fec internal/files/netfile internal/files/graphfile internal/eavesdrop/capture; do \
 		go test ./$$target -run '^$$' -fuzz . -fuzztime $(FUZZTIME) -fuzzminimizetime 2s || exit; \
 	done
 
@@ -48,7 +54,7 @@ dist: dist-amd64 dist-arm64
 dist-%:
 	rm -rf dist/veilhop-$(VERSION)-linux-$*
 	GOOS=linux GOARCH=$* go build -trimpath -ldflags=-s -o dist/veilhop-$(VERSION)-linux-$*/ $(PROGRAMS)
-	cp -r README.md LICENSE docs configs dist/veilhop-$(VERSION)-linux-$*/
+	cp -r README.md LICENSE docs configs scripts dist/veilhop-$(VERSION)-linux-$*/
 	tar -C dist --exclude='*.go' --owner=0 --group=0 -czf dist/veilhop-$(VERSION)-linux-$*.tar.gz veilhop-$(VERSION)-linux-$*
 
 clean:

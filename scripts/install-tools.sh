@@ -6,8 +6,8 @@
 set -euo pipefail
 export CGO_ENABLED=0 DEBIAN_FRONTEND=noninteractive
 
-packages=(bind9-dnsutils chromium curl dnsmasq-base iperf3 iproute2 iputils-ping nftables prometheus
-	qemu-user shellcheck socat systemd tcpdump tshark wireguard-go wireguard-tools)
+packages=(bind9-dnsutils chromium curl dnsmasq-base iperf3 iproute2 iputils-ping lz4 nftables prometheus
+	qemu-user shellcheck socat systemd tcpdump tshark wireguard-go wireguard-tools zstd)
 if ! docker compose version >/dev/null 2>&1 && ! command -v docker-compose >/dev/null; then
 	packages+=(docker-compose)
 fi

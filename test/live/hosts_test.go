@@ -80,7 +80,7 @@ func TestSystemdAcceptsTheUnits(t *testing.T) {
 	}
 }
 
-func TestCompose(t *testing.T) {
+func TestSlowCompose(t *testing.T) {
 	harness.Need(t, "docker")
 	compose := []string{"docker", "compose"}
 	if exec.Command("docker", "compose", "version").Run() != nil {

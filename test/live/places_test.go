@@ -40,7 +40,7 @@ func leftovers(t *testing.T, run *harness.Run, net string) (left []string) {
 	return left
 }
 
-func TestTheSwitchInEachPlace(t *testing.T) {
+func TestSlowTheSwitchInEachPlace(t *testing.T) {
 	for _, c := range []struct {
 		name, net, need, medium string
 		args                    []string
@@ -64,7 +64,7 @@ func TestTheSwitchInEachPlace(t *testing.T) {
 	}
 }
 
-func TestNothingIsLeft(t *testing.T) {
+func TestSlowNothingIsLeft(t *testing.T) {
 	for net, need := range map[string]string{"netns": "root", "docker": "docker"} {
 		t.Run(net, func(t *testing.T) {
 			harness.Need(t, need)
@@ -84,7 +84,7 @@ func TestNothingIsLeft(t *testing.T) {
 	}
 }
 
-func TestFiftyNodes(t *testing.T) {
+func TestSlowFiftyNodes(t *testing.T) {
 	harness.Need(t, "root")
 	// Ten paths of five nodes. In the second session, each crosses to the next at its middle.
 	network := "rate: 50\ndeadline: 100ms\nlinks:\n"
@@ -105,7 +105,7 @@ func TestFiftyNodes(t *testing.T) {
 	}
 }
 
-func TestLinkLossAndAPartitionHeal(t *testing.T) {
+func TestSlowLinkLossAndAPartitionHeal(t *testing.T) {
 	harness.Need(t, "root", "nft (nftables)", "ip (iproute2)")
 	h := startHosts(t, single)
 	run := h.run("--forever")

@@ -105,8 +105,8 @@ func TestFileRecipe(t *testing.T) {
 	again.Fail("already exists")
 }
 
-// TestQUICRecipe uses the settings that docs/tunnels.md gives.
-func TestQUICRecipe(t *testing.T) {
+// TestSlowQUICRecipe uses the settings that docs/tunnels.md gives.
+func TestSlowQUICRecipe(t *testing.T) {
 	_, listen, deliver, _ := startTunnel(t)
 	settings := &quic.Config{DisablePathMTUDiscovery: true, InitialStreamReceiveWindow: 128 << 10, MaxStreamReceiveWindow: 128 << 10}
 	public, private, err := ed25519.GenerateKey(nil)

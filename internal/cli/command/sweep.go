@@ -49,7 +49,7 @@ func (c *Sweep) design() (d sweep.Design, err error) {
 	}
 	for _, text := range c.Vary {
 		var axis sweep.Axis
-		if err := axis.UnmarshalText([]byte(text)); err != nil {
+		if err := axis.Parse(text); err != nil {
 			return d, fmt.Errorf("--vary: %w", err)
 		}
 		d.Axes = append(d.Axes, axis)

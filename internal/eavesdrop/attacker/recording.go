@@ -28,7 +28,8 @@ func (m *model) record(all [][]time.Duration, session span) *recording {
 		for i := range epochs {
 			epochs[i] -= session.start
 		}
-		if c.tick == 0 {
+		// Regular lanes that are in phase look like copies, but never exceed the node's rate.
+		if c.tick == 0 && (c.order <= 4 || float64(len(epochs)) > 1.2*m.network.Nodes[id].Rate*r.length.Seconds()) {
 			epochs = mergeCopies(epochs, &m.network.Nodes[id])
 		}
 		if r.epochs[id] = epochs; m.gridded {

@@ -139,7 +139,7 @@ func (t *Traffic) add(id topology.ID, s Sighting) {
 	}
 }
 
-const exportAdvice = "give the pcap itself, or export it with: tshark -r FILE -Y udp -T fields -E header=y -e frame.time_epoch -e ip.src -e ipv6.src -e udp.srcport -e udp.length"
+const exportAdvice = "give the pcap itself, or export it with: tshark -r FILE -Y udp -T fields -E header=y -e frame.time_epoch -e ip.src -e ipv6.src -e udp.srcport -e ip.dst -e ipv6.dst -e udp.dstport -e udp.length"
 
 // check explains a capture that cannot be analyzed.
 func (t *Traffic) check() error {

@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -20,6 +21,7 @@ const (
 	channel6Field // tshark has a column for each family
 	portField
 	toField
+	to6Field
 	toPortField
 	bytesField     // of the payload
 	udpLengthField // with its header
@@ -34,7 +36,8 @@ var titles = [fields][]string{
 	channelField:   {"channel", "ip.src", "source", "_ws.col.source", "_ws.col.def_src", "source address"},
 	channel6Field:  {"ipv6.src"},
 	portField:      {"udp.srcport", "source port", "src port", "srcport"},
-	toField:        {"ip.dst", "ipv6.dst", "destination"},
+	toField:        {"ip.dst", "destination"},
+	to6Field:       {"ipv6.dst"},
 	toPortField:    {"udp.dstport", "destination port", "dest port", "dst port", "dstport"},
 	bytesField:     {"bytes", "data.len"},
 	udpLengthField: {"udp.length"},
@@ -65,7 +68,8 @@ var errAmbiguous = errors.New("without a header, the columns must be a time, an 
 
 // guess returns the columns of a file without a header: ours, or tshark's if the second is a bare address.
 func guess(row []string) (*columns, error) {
-	c := columns{0, 1, -1, -1, -1, -1, 2, -1, -1}
+	c := columns(slices.Repeat([]int{-1}, int(fields)))
+	c[timeField], c[channelField], c[bytesField] = 0, 1, 2
 	isAddress := func(i int) bool {
 		_, err := netip.ParseAddr(first(row[i]))
 		return err == nil
@@ -117,10 +121,7 @@ var summaryLine = regexp.MustCompile(`(\d+)\s+\S+\s+(\d+) (?:\[[^\]]*\] ?)?Len=(
 // read fills in a packet but for its time. It reports false for a row that is not of a UDP packet.
 func (c *columns) read(row []string, p *Packet) (udp bool, err error) {
 	*p = Packet{}
-	sender := c.get(row, channelField)
-	if sender == "" {
-		sender = c.get(row, channel6Field)
-	}
+	sender := cmp.Or(c.get(row, channelField), c.get(row, channel6Field))
 	exported := c[portField] >= 0 || c[infoField] >= 0
 	if sender == "" && !exported {
 		return false, errors.New("the row needs a time and a channel")
@@ -144,7 +145,7 @@ func (c *columns) read(row []string, p *Packet) (udp bool, err error) {
 		return false, nil
 	}
 	p.Bytes = max(int(numbers[bytesField]), int(numbers[udpLengthField])-udpHeader)
-	if to, err := netip.ParseAddr(c.get(row, toField)); err == nil {
+	if to, err := netip.ParseAddr(cmp.Or(c.get(row, toField), c.get(row, to6Field))); err == nil {
 		p.To = netip.AddrPortFrom(to, numbers[toPortField])
 	}
 	if p.From, err = netip.ParseAddrPort(sender); err == nil {

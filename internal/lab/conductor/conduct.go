@@ -95,8 +95,8 @@ func (c *Conductor) Conduct(ctx context.Context) error {
 // play returns the time at which the last session is to end.
 func (c *Conductor) play(ctx context.Context) (time.Time, error) {
 	// A part replaces one that has not begun, so it cannot be handed out a whole session ahead.
-	lead := min(baseLead+2*c.Fleet.spread(), c.Duration-peer.Slot)
-	start := time.Now().Add(baseLead + 2*c.Fleet.spread())
+	ample := baseLead + 5*c.Fleet.spread()
+	lead, start := min(ample, c.Duration-peer.Slot), time.Now().Add(ample)
 	labels := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
 	for count := 1; ; count++ {
 		// All work that depends on the session is done before the time to hand it out.

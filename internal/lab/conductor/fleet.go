@@ -66,7 +66,7 @@ func (f *Fleet) heedKnocks(ctx context.Context) {
 }
 
 // askedTogether nodes are asked in one slot, so that their answers fit the socket's buffer.
-const askedTogether = 8
+const askedTogether = 4
 
 // spread returns how much later the last node is asked than the first.
 func (f *Fleet) spread() time.Duration { return f.members[len(f.members)-1].turn }

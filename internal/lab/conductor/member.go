@@ -128,7 +128,7 @@ func (m *member) rest(ctx context.Context, endpoint *peer.Endpoint, addr netip.A
 		case <-m.woken:
 			peer.Pause(ctx, m.turn)
 			return
-		case <-time.After(peer.Heartbeat):
+		case <-time.After(time.Until(peer.Next(peer.Heartbeat)) + m.turn%peer.Heartbeat): // with the others of its turn
 			if rested >= peer.Ping || latest.Unready != "" || m.reportDue() {
 				return
 			}

@@ -90,7 +90,7 @@ func (l *lab) configure(ctx context.Context) (err error) {
 	}
 	var targets []string
 	for _, m := range l.deployment.Nodes {
-		if l.Facts.Channels[m.Name], err = peer.Resolve(ctx, m.Channel, l.tap.Addr()); err != nil {
+		if l.Facts.Channels[m.Name], err = peer.AwaitName(ctx, m.Channel, l.tap.Addr()); err != nil {
 			return err
 		}
 		targets = append(targets, m.Metrics)

@@ -165,7 +165,7 @@ func (l *lab) onHosts(ctx context.Context) (err error) {
 // ownAddress asks the routing table which of this host's addresses faces a node.
 // Nothing is sent.
 func ownAddress(ctx context.Context, node string) (netip.Addr, error) {
-	addr, err := peer.Resolve(ctx, node, netip.Addr{})
+	addr, err := peer.AwaitName(ctx, node, netip.Addr{})
 	if err != nil {
 		return netip.Addr{}, err
 	}

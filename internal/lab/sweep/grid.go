@@ -29,9 +29,9 @@ type Axis struct {
 	Settings [][]netfile.Override `json:"settings,omitempty"`
 }
 
-// UnmarshalText reads KEY=A,B,C. A comma inside brackets or quotes belongs to its value.
-func (a *Axis) UnmarshalText(text []byte) error {
-	key, list, found := strings.Cut(string(text), "=")
+// Parse reads KEY=A,B,C. A comma inside brackets or quotes belongs to its value.
+func (a *Axis) Parse(text string) error {
+	key, list, found := strings.Cut(text, "=")
 	if a.Key = strings.TrimSpace(key); !found || a.Key == "" {
 		return fmt.Errorf("%q is not KEY=A,B,C, such as deadline=1ms,2ms or nodes.B.rate=500,1000", text)
 	}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"time"
 
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/linkkey"
@@ -34,7 +33,7 @@ func openPorts(ctx context.Context, conf *settings.Node, identity *peer.Identity
 }
 
 func (p *ports) open(ctx context.Context, conf *settings.Node, identity *peer.Identity) (err error) {
-	if p.address, err = resolveOwn(ctx, conf.Channel); err != nil {
+	if p.address, err = peer.AwaitName(ctx, conf.Channel, netip.Addr{}); err != nil {
 		return err
 	}
 	var groups []netip.Addr
@@ -57,14 +56,14 @@ func (p *ports) open(ctx context.Context, conf *settings.Node, identity *peer.Id
 	if p.link, err = listenQUIC(netip.AddrPortFrom(p.address.Addr(), p.address.Port()+settings.LinkPort), identity, linkkey.Protocol); err != nil {
 		return err
 	}
-	addr, err := resolveOwn(ctx, conf.Control)
+	addr, err := peer.AwaitName(ctx, conf.Control, netip.Addr{})
 	if err != nil {
 		return err
 	}
 	if p.control, err = listenQUIC(addr, identity, control.Protocol, control.OlderProtocol); err != nil || conf.Metrics == "" {
 		return err
 	}
-	if addr, err = resolveOwn(ctx, conf.Metrics); err != nil {
+	if addr, err = peer.AwaitName(ctx, conf.Metrics, netip.Addr{}); err != nil {
 		return err
 	}
 	if ip := addr.Addr(); ip.IsUnspecified() || ip == p.address.Addr() && !ip.IsLoopback() {
@@ -74,16 +73,6 @@ func (p *ports) open(ctx context.Context, conf *settings.Node, identity *peer.Id
 		return medium.ExplainBind(addr, err)
 	}
 	return nil
-}
-
-// resolveOwn waits a while for the name: a container's appears just after it starts.
-func resolveOwn(ctx context.Context, address string) (netip.AddrPort, error) {
-	for start := time.Now(); ; {
-		addr, err := peer.Resolve(ctx, address, netip.Addr{})
-		if err == nil || time.Since(start) > 10*time.Second || !peer.Pause(ctx, peer.Retry) {
-			return addr, err
-		}
-	}
 }
 
 func listenQUIC(addr netip.AddrPort, identity *peer.Identity, protocol string, older ...string) (*peer.Endpoint, error) {

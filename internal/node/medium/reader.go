@@ -76,6 +76,8 @@ func (d *Datagram) annotate(control []byte) {
 		switch [2]int32{header.Level, header.Type} {
 		case [2]int32{unix.SOL_SOCKET, unix.SCM_TIMESTAMPNS}:
 			d.Stamp = (*unix.Timespec)(unsafe.Pointer(&data[0])).Nano()
+		case [2]int32{unix.SOL_SOCKET, unix.SCM_TIMESTAMP}:
+			d.Stamp = (*unix.Timeval)(unsafe.Pointer(&data[0])).Nano()
 		case [2]int32{unix.SOL_UDP, unix.UDP_GRO}:
 			d.segment = int(binary.NativeEndian.Uint32(data))
 		case [2]int32{unix.SOL_IP, unix.IP_PKTINFO}:

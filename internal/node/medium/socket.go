@@ -49,7 +49,7 @@ func open(family, buffer int) (*Socket, error) {
 	}
 	s := &Socket{fd}
 	if err := errors.Join(
-		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
+		s.askTimes(),
 		s.setBuffer(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, buffer),
 		s.setBuffer(unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, buffer),
 	); err != nil {
@@ -57,6 +57,14 @@ func open(family, buffer int) (*Socket, error) {
 		return nil, fmt.Errorf("cannot set up a socket: %w", err)
 	}
 	return s, nil
+}
+
+// askTimes settles for microseconds under an emulator or a sandbox that has nothing finer.
+func (s *Socket) askTimes() error {
+	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1) == nil {
+		return nil
+	}
+	return unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1)
 }
 
 // setBuffer passes the host's cap if the process has the privilege.
@@ -122,7 +130,10 @@ func (s *Socket) memory(field int) uint32 {
 func (s *Socket) Drops() uint64 { return uint64(s.memory(unix.SK_MEMINFO_DROPS)) }
 
 // Buffer returns the size of the receive buffer, in the terms of rmem_max.
-func (s *Socket) Buffer() int { return int(s.memory(unix.SK_MEMINFO_RCVBUF)) / 2 }
+func (s *Socket) Buffer() int {
+	size, _ := unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF) // fails only on a closed socket
+	return size / 2
+}
 
 // Wait blocks until a datagram waits, the timeout passes or a signal arrives. It
 // keeps the goroutine's processor, so it is for a thread that has one to itself.

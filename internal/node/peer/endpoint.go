@@ -192,6 +192,17 @@ func Resolve(ctx context.Context, address string, like netip.Addr) (netip.AddrPo
 	return netip.AddrPortFrom(ips[max(i, 0)].Unmap(), uint16(port)), nil
 }
 
+// AwaitName is Resolve with patience: a container's name appears some time after it starts.
+func AwaitName(ctx context.Context, address string, like netip.Addr) (netip.AddrPort, error) {
+	const patience = 20 * time.Second
+	for start := time.Now(); ; {
+		addr, err := Resolve(ctx, address, like)
+		if !errors.As(err, new(*net.DNSError)) || time.Since(start) > patience || !Pause(ctx, Retry) {
+			return addr, err
+		}
+	}
+}
+
 // Pause waits for d, and reports whether ctx is still live.
 func Pause(ctx context.Context, d time.Duration) bool {
 	select {

@@ -15,7 +15,6 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
-	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
 )
 
@@ -150,15 +149,6 @@ func (c *Chart) Save(path string) error {
 		return err
 	}
 	return errors.Join(os.WriteFile(path+".svg", c.SVG(), 0o644), os.WriteFile(path+".png", png, 0o644), os.WriteFile(path+".pdf", pdf, 0o644))
-}
-
-// PDF returns the chart with its fonts embedded.
-func (c *Chart) PDF() ([]byte, error) {
-	canvas := vgpdf.New(c.width, c.height)
-	c.render(canvas)
-	var b bytes.Buffer
-	_, err := canvas.WriteTo(&b)
-	return b.Bytes(), err
 }
 
 // Wide reports whether the chart needs the whole width of a page.

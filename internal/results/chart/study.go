@@ -1,6 +1,7 @@
 package chart
 
 import (
+	"cmp"
 	"image/color"
 	"math"
 
@@ -64,10 +65,10 @@ func (s *Study) Chart() *Chart {
 				}
 			}
 		}
-		if s.Joined {
-			plans = means
-		}
-		if len(s.Names) > 0 || len(plans) == 1 {
+		if s.Joined && len(means) > 0 { // each is thinner, so that one on top of another hides nothing
+			line := c.line("", means, colour)
+			line.Width, line.Dashes = 1+0.9*vg.Length(2-i%3), style
+		} else if len(s.Names) > 0 || len(plans) == 1 {
 			c.dots("", plans, colour, 5).Shape = draw.RingGlyph{}
 		} else if len(plans) > 0 {
 			c.line("", plans, colour).Dashes = style
@@ -94,7 +95,7 @@ func (s *Study) Chart() *Chart {
 }
 
 func (s *Study) axes(c *Chart) {
-	c.Y.Min, c.Y.Max = 0, max(1.05*c.Y.Max, 1e-9)
+	c.Y.Min, c.Y.Max = 0, cmp.Or(1.05*c.Y.Max, 1)
 	switch {
 	case len(s.Names) > 0:
 		var ticks plot.ConstantTicks

@@ -2,6 +2,9 @@ package report
 
 import (
 	"bytes"
+	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
@@ -16,6 +19,19 @@ type Study struct {
 	Charts []*chart.Chart
 	Points *Table
 	Notes  []string
+}
+
+var plainWord = regexp.MustCompile(`^[\w./,=:-]+$`)
+
+// Command returns the sweep's command as a shell takes it.
+func (s Study) Command() string {
+	words := slices.Clone(s.Origin.Command)
+	for i, word := range words {
+		if !plainWord.MatchString(word) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(words, " ")
 }
 
 // Page returns the study as HTML.

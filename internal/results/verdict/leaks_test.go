@@ -167,8 +167,8 @@ func TestCoverHidesAMesh(t *testing.T) {
 	}
 }
 
-// TestPlantedLeaks prints the table of docs/analysis.md.
-func TestPlantedLeaks(t *testing.T) {
+// TestSlowPlantedLeaks prints the table of docs/analysis.md.
+func TestSlowPlantedLeaks(t *testing.T) {
 	const runs = 10
 	lags := []time.Duration{10 * time.Microsecond, 100 * time.Microsecond, time.Millisecond, 4 * time.Millisecond, 12 * time.Millisecond}
 	for _, kind := range []string{"schedule: poisson", "schedule: {erlang: 16}", "schedule: pareto", "schedule: periodic", "tick: 500us"} {

@@ -57,7 +57,7 @@ func TestRelaysThatOnlyClaimToBeCovert(t *testing.T) {
 	r.expect(t, 0.436, summary.Leak)
 }
 
-func TestFalseAlarmsAndCoverage(t *testing.T) {
+func TestSlowFalseAlarmsAndCoverage(t *testing.T) {
 	var plans []*experiment.Planned
 	for _, lines := range [][]string{
 		{"covert: [M1]"}, {"covert: [M1, M3]"}, {"covert: [M2, M4]"}, {"anonymity: 0.8"},

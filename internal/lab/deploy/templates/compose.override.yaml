@@ -2,10 +2,15 @@
 version: "3.8"
 
 services:
+{{- range slice .Services 1}}
+  node-{{.Slug}}: {pull_policy: never}
+{{- end}}
+
   # docker compose run --rm controller --out /runs/first --sessions all
   controller:
     profiles: [controller]
     image: {{.Image}}
+    pull_policy: never
     user: "{{.User}}"
     read_only: true
     cap_drop: [ALL]

@@ -3,7 +3,6 @@ version: "3.8"
 
 x-node: &node
   image: {{.Image}}
-  build: image
   user: "{{.User}}"
   read_only: true
   cap_drop: [ALL]
@@ -13,9 +12,14 @@ x-node: &node
   deploy: {endpoint_mode: dnsrr}  # cells must come from and go to the container's own address
 
 services:
-{{- range .Services}}
+{{- range $i, $_ := .Services}}
   node-{{.Slug}}:
     <<: *node
+{{- if $i}}
+    depends_on: [node-{{(index $.Services 0).Slug}}]
+{{- else}}
+    build: image  # once for all: parallel builds of one name collide
+{{- end}}
     command: [/{{.Program}}, --config=/run/secrets/config.yaml]
 {{- if .Realtime}}
     ulimits: {rtprio: 1}
