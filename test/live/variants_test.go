@@ -4,6 +4,7 @@ package live
 
 import (
 	"encoding/binary"
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -123,7 +124,7 @@ func TestSlowTheBackboneIsTracedAndThenHidden(t *testing.T) {
 		s := harness.StartRun(t, string(source), "--sessions=24", "--duration=700ms", "--seed=1", "--require-clean").Finish()
 		checkBooks(t, s)
 		harness.Near(t, "the sum-rate over the plan's", s.SumRate.Measured/s.SumRate.Planned, 1, 0.08)
-		if a := s.Anonymity; a.Measured > most || a.Low > a.Planned || a.High < a.Planned {
+		if a := s.Anonymity; strings.Contains(fmt.Sprint(s.Warnings), "began without") || a.Measured > most || a.Low > a.Planned || a.High < a.Planned {
 			t.Errorf("%s: %+v against %.3f", name, a.Estimate, a.Planned)
 		}
 	}

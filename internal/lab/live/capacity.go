@@ -19,12 +19,14 @@ import (
 // costs referenceCopy. The figures come from the benchmarks.
 const (
 	referenceCopy = 5e-6
-	idleCost      = 0.004  // a second
-	wakeCost      = 45e-6  // to wake, drain and spin for one send
-	sealCost      = 2.5e-6 // a cell
-	openCost      = 1.5e-6 // a cell, at each neighbour
+	idleCost      = 0.0025 // a second
+	wakeCost      = 30e-6  // to wake, drain and spin for one send
+	parkCost      = 200e-6 // more, after a gap of over parkAfter seconds
+	parkAfter     = 0.008
+	sealCost      = 1.6e-6 // a cell
+	openCost      = 1.3e-6 // a cell, at each neighbour
 	// usable is the part of the cores at which epochs begin to be skipped.
-	usable = 0.85
+	usable = 0.9
 )
 
 // A load is a network's demand on one host.
@@ -51,7 +53,7 @@ func (l load) need(scale float64, tick time.Duration) (total, paced float64) {
 		if grid := max(tick, node.Tick).Seconds(); grid > 0 {
 			sends = -math.Expm1(-rate*grid) / grid
 		}
-		work := l.slowness * (sends*(copies+1)*referenceCopy + rate*(sealCost+copies*openCost))
+		work := l.slowness * (sends*(copies+1)*referenceCopy + rate*(sealCost+copies*openCost) + sends*math.Exp(-sends*parkAfter)*parkCost)
 		// Waking costs only the time that the work leaves over.
 		total, paced = total+busy*(work+max(1-work, 0)*-math.Expm1(-sends*wakeCost)), max(paced, work)
 	}
@@ -122,5 +124,5 @@ func slowness() float64 {
 	if slices.Sort(took); err != nil {
 		return 1
 	}
-	return took[len(took)/2].Seconds() / referenceCopy
+	return took[len(took)/10].Seconds() / referenceCopy
 }

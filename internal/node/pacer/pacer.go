@@ -93,6 +93,8 @@ type Pacer struct {
 	oversleep            atomic.Int64
 	lastDrain, lastYield time.Duration
 	backlog              bool
+	// parked is set from a Park until the next Yield.
+	parked bool
 }
 
 // New returns a pacer.
@@ -118,16 +120,21 @@ func (p *Pacer) Step() {
 	wake := a.Epoch - guard - a.Reading - a.Sealing
 	chore := min(a.Change, p.lastDrain+a.DrainEvery)
 	switch {
+	case p.parked && now-p.lastYield > longestSleep:
+		// The thread that ended the Park was the one that watched the daemon's other
+		// sockets. The runtime gives them another only if it gets to schedule.
+		p.lastYield, p.parked = now, false
+		p.clock.Yield()
 	case now-a.Epoch > a.MaxLate:
 		p.work.Skip()
 	case now >= wake:
 		p.emit(&a, now, a.Epoch)
 	case min(wake, chore+parkMargin)-now > longestSleep && !a.Forwarding && !p.backlog:
 		p.clock.Park(min(chore, wake-parkMargin))
-		p.lastYield = p.clock.Now()
+		p.lastYield, p.parked = p.clock.Now(), true
 		p.drainUntil(wake)
 	case now-p.lastYield > yieldEvery && wake-now > yieldCost && !p.backlog && (!a.Forwarding || now-p.lastDrain > yieldCost):
-		p.lastYield = now
+		p.lastYield, p.parked = now, false
 		p.clock.Yield()
 	case a.Forwarding:
 		if !p.backlog {
