@@ -54,7 +54,7 @@ func BenchmarkSideChannels(b *testing.B) {
 	harness.Need(b, "root")
 	for name, network := range map[string]string{"destinations": networks.TwoDestinations, "relays": networks.TwoRelays("rate: 1000\ndeadline: 1ms", "covert: all")} {
 		b.Run(name, func(b *testing.B) {
-			show(name, harness.StartRun(b, network, "--sessions=2000", "--duration=200ms", "--record=all").Finish())
+			show(name, harness.StartRun(b, network, "--sessions=2000", "--duration=150ms", "--record=all").Finish())
 		})
 	}
 }
@@ -67,13 +67,13 @@ func BenchmarkExamples(b *testing.B) {
 		b.Run(strings.TrimSuffix(name, ".yaml"), func(b *testing.B) {
 			source, err := configs.Examples.ReadFile(name)
 			harness.Must(b, err)
-			args, verdicts := []string{"--duration=5s"}, map[summary.Result]int{}
+			args, verdicts := []string{"--duration=3s"}, map[summary.Result]int{}
 			if len(networks.Parse(b, string(source)).Sessions) > 1 {
-				args = []string{"--sessions=16", "--duration=700ms"}
+				args = []string{"--sessions=10", "--duration=600ms"}
 			}
 			for range 10 {
 				v := harness.StartRun(b, string(source), args...).Finish().Verdict
-				if verdicts[v.Result]++; v.Result != summary.NoLeak {
+				if verdicts[v.Result]++; v.Result == summary.Leak || v.Result == summary.Inconclusive {
 					fmt.Printf("%s %q %q\n", v.Reason, v.Leaks, v.Missing)
 				}
 			}

@@ -55,8 +55,8 @@ func BenchmarkMany(b *testing.B) {
 	for net, nodes := range map[string]int{"loopback": 197, "netns": 100} {
 		b.Run(net, func(b *testing.B) {
 			network := backbone(b, nodes, 20, "400ms", "1")
-			run := harness.StartRun(b, network, "--net", net, "--sessions=20", "--duration=15s")
-			core, memory := usage(run, 280*time.Second)
+			run := harness.StartRun(b, network, "--net", net, "--sessions=20", "--duration=10s")
+			core, memory := usage(run, 190*time.Second)
 			s := run.Finish()
 			ready, _ := strconv.ParseFloat(regexp.MustCompile(`after (\S+) s`).FindStringSubmatch(run.Output())[1], 64)
 			fmt.Printf("%d nodes, α %+v: %s %q %q\n", len(s.Nodes), s.Anonymity.Estimate, s.Verdict.Result, s.Verdict.Missing, s.Warnings)
@@ -95,7 +95,7 @@ func rejoin(b *testing.B, network string) time.Duration {
 func BenchmarkBackbone(b *testing.B) {
 	for _, anonymity := range []string{"0", "0.6", "1"} {
 		b.Run(anonymity, func(b *testing.B) {
-			s := harness.StartRun(b, backbone(b, 40, 200, "20ms", anonymity), "--sessions=60", "--duration=1500ms").Finish()
+			s := harness.StartRun(b, backbone(b, 40, 200, "20ms", anonymity), "--sessions=60", "--duration=1s").Finish()
 			fmt.Printf("α %+v of %.3f: %s %q %q %q\n", s.Anonymity.Estimate, s.Anonymity.Planned, s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing, s.Warnings)
 			b.ReportMetric(s.SumRate.Measured/s.SumRate.Planned, "of-plan")
 			b.ReportMetric(s.Price.Measured, "price")

@@ -230,9 +230,6 @@ func (s *sample) rate() float64 { return float64(s.Sent()) / s.elapsed.Seconds()
 func (s *sample) perCell() float64 { return float64(s.cpu.Microseconds()) / float64(s.Sent()) }
 
 // loss counts every cell that did not come out, whatever the cause.
-func (s *sample) loss() float64 {
-	return 1 - float64(s.Counts[tally.Relayed])/float64(s.Counts[tally.Received]+s.Counts[tally.SocketDrops])
-}
 
 func (r *rig) mebibytes() float64 { return resident(r.relay.Process.Pid) }
 

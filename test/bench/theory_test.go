@@ -77,3 +77,11 @@ func BenchmarkSwitch(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkErlang runs the switch with Erlang schedules of order 16.
+func BenchmarkErlang(b *testing.B) {
+	s := harness.StartRun(b, networks.Switch("covert: [M2, M4]", "schedule: {erlang: 16}"), "--sessions=all", "--duration=1500ms").Finish()
+	show("erlang", s)
+	b.ReportMetric(s.SumRate.Measured, "cells/s")
+	b.ReportMetric(s.SumRate.Planned, "planned")
+}

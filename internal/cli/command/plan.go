@@ -38,13 +38,14 @@ func (c *Plan) Run(ctx context.Context) error {
 	}
 	f := report.NewForecast(file, p.Plan, p.Details, region)
 	program.Warn(f.Warnings...)
-	if c.JSON {
+	switch {
+	case c.JSON:
 		encoder := json.NewEncoder(os.Stdout)
 		encoder.SetIndent("", "  ")
 		err = encoder.Encode(f)
-	} else if c.Full {
+	case c.Full:
 		f.PrintFull(os.Stdout)
-	} else {
+	default:
 		f.Print(os.Stdout)
 	}
 	if err != nil || c.Out == "" {

@@ -61,7 +61,7 @@ func (r *Result) Finds(sum Pair, leak Leak, seed uint64) bool {
 		switch {
 		case len(from) == 0 || len(s.epochs[pair.to]) == 0 || pair.onGrids && s.pairs[p].grid == nil:
 		case pair.onGrids:
-			planted := sent
+			var planted []time.Duration
 			if sum.Echoes {
 				planted = leak.echo(s.beats[pair.from], sent, origin)
 			} else {

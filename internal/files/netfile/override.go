@@ -86,7 +86,7 @@ func set(n *yaml.Node, path []string, value *yaml.Node) {
 	}
 	if n.Content = kept; child == nil {
 		child = &yaml.Node{}
-		n.Content = append(kept, &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: path[0]}, child)
+		n.Content = append(n.Content, &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: path[0]}, child)
 	}
 	set(child, path[1:], value)
 }

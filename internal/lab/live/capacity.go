@@ -18,7 +18,8 @@ import (
 // What a node costs, in seconds of CPU, on a host where a datagram over loopback
 // costs referenceCopy. The figures come from the benchmarks.
 const (
-	referenceCopy = 5e-6
+	referenceCopy = 6e-6
+	copyCost      = 4.5e-6 // to send a datagram and to receive it, in a batch
 	idleCost      = 0.0025 // a second
 	wakeCost      = 30e-6  // to wake, drain and spin for one send
 	parkCost      = 200e-6 // more, after a gap of over parkAfter seconds
@@ -53,7 +54,7 @@ func (l load) need(scale float64, tick time.Duration) (total, paced float64) {
 		if grid := max(tick, node.Tick).Seconds(); grid > 0 {
 			sends = -math.Expm1(-rate*grid) / grid
 		}
-		work := l.slowness * (sends*(copies+1)*referenceCopy + rate*(sealCost+copies*openCost) + sends*math.Exp(-sends*parkAfter)*parkCost)
+		work := l.slowness * (sends*(copies+1)*copyCost + rate*(sealCost+copies*openCost) + sends*math.Exp(-sends*parkAfter)*parkCost)
 		// Waking costs only the time that the work leaves over.
 		total, paced = total+busy*(work+max(1-work, 0)*-math.Expm1(-sends*wakeCost)), max(paced, work)
 	}

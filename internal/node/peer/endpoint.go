@@ -25,8 +25,10 @@ import (
 // Both protocols send something on a timer, whatever the session. A peer that has
 // restarted answers that with a stateless reset.
 const (
-	// Ping is that timer. A restart is noticed sooner, by a knock every Heartbeat.
-	Heartbeat, Ping = time.Second, 5 * time.Second
+	// Ping is that timer.
+	Ping = 5 * time.Second
+	// Heartbeat is that of the knocks, by which a restart is noticed sooner.
+	Heartbeat = time.Second
 	// Timeout is how long an answer may take.
 	Timeout = 3 * time.Second
 

@@ -65,12 +65,13 @@ func (s *Study) Chart() *Chart {
 				}
 			}
 		}
-		if s.Joined && len(means) > 0 { // each is thinner, so that one on top of another hides nothing
+		switch {
+		case s.Joined && len(means) > 0: // each is thinner, so that one on top of another hides nothing
 			line := c.line("", means, colour)
 			line.Width, line.Dashes = 1+0.9*vg.Length(2-i%3), style
-		} else if len(s.Names) > 0 || len(plans) == 1 {
+		case len(s.Names) > 0 || len(plans) == 1:
 			c.dots("", plans, colour, 5).Shape = draw.RingGlyph{}
-		} else if len(plans) > 0 {
+		case len(plans) > 0:
 			c.line("", plans, colour).Dashes = style
 		}
 		if series.Name != "" {

@@ -90,10 +90,19 @@ func (s *scorer) onAir() (expected, heard, slack []float64) {
 
 // untested says which tests could not have fired, and otherwise how weak a leak they would have shown.
 func (s *scorer) untested() (missing notes, sensitivity *summary.Sensitivity) {
-	tested := slices.DeleteFunc(slices.Clone(s.hidden), func(p attacker.Pair) bool { return p.Untested })
-	if i := slices.IndexFunc(s.hidden, func(p attacker.Pair) bool { return p.Untested }); i >= 0 {
+	// A silent destination has only the cells that stray in from another session.
+	pairs := s.Result.Sum(func(session *attacker.Session, from, to topology.ID) bool {
+		if s.relation(session, from, to) != Hidden {
+			return false
+		}
+		return s.Network.Cover.Has(to) || slices.ContainsFunc(s.Network.Sessions[s.Draws[session.Index].Session].Flows, func(f topology.Flow) bool {
+			return slices.Contains(f.Path[:len(f.Path)-1], to)
+		})
+	})
+	tested := slices.DeleteFunc(slices.Clone(pairs), func(p attacker.Pair) bool { return p.Untested })
+	if i := slices.IndexFunc(pairs, func(p attacker.Pair) bool { return p.Untested }); i >= 0 {
 		missing.add(true, "%d pairs could not be tested, such as %s and %s, because no grid shows in their times; capture with microsecond times, lengthen the sessions, or use schedule: {erlang: 16}",
-			len(s.hidden)-len(tested), s.hidden[i].From, s.hidden[i].To)
+			len(pairs)-len(tested), pairs[i].From, pairs[i].To)
 	}
 	if len(tested) == 0 {
 		return missing, nil
