@@ -154,7 +154,9 @@ func (r *rig) connect(deployment *settings.Controller, sizes control.Sizes) {
 		conn, err := endpoint.Dial(context.Background(), netip.MustParseAddrPort(r.config.Control), deployment.Nodes[0].Pin)
 		harness.Must(r, err)
 		defer peer.Hangup(conn)
-		reply, err := sizes.Ask(context.Background(), conn, request)
+		line, err := sizes.Open(conn)
+		harness.Must(r, err)
+		reply, err := line.Ask(request)
 		harness.Must(r, err)
 		return reply
 	}

@@ -117,7 +117,9 @@ func TestAnOlderReleaseIsRefusedByName(t *testing.T) {
 	defer controller.Close()
 	conn, err := controller.Dial(t.Context(), netip.MustParseAddrPort(node.Control), deployment.Nodes[1].Pin)
 	harness.Must(t, err)
-	if reply, err := (control.Sizes{}).Ask(t.Context(), conn, control.Request{}); err != nil || !strings.Contains(reply.Unready, "the controller is of Veilhop 0.1") {
+	line, err := control.Sizes{}.Open(conn)
+	harness.Must(t, err)
+	if reply, err := line.Ask(control.Request{}); err != nil || !strings.Contains(reply.Unready, "the controller is of Veilhop 0.1") {
 		t.Errorf("got %+v, %v", reply, err)
 	}
 }

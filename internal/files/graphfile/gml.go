@@ -88,9 +88,10 @@ func (g *Graph) readGML(source string) (err error) {
 	}
 	directed := valueOf(top[0].list, "directed") == "1"
 	for _, item := range top[0].list {
-		if item.key == "edge" {
+		switch item.key {
+		case "edge":
 			g.edges = append(g.edges, edge{valueOf(item.list, "source"), valueOf(item.list, "target"), directed})
-		} else if item.key == "node" {
+		case "node":
 			v, err := g.declare(valueOf(item.list, "id"))
 			if err != nil {
 				return err

@@ -99,11 +99,12 @@ var (
 // Read is Load for an open file. The extension decides only if the content does not.
 func Read(r io.Reader, extension string) (*Graph, error) {
 	data, err := io.ReadAll(io.LimitReader(text.NewReader(r), maxSize+1))
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, err
-	} else if len(data) > maxSize {
+	case len(data) > maxSize:
 		return nil, fmt.Errorf("the file is larger than the limit of %d MiB", maxSize>>20)
-	} else if bytes.IndexByte(data, 0) >= 0 {
+	case bytes.IndexByte(data, 0) >= 0:
 		return nil, errors.New("this is not text; unpack it, or export it as GraphML, GML, DOT or an edge list")
 	}
 	source := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(string(data), "\x1a"))

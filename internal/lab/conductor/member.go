@@ -101,13 +101,17 @@ func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own neti
 	if err := control.CheckProtocol(conn, "daemon", "controller"); err != nil {
 		return otherRelease{err}
 	}
+	line, err := m.sizes.Open(conn)
+	if err != nil {
+		return err
+	}
 	m.mutex.Lock()
 	m.address = addr
 	m.mutex.Unlock()
 	// A node that has restarted gets its part again, and any other ignores it.
 	for held := uint32(0); peer.Await(ctx, peer.Slot); backoff.Reset() {
 		request, asked := m.request(held), time.Now()
-		reply, err := m.sizes.Ask(ctx, conn, request)
+		reply, err := line.Ask(request)
 		if err != nil {
 			return err
 		}

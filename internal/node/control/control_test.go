@@ -17,10 +17,6 @@ import (
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-type frame struct{ bytes.Buffer }
-
-func (*frame) Close() error { return nil }
-
 func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
 	network := networks.Parse(t, networks.Switch("covert: [M1, M2]")).Network
 	planner, sizes := plan.NewPlanner(network), control.SizesFor(network)
@@ -34,8 +30,9 @@ func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
 			t.Fatal(err)
 		}
 		for id, part := range conductor.Split(network, o, time.Second, rand.New(rand.NewPCG(1, 1))).Nodes {
-			var f frame
-			if err := control.Send(&f, &control.Request{Part: &part}, sizes.Part()); err != nil {
+			frame, err := control.Encode(&control.Request{Part: &part}, sizes.Part())
+			f := bytes.NewBuffer(frame)
+			if err != nil {
 				t.Fatal(err)
 			}
 			padded[f.Len()], bare[len(strings.TrimRight(f.String(), " "))] = true, true

@@ -1,6 +1,6 @@
 package control
 
-var Send = send[Request]
+var Encode = encode[Request]
 
 func (s Sizes) Part() int   { return s.part }
 func (s Sizes) Report() int { return s.report }

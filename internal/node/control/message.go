@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"sync/atomic"
@@ -95,25 +96,36 @@ func SizesFor(network *topology.Network) Sizes {
 	return Sizes{part: 1280 + flows*(3328+128*phases), report: 9344 + flows*1024 + 21*heard}
 }
 
-// Ask sends a request and returns the node's reply.
-func (s Sizes) Ask(ctx context.Context, conn *quic.Conn, request Request) (*Reply, error) {
-	size := 64
+// A Line carries all requests of a connection. With a stream for each, how QUIC packs the
+// streams' ends would depend on how busy the daemon is, and so on its part.
+type Line struct {
+	sizes  Sizes
+	stream *quic.Stream
+}
+
+// Open returns the line of a connection.
+func (s Sizes) Open(conn *quic.Conn) (*Line, error) {
+	stream, err := conn.OpenStream()
+	return &Line{s, stream}, err
+}
+
+// Ask sends a request and returns the node's reply. After an error the line is of no more use.
+func (l *Line) Ask(request Request) (*Reply, error) {
+	s, stream, size := l.sizes, l.stream, 64
 	if request.ReplySize = 768; request.Report {
 		request.ReplySize = s.report
 	}
 	if request.Part != nil {
 		size, request.ReplySize = s.part, request.ReplySize+2048 // room for a refusal
 	}
-	ctx, cancel := context.WithTimeout(ctx, peer.Timeout)
-	defer cancel()
-	stream, err := conn.OpenStreamSync(ctx)
-	if err != nil {
-		return nil, err
-	}
 	if err := stream.SetDeadline(time.Now().Add(peer.Timeout)); err != nil {
 		return nil, err
 	}
-	if err := send(stream, &request, size); err != nil {
+	frame, err := encode(&request, size)
+	if err == nil {
+		_, err = stream.Write(frame)
+	}
+	if err != nil {
 		return nil, err
 	}
 	return receive[Reply](stream)
@@ -145,55 +157,63 @@ func Serve(ctx context.Context, endpoint *peer.Endpoint, controller peer.Pin, an
 		defer connections.Add(-1)
 		for {
 			stream, err := conn.AcceptStream(ctx)
-			if err != nil || stream.SetDeadline(time.Now().Add(peer.Timeout)) != nil {
-				return
+			for err == nil {
+				err = serveOne(ctx, conn, stream, answer)
 			}
-			request, err := receive[Request](stream)
-			if err != nil {
-				return
-			}
-			due, reply := peer.Next(peer.Slot).Add(peer.Slot), &Reply{Clock: time.Now()}
-			if err := CheckProtocol(conn, "controller", "daemon"); err != nil {
-				reply.Unready = err.Error()
-			} else {
-				reply = answer(request)
-			}
-			if next := peer.Next(peer.Slot); next.After(due) {
-				due = next
-			}
-			if !peer.Pause(ctx, time.Until(due)) || send(stream, reply, request.ReplySize) != nil {
+			if !errors.Is(err, io.EOF) || stream.Close() != nil { // the older protocol has a stream for each request
 				return
 			}
 		}
 	})
 }
 
-// send writes a length, and then JSON padded with spaces to that length.
-func send[T any](stream io.WriteCloser, message *T, size int) error {
-	data, err := json.Marshal(message)
+func serveOne(ctx context.Context, conn *quic.Conn, stream *quic.Stream, answer func(*Request) *Reply) error {
+	request, err := receive[Request](stream)
 	if err != nil {
 		return err
 	}
+	due, reply := peer.Next(peer.Slot).Add(peer.Slot), &Reply{Clock: time.Now()}
+	if err := CheckProtocol(conn, "controller", "daemon"); err != nil {
+		reply.Unready = err.Error()
+	} else {
+		reply = answer(request)
+	}
+	frame, err := encode(reply, request.ReplySize)
+	if next := peer.Next(peer.Slot); next.After(due) {
+		due = next
+	}
+	if err == nil && peer.Pause(ctx, time.Until(due)) {
+		_, err = stream.Write(frame)
+	}
+	return errors.Join(err, ctx.Err())
+}
+
+// encode returns a length, and then JSON padded with spaces to that length.
+func encode[T any](message *T, size int) ([]byte, error) {
+	data, err := json.Marshal(message)
+	if err != nil {
+		return nil, err
+	}
 	if len(data) > size || size > maxMessage {
-		return fmt.Errorf("a control message of %d bytes does not fit its padded size of %d", len(data), size)
+		return nil, fmt.Errorf("a control message of %d bytes does not fit its padded size of %d", len(data), size)
 	}
 	frame := bytes.Repeat([]byte{' '}, 4+size)
 	binary.BigEndian.PutUint32(frame, uint32(size))
 	copy(frame[4:], data)
-	if _, err := stream.Write(frame); err != nil {
-		return err
-	}
-	return stream.Close()
+	return frame, nil
 }
 
 func receive[T any](stream io.Reader) (*T, error) {
-	frame, err := io.ReadAll(io.LimitReader(stream, 4+maxMessage))
-	if err != nil {
+	var size uint32
+	if err := binary.Read(stream, binary.BigEndian, &size); err != nil {
+		return nil, err
+	} else if size > maxMessage {
+		return nil, fmt.Errorf("a control message of %d bytes is over the limit of %d", size, maxMessage)
+	}
+	data := make([]byte, size)
+	if _, err := io.ReadFull(stream, data); err != nil {
 		return nil, err
 	}
-	if len(frame) < 4 || int(binary.BigEndian.Uint32(frame)) != len(frame)-4 {
-		return nil, io.ErrUnexpectedEOF
-	}
 	message := new(T)
-	return message, json.Unmarshal(frame[4:], message)
+	return message, json.Unmarshal(bytes.TrimRight(data, " "), message)
 }

@@ -121,6 +121,7 @@ func agendaOf(part *control.Part) pacer.Agenda {
 		MaxLate:    span(2, rate, time.Millisecond, 50*time.Millisecond),
 		Forwarding: slices.ContainsFunc(part.Routes, func(r control.Route) bool { return r.Action == control.Forward }),
 	}
+	a.Loose = part.Tick == 0 && a.Gap >= 40*time.Millisecond && !slices.ContainsFunc(part.Lanes, func(l control.Lane) bool { return l.Schedule != schedule.Poisson })
 	if len(part.Lanes) > 0 { // few must be left for the short drain before an epoch
 		a.DrainEvery = max(span(8, part.HeardRate, 250*time.Microsecond, idleDrain), part.Tick)
 	} else if part.Segmented {

@@ -190,7 +190,7 @@ func (d *dialer) keep(ctx context.Context, rekey time.Duration) {
 			}
 			backoff.Reset()
 			// Links that came up together must not all renew their keys together.
-			err = d.hold(ctx, c, time.Now().Add(rekey-rand.N(rekey/4)))
+			err = d.hold(ctx, c, time.Now().Add(rekey-rand.N(rekey/2)))
 		}
 		if err != nil && ctx.Err() == nil {
 			if d.out.up.Swap(false) || time.Since(logged) > time.Minute {

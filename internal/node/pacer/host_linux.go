@@ -76,10 +76,11 @@ type Thread struct {
 }
 
 // Claim makes the calling goroutine the paced thread, for good. The thread keeps
-// a Go processor even while it sleeps, so Claim leaves one more for everything else.
+// a Go processor even while it sleeps, unless it parks, which depends on its part. Claim leaves two
+// more, so that QUIC's goroutines can run side by side, and pack their packets alike, either way.
 func (t Thread) Claim() error {
 	runtime.LockOSThread()
-	runtime.GOMAXPROCS(2)
+	runtime.GOMAXPROCS(3)
 	if err := unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0); err != nil {
 		return fmt.Errorf("cannot set the timer slack: %w", err)
 	}

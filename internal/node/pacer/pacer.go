@@ -37,6 +37,9 @@ type Agenda struct {
 	// Heard is the most datagrams a second that can arrive, and Gap the mean time between epochs.
 	Heard float64
 	Gap   time.Duration
+	// Loose is set for slow Poisson lanes. Being a tenth of a millisecond late leaves
+	// them Poisson, so the thread parks right up to the epoch, which costs far less.
+	Loose bool
 	// MaxLate is how overdue an epoch may be and still be sent.
 	MaxLate time.Duration
 	// Reading and Sealing are the budgets for the work of one tick, or zero without ticks.
@@ -74,8 +77,9 @@ const (
 	prepareCost  = 4 * time.Microsecond
 	// workSlot covers a drain and a seal with cold caches. A thread that wakes too
 	// late for its epoch still takes all of it, whatever the drain found.
-	workSlot = 25 * time.Microsecond
-	maxGuard = 120 * time.Microsecond
+	workSlot  = 25 * time.Microsecond
+	maxGuard  = 120 * time.Microsecond
+	looseSlot = 50 * time.Microsecond
 
 	// The thread parks through a gap longer than longestSleep, until parkMargin before its end.
 	longestSleep = 8 * time.Millisecond
@@ -129,6 +133,12 @@ func (p *Pacer) Step() {
 		p.work.Skip()
 	case now >= wake:
 		p.emit(&a, now, a.Epoch)
+	case a.Loose && wake <= chore && wake-now > longestSleep && !a.Forwarding && !p.backlog:
+		p.clock.Park(a.Epoch - looseSlot)
+		p.lastYield, p.parked = p.clock.Now(), true
+		if now = p.lastYield; now >= a.Epoch-looseSlot && now-a.Epoch <= a.MaxLate && p.work.Agenda(now).Epoch == a.Epoch {
+			p.emit(&a, now, p.clock.Now()+looseSlot)
+		}
 	case min(wake, chore+parkMargin)-now > longestSleep && !a.Forwarding && !p.backlog:
 		p.clock.Park(min(chore, wake-parkMargin))
 		p.lastYield, p.parked = p.clock.Now(), true

@@ -32,7 +32,8 @@ const (
 	// Timeout is how long an answer may take.
 	Timeout = 3 * time.Second
 
-	maxConnections = 512 // accepted or being accepted
+	window         = 16 << 20 // bytes
+	maxConnections = 512      // accepted or being accepted
 )
 
 // ErrUnknown is the refusal of an identity that is not pinned.
@@ -117,8 +118,10 @@ func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
 				return nil
 			},
 		}, &quic.Config{
-			HandshakeIdleTimeout:    Timeout,
-			MaxIdleTimeout:          Ping + Timeout,
+			HandshakeIdleTimeout: Timeout,
+			MaxIdleTimeout:       Ping + Timeout,
+			// Updates of the windows, which QUIC packs as its goroutines happen to run, are then rare.
+			InitialStreamReceiveWindow: window, MaxStreamReceiveWindow: window, InitialConnectionReceiveWindow: window, MaxConnectionReceiveWindow: window,
 			MaxIncomingStreams:      8,
 			MaxIncomingUniStreams:   -1,
 			DisablePathMTUDiscovery: true,

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/node/alarm"
@@ -38,7 +39,8 @@ func Await(ctx context.Context, period time.Duration) bool {
 
 // A gate keeps the time of a QUIC packet from showing how busy its sender was, which
 // depends on the session. Packets come in at the start of a slot. What is written in
-// one slot leaves together, in order of address, at a random time in the next.
+// one slot leaves in order of address, at random times in the next. Back to back, the gaps
+// would show what each send cost, which on one host depends on how busy the receiver is.
 type gate struct {
 	net.PacketConn
 	udp       *net.UDPConn
@@ -115,15 +117,20 @@ func (g *gate) forward(ctx context.Context) {
 		}
 		waiting = g.collect(waiting)
 		slot := waiting[0].slot
-		g.out.Sleep(time.Until(slot) + rand.N(Slot))
+		g.out.Sleep(time.Until(slot))
 		waiting = g.collect(waiting)
-		slices.SortStableFunc(waiting, func(a, b gated) int { return a.to.Compare(b.to) })
-		waiting = slices.DeleteFunc(waiting, func(p gated) bool {
-			if !p.slot.After(slot) {
-				_, _ = g.udp.WriteToUDPAddrPort(p.data, p.to) // to QUIC, a refusal is one more loss
-			}
-			return !p.slot.After(slot)
-		})
+		due := sort.Search(len(waiting), func(i int) bool { return waiting[i].slot.After(slot) })
+		slices.SortStableFunc(waiting[:due], func(a, b gated) int { return a.to.Compare(b.to) })
+		times := make([]time.Duration, due)
+		for i := range times {
+			times[i] = rand.N(Slot)
+		}
+		slices.Sort(times)
+		for i, p := range waiting[:due] {
+			g.out.Sleep(time.Until(slot) + times[i])
+			_, _ = g.udp.WriteToUDPAddrPort(p.data, p.to) // to QUIC, a refusal is one more loss
+		}
+		waiting = slices.Delete(waiting, 0, due)
 	}
 }
 

@@ -56,11 +56,12 @@ func (t *table) worth(e entry) float64 { return t.loads[e.load].worth }
 // tabulate narrows the search until its simulations are few enough.
 func (p *Planner) tabulate(compare bool) (*table, error) {
 	n, budget := p.network, maxOptions
-	if !compare {
+	switch {
+	case !compare:
 		return p.fill(&search{network: n, exhaust: -1, sets: []topology.Set{n.Covert}})
-	} else if p.chains && plain(n) {
+	case p.chains && plain(n):
 		budget = maxChainOptions
-	} else if p.chains {
+	case p.chains:
 		budget = maxChainOptions / 4
 	}
 	for ; ; budget /= 4 {
