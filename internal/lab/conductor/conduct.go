@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
@@ -46,8 +47,7 @@ type Conductor struct {
 	// ended sessions wait for the nodes' final counts of them.
 	ended []*session
 	// saveAfter keeps the saving of a large run to a small part of the time.
-	saveAfter  time.Time
-	warnedLate bool
+	saveAfter time.Time
 }
 
 type session struct {
@@ -82,7 +82,6 @@ func (c *Conductor) Conduct(ctx context.Context) error {
 			c.Warn("the run was cut short")
 		}
 	}
-	c.Fleet.each(func(_ int, m *member) { m.closing = true })
 	end, lost := c.silence(context.WithoutCancel(ctx), end)
 	if lost != nil {
 		c.Warn("some counts end at an earlier report: %v", lost)
@@ -198,10 +197,20 @@ func (c *Conductor) settle(sessions int) {
 
 func (c *Conductor) enter(s *session) {
 	reports, waits := make([]control.SessionReport, len(c.Nodes)), make([]time.Duration, len(c.Nodes))
+	var late []topology.ID
 	c.Fleet.each(func(id int, m *member) {
+		if slices.Contains(m.late, s.number) {
+			late = append(late, topology.ID(id))
+		}
+		m.late = slices.DeleteFunc(m.late, func(number uint32) bool { return number <= s.number })
 		reports[id] = m.take(s.number, len(s.parts.Nodes[id].Ends))
 		c.Ledger.MaxDelays[id], waits[id] = max(c.Ledger.MaxDelays[id], reports[id].MaxDelay), reports[id].MeanDelay
 	})
+	if len(late) > 0 {
+		if c.Ledger.Incomplete++; c.Ledger.Incomplete == 1 {
+			c.Warn("a session began without all its nodes: the parts of %s came late; unless they were down, use a longer --duration", c.List(late))
+		}
+	}
 	flows := make([]tally.Flow, len(s.parts.Ends))
 	for f, ends := range s.parts.Ends {
 		path := s.outcome.Layout.Flows[f].Path
@@ -213,7 +222,6 @@ func (c *Conductor) enter(s *session) {
 
 func (c *Conductor) save() error {
 	began := time.Now()
-	var late []topology.ID
 	c.Ledger.Heard, c.Facts.Seats = nil, map[string]public.Seat{}
 	machines := map[uint64]int{}
 	c.Fleet.each(func(id int, m *member) {
@@ -227,9 +235,6 @@ func (c *Conductor) save() error {
 			}
 			c.Facts.Seats[m.Name] = public.Seat{Machine: machines[m.reply.Machine], CPU: m.reply.CPU, Control: m.address}
 		}
-		if m.late {
-			late = append(late, topology.ID(id))
-		}
 		for _, warning := range m.warnings {
 			c.Warn("%s: %s", m.Name, warning)
 		}
@@ -240,10 +245,6 @@ func (c *Conductor) save() error {
 			c.Warn("the clock of %s is off by more than %v, so its sessions begin at the wrong time; synchronize the hosts with NTP or PTP", m.Name, maxOffset)
 		}
 	})
-	if len(late) > 0 && !c.warnedLate {
-		c.warnedLate = true
-		c.Warn("a session began without all its nodes: the parts of %s came late; unless they were down, use a longer --duration", c.List(late))
-	}
 	err := c.Save(c.Net)
 	c.saveAfter = time.Now().Add(max(saveEvery, 100*time.Since(began)))
 	return err

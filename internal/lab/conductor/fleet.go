@@ -139,7 +139,9 @@ func (f *Fleet) Ready(ctx context.Context, timeout time.Duration) error {
 // push gives each node its part, now or as soon as it answers.
 func (f *Fleet) push(parts []control.Part) {
 	f.each(func(id int, m *member) {
-		m.late = m.late || m.part != nil && m.asked != m.part
+		if m.part != nil && m.asked != m.part {
+			m.late = append(m.late, m.part.Session)
+		}
 		m.part = &parts[id]
 		m.wake()
 	})

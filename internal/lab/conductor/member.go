@@ -27,14 +27,12 @@ type member struct {
 
 	mutex   sync.Mutex
 	address netip.AddrPort
-	// asked is the latest part that was sent, and late is set if any came after its start.
-	part, asked *control.Part
-	late        bool
-	// closing is set once the run's sessions are over, and nothing can be late.
-	closing bool
-	reply   *control.Reply
-	failure error // of the connection
-	refusal string
+	// asked is the latest part that was sent, and held that was answered. Late holds the sessions whose part came after their start.
+	part, asked, held *control.Part
+	late              []uint32
+	reply             *control.Reply
+	failure           error // of the connection
+	refusal           string
 	// due is when the next report is wanted, and reported when the latest was asked for.
 	due, reported time.Time
 	// last is the latest report of the present boot. Total adds up all boots.
@@ -64,7 +62,7 @@ func newMember(node settings.Member, sizes control.Sizes, hears []topology.ID) *
 
 // forget starts the totals anew.
 func (m *member) forget() {
-	m.total, m.restarts, m.late = tally.Tally{}, 0, false
+	m.total, m.restarts, m.late = tally.Tally{}, 0, nil
 	clear(m.heard)
 }
 
@@ -168,7 +166,10 @@ func (m *member) note(request *control.Request, reply *control.Reply, asked time
 	m.reply, m.failure = reply, nil
 	m.offset = max(reply.Clock.Sub(time.Now().Round(0)), asked.Round(0).Sub(reply.Clock), 0)
 	if part := request.Part; part != nil {
-		m.refusal, m.late = cmp.Or(m.refusal, reply.Error), m.late || reply.Clock.After(part.Start) && !m.closing
+		if m.refusal = cmp.Or(m.refusal, reply.Error); reply.Clock.After(part.Start) && m.held != part {
+			m.late = append(m.late, part.Session)
+		}
+		m.held = part
 	}
 	if report := reply.Report; report != nil {
 		m.total.AddSince(&m.last, &report.Tally)

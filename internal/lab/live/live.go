@@ -155,8 +155,10 @@ func (l *lab) startNodes(ctx context.Context) error {
 		if wave := 2 * runtime.NumCPU(); id >= wave {
 			children[id-wave].Await(ctx)
 		}
-		if _, paced := l.cpus[topology.ID(id)]; !paced {
+		if cpu, paced := l.cpus[topology.ID(id)]; !paced {
 			spec.CPUs = l.spare
+		} else if relays.Has(topology.ID(id)) && l.spare != nil {
+			spec.CPUs = []int{cpu} // the runtime's helper threads must not wait behind a source
 		}
 		children = append(children, process.Start(spec, l.fail))
 	}

@@ -13,6 +13,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"os"
+	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -52,6 +53,7 @@ type daemon struct {
 // Run runs the node until ctx is done.
 func (c *Command) Run(ctx context.Context) error {
 	ctx, log := c.Start(ctx)
+	debug.SetGCPercent(50) // little garbage is made, and hundreds of daemons may share a host
 	conf, err := settings.LoadNode(c.Config)
 	if err != nil {
 		return program.BadInput(err)

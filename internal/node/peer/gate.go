@@ -17,7 +17,7 @@ const (
 	// Slot is the grain of all QUIC traffic. It keeps QUIC's delayed acknowledgement,
 	// at 25 ms, away from a boundary.
 	Slot = 10 * time.Millisecond
-	// opening is the part of a slot in which packets are let in.
+	// opening is how long packets are let in.
 	opening = 2 * time.Millisecond
 	// maxGated bounds the packets that wait to leave. QUIC sends again what is dropped.
 	maxGated = 4096
@@ -45,6 +45,7 @@ type gate struct {
 	net.PacketConn
 	udp       *net.UDPConn
 	in, out   *alarm.Alarm
+	opened    time.Time
 	queue     chan gated
 	stop      context.CancelFunc
 	forwarded chan struct{}
@@ -68,7 +69,7 @@ func newGate(conn *net.UDPConn) (*gate, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	g := &gate{conn, conn, in, out, make(chan gated, maxGated), stop, make(chan struct{}), make(chan netip.AddrPort, 16)}
+	g := &gate{conn, conn, in, out, time.Time{}, make(chan gated, maxGated), stop, make(chan struct{}), make(chan netip.AddrPort, 16)}
 	go g.forward(ctx)
 	return g, nil
 }
@@ -84,8 +85,9 @@ func (g *gate) ReadFrom(p []byte) (int, net.Addr, error) {
 		default:
 		}
 	}
-	if wait := time.Until(Next(Slot)); err == nil && wait < Slot-opening {
-		g.in.Sleep(wait)
+	if err == nil && time.Since(g.opened) > opening {
+		g.in.Sleep(time.Until(Next(Slot)))
+		g.opened = time.Now() // which on a busy host is well into the slot
 	}
 	return n, net.UDPAddrFromAddrPort(from), err
 }

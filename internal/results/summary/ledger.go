@@ -17,6 +17,8 @@ type Ledger struct {
 	// Nodes and MaxDelays are indexed by node. The caller keeps them up to date.
 	Nodes     []tally.Tally
 	MaxDelays []time.Duration
+	// Incomplete counts the sessions that some node was told of too late.
+	Incomplete int
 	// Heard[to][from] counts the datagrams that arrived. A simulation has none.
 	Heard []map[topology.ID]uint64
 
@@ -118,7 +120,7 @@ func ratio[T uint64 | float64](part, whole T) float64 {
 // Summary returns the totals so far, without channels, anonymity or verdict.
 func (l *Ledger) Summary() *Summary {
 	s := &Summary{
-		Sessions: l.sessions, Seconds: l.seconds, Nodes: map[string]Node{}, Flows: []Flow{}, Warnings: []string{},
+		Sessions: l.sessions, Incomplete: l.Incomplete, Seconds: l.seconds, Nodes: map[string]Node{}, Flows: []Flow{}, Warnings: []string{},
 		SumRate: SumRate{Planned: ratio(l.planned, l.weight), Measured: ratio(l.measured, l.weight)},
 	}
 	var sources, relays, destinations topology.Set

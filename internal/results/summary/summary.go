@@ -11,12 +11,14 @@ const Simulated = "simulated"
 type Summary struct {
 	Format int `json:"format"`
 	// Net is "simulated", or the value of --net.
-	Net      string          `json:"net"`
-	Sessions int             `json:"sessions"`
-	Seconds  float64         `json:"duration_s"`
-	Nodes    map[string]Node `json:"nodes"`
-	Flows    []Flow          `json:"flows"`
-	SumRate  SumRate         `json:"sum_rate"`
+	Net      string `json:"net"`
+	Sessions int    `json:"sessions"`
+	// Incomplete sessions began without some of their nodes.
+	Incomplete int             `json:"incomplete_sessions"`
+	Seconds    float64         `json:"duration_s"`
+	Nodes      map[string]Node `json:"nodes"`
+	Flows      []Flow          `json:"flows"`
+	SumRate    SumRate         `json:"sum_rate"`
 	// OnAir is the cells per second that all nodes send, and Price those for each delivered cell.
 	OnAir Comparison `json:"cells_on_air_per_s"`
 	Price Comparison `json:"price"`

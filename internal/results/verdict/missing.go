@@ -53,6 +53,9 @@ func (s *scorer) uncaptured() (missing notes) {
 	missing.add(len(thinned) > 0, "the capture has as little as %.0f %% of the planned cells of %s; if they were sent, capture without sampling and with a larger buffer (tcpdump -B), and otherwise see the run's warnings", 100*thinnest, s.Network.List(thinned))
 	missing.add(len(crowded) > 0, "the capture has more cells of %s than the plan sends; capture each packet once and with its recipient, and keep the clocks within a tenth of a session", s.Network.List(crowded))
 	missing.add(len(behind) > 0, "the host could not keep the schedule of %s; lower the rates, set a tick, or give the nodes more cores", s.Network.List(behind))
+	if run := s.Summary; run != nil {
+		missing.add(10*run.Incomplete > run.Sessions, "%d of the %d sessions began without all their nodes, so what ran is not what is scored; use a longer --duration, or a less busy host", run.Incomplete, run.Sessions)
+	}
 	return missing
 }
 

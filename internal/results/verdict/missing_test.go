@@ -32,6 +32,11 @@ func TestWhatMakesAVerdictInconclusive(t *testing.T) {
 			r.Ledger.Nodes[id].Counts[tally.SkippedEpochs] = 1000
 			return r
 		},
+		"3 of the 24 sessions began without": func() *trial {
+			r := census(t, time.Second, hidden)
+			r.Ledger.Incomplete = 3
+			return r
+		},
 		"could not follow links": func() *trial {
 			return census(t, 5*time.Second, "covert: []").skew(1200*time.Millisecond, 0, sources...).skew(-1200*time.Millisecond, 0, second...)
 		},
