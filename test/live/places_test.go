@@ -128,7 +128,7 @@ func TestSlowLinkLossAndAPartitionHeal(t *testing.T) {
 	harness.Near(t, "the rate afterwards", growth("d", deliveredTotal, 2*time.Second), 800, 100)
 
 	run.Signal(syscall.SIGKILL)
-	time.Sleep(peer.Ping + peer.Timeout) // as long as the control connection lasts
+	time.Sleep(peer.Ping + 5*peer.Timeout) // as long as the control connection lasts
 	harness.Near(t, "the rate without a controller", growth("d", deliveredTotal, 2*time.Second), 800, 100)
 	checkBooks(t, h.run("--duration=1s").Finish())
 }

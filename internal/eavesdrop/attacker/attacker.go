@@ -174,6 +174,9 @@ func (a *analyst) addSession(index int, r *recording) {
 		if a.gaps[id].add(epochs, r.length); len(epochs) > 0 {
 			counts = append(counts, len(epochs))
 		}
+		if c := &m.channels[id]; c.tick == 0 && c.order <= 1 {
+			r.epochs[id] = declump(epochs, r.length)
+		}
 	}
 	if slices.Sort(counts); len(counts) > 0 {
 		session.Epochs = counts[len(counts)/2]

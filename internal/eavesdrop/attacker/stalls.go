@@ -69,6 +69,24 @@ func gapTail(times []time.Duration) (scale, longest time.Duration) {
 	return scale, max(high+time.Duration(float64(scale)*math.Log(float64(len(times)))), 2*afterStall)
 }
 
+// declump keeps the first of the cells that a slow channel sent together after a stall, if
+// there are far more of those than chance gives. One clump that happens to meet another
+// channel's would count as a dozen coincidences.
+func declump(epochs []time.Duration, length time.Duration) []time.Duration {
+	const together = 30 * time.Microsecond
+	var single []time.Duration
+	for i, at := range epochs {
+		if i == 0 || at-epochs[i-1] > together {
+			single = append(single, at)
+		}
+	}
+	n := float64(len(epochs))
+	if chance := n * float64(together) / float64(length); chance < 0.04 && n-float64(len(single)) >= 2*n*chance+1 {
+		return single
+	}
+	return epochs
+}
+
 // burstiness holds, for each power of two of nanoseconds, the variance of a channel's counts
 // in so long a time over their mean, or zero if that is no more than Poisson's. A node that
 // the host holds up now and then has more, and so do its coincidences with any other.

@@ -72,7 +72,7 @@ const askedTogether = 4
 func (f *Fleet) spread() time.Duration { return f.members[len(f.members)-1].turn }
 
 // patience returns how long all answers may take.
-func (f *Fleet) patience() time.Duration { return peer.Timeout + 4*f.spread() }
+func (f *Fleet) patience() time.Duration { return peer.Timeout + 40*f.spread() }
 
 // Close hangs up. The nodes keep the part that they have.
 func (f *Fleet) Close() {

@@ -60,11 +60,20 @@ func (l *lab) assignCPUs(cpus []int) {
 	}
 }
 
-// stepAside keeps the controller itself to the spare CPUs until restore is called.
+// stepAside keeps the controller itself to the spare CPUs until restore is called. It also
+// spaces its garbage collections, each of which walks the whole plan.
 func (l *lab) stepAside() (restore func()) {
 	debug.FreeOSMemory() // or the runtime would hand back the planner's during the first sessions
+	const room = 128 << 20
+	var memory runtime.MemStats
+	runtime.ReadMemStats(&memory)
+	percent, limit := debug.SetGCPercent(-1), debug.SetMemoryLimit(int64(2*(memory.Sys-memory.HeapReleased))+room)
+	collect := func() {
+		debug.SetGCPercent(percent)
+		debug.SetMemoryLimit(limit)
+	}
 	if len(l.spare) == 0 {
-		return func() {}
+		return collect
 	}
 	confine := func(cpus []int) {
 		for _, thread := range program.Threads() {
@@ -74,5 +83,8 @@ func (l *lab) stepAside() (restore func()) {
 	all, processors := allowedCPUs(), runtime.GOMAXPROCS(0)
 	runtime.GOMAXPROCS(processors) // which would follow the CPUs
 	confine(l.spare)
-	return func() { confine(all) }
+	return func() {
+		confine(all)
+		collect()
+	}
 }

@@ -80,7 +80,12 @@ type SessionReport struct {
 }
 
 // Sizes are the lengths to which messages are padded.
-type Sizes struct{ part, report int }
+type Sizes struct {
+	part, report int
+	// patience is the time that an answer may take beyond peer.Timeout. On a host that is
+	// busy with many nodes, to hang up on all and dial again would only make it busier.
+	patience time.Duration
+}
 
 // SizesFor returns sizes that fit any session of network, and so reveal none.
 func SizesFor(network *topology.Network) Sizes {
@@ -93,7 +98,7 @@ func SizesFor(network *topology.Network) Sizes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
 		heard = max(heard, len(network.Heard(topology.ID(id))))
 	}
-	return Sizes{part: 1280 + flows*(3328+128*phases), report: 9344 + flows*1024 + 21*heard}
+	return Sizes{part: 1280 + flows*(3328+128*phases), report: 9344 + flows*1024 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
 }
 
 // A Line carries all requests of a connection. With a stream for each, how QUIC packs the
@@ -118,7 +123,7 @@ func (l *Line) Ask(request Request) (*Reply, error) {
 	if request.Part != nil {
 		size, request.ReplySize = s.part, request.ReplySize+2048 // room for a refusal
 	}
-	if err := stream.SetDeadline(time.Now().Add(peer.Timeout)); err != nil {
+	if err := stream.SetDeadline(time.Now().Add(peer.Timeout + s.patience)); err != nil {
 		return nil, err
 	}
 	frame, err := encode(&request, size)

@@ -72,9 +72,9 @@ const Batch = 32
 // These costs are budgets, not measurements: measuring them would let traffic
 // into the timing.
 const (
-	readCost     = 2 * time.Microsecond // the system call
-	datagramCost = 3 * time.Microsecond // to read and open one datagram
-	prepareCost  = 4 * time.Microsecond
+	readCost     = 4 * time.Microsecond // the system call
+	datagramCost = 4 * time.Microsecond // to read and open one datagram
+	prepareCost  = 5 * time.Microsecond
 	// workSlot covers a drain and a seal with cold caches. A thread that wakes too
 	// late for its epoch still takes all of it, whatever the drain found.
 	workSlot  = 25 * time.Microsecond

@@ -119,7 +119,7 @@ func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
 			},
 		}, &quic.Config{
 			HandshakeIdleTimeout: Timeout,
-			MaxIdleTimeout:       Ping + Timeout,
+			MaxIdleTimeout:       Ping + 5*Timeout,
 			// Updates of the windows, which QUIC packs as its goroutines happen to run, are then rare.
 			InitialStreamReceiveWindow: window, MaxStreamReceiveWindow: window, InitialConnectionReceiveWindow: window, MaxConnectionReceiveWindow: window,
 			MaxIncomingStreams:      8,

@@ -160,7 +160,7 @@ func scope(s *summary.Summary) (lines []string) {
 		var shown []string
 		for _, planted := range x.Weakest {
 			if planted.Share != nil {
-				shown = append(shown, fmt.Sprintf("%.2g %% within %s", 100**planted.Share, chart.Seconds(planted.Lag)))
+				shown = append(shown, Percent(*planted.Share)+" within "+chart.Seconds(planted.Lag))
 			}
 		}
 		if len(shown) > 0 {
