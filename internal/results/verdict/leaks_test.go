@@ -196,3 +196,18 @@ func TestSlowPlantedLeaks(t *testing.T) {
 		t.Log(kind + row)
 	}
 }
+
+func TestCellsThatLeaveTogetherAfterAStallAreNoLeak(t *testing.T) {
+	r := simulate(t, planned(t, networks.Single(200, "deadline: 20ms", "covert: [B]", "link: {delay: 5ms}")), 1, 2*time.Second, 1)
+	start := r.Facts.Windows[0].Start.UnixNano()
+	for i, s := range r.heard { // each node has one stall of 30 ms, and B's happens to end a link's delay after S's
+		end := start + 500e6
+		if s.From == r.Facts.Channels["B"] {
+			end += 5e6 + 10e3
+		}
+		if left := end - s.UnixNano; left > 0 && left < 30e6 {
+			r.heard[i].UnixNano = end - left/5000
+		}
+	}
+	r.judge(t, summary.NoLeak)
+}

@@ -117,15 +117,7 @@ func (s *scorer) unexplained() (leaks, coupled []attacker.Dependence) {
 			leaks = append(leaks, pair.Dependence)
 		}
 	}
-	// On a crowded host, nodes wait milliseconds for a core. That explains a dependence within
-	// their lateness, if channels that cannot leak to each other show a stronger one.
-	strongest := 0.0
-	for _, d := range coupled {
-		strongest = max(strongest, d.Strength())
-	}
-	return slices.DeleteFunc(leaks, func(d attacker.Dependence) bool {
-		return s.Summary != nil && d.Strength() < strongest && d.LagHigh < min(s.Summary.Nodes[d.From].LatenessP99, s.Summary.Nodes[d.To].LatenessP99)
-	}), coupled
+	return leaks, coupled
 }
 
 // describe names each pair once, at its strongest.
