@@ -52,7 +52,9 @@ func Page(run verdict.Run) ([]byte, error) {
 		Headline: headline(s), NodeTable: nodes(s), FlowTable: flows(s), ChannelTable: channels(r), Correlograms: correlograms(run),
 		LinkTable: links(r), Scope: scope(s),
 	}
-	hops := func(s attacker.Session) int { return len(run.Network.Sessions[run.Draws[s.Index].Session].Flows[0].Path) }
+	hops := func(s attacker.Session) int {
+		return len(run.Network.Sessions[run.Draws[s.Index].Session].Flows[0].Path)
+	}
 	longest := slices.SortedStableFunc(slices.Values(r.Sessions), func(a, b attacker.Session) int { return hops(b) - hops(a) })
 	for i := range min(len(longest), mostGraphs) {
 		p.Graphs = append(p.Graphs, graph(run, places, &longest[i]))
