@@ -52,7 +52,7 @@ func TestResultsOutliveTheirReader(t *testing.T) {
 
 func TestAHangupEndsARunUnlessUnderNohup(t *testing.T) {
 	harness.Need(t, "root")
-	plain, kept := harness.StartRun(t, single, "--forever", "--net=netns"), harness.StartRunIn(t, []string{"nohup"}, single, "--forever")
+	plain, kept := harness.StartRunIn(t, []string{"env", "--default-signal=HUP"}, single, "--forever", "--net=netns"), harness.StartRunIn(t, []string{"nohup"}, single, "--forever")
 	time.Sleep(500 * time.Millisecond)
 	for range 2 { // from the terminal, and from the shell
 		plain.Signal(syscall.SIGHUP)
