@@ -47,6 +47,30 @@ func TestArrivalsMoveNoEpoch(t *testing.T) {
 	}
 }
 
+// At this rate the thread is often behind, and an epoch must wait for a read.
+func TestArrivalsMoveNoEpochOfABusyThread(t *testing.T) {
+	const rate = 30_000
+	run := func(arriving float64, readCost time.Duration) []copyOfCell {
+		w := newWorld(t, control.Queue, func(p *control.Part) { p.HeardRate, p.Lanes[0].Rate = rate, rate }).feed(arriving, time.Second)
+		w.tick, w.readCost, w.sendCost = 20*time.Nanosecond, readCost, 3*time.Microsecond
+		return w.run(time.Second).sent
+	}
+	quiet := run(1, 0)
+	moved := func(busy []copyOfCell) (share float64) {
+		n := min(len(quiet), len(busy))
+		for i := range n {
+			if (quiet[i].at - busy[i].at).Abs() > time.Microsecond {
+				share += 1 / float64(n)
+			}
+		}
+		return share
+	}
+	// The few that move lie within a reading of the clock from one of the pacer's limits.
+	if share, control := moved(run(rate, 2*time.Microsecond)), moved(run(rate, 12*time.Microsecond)); share > 0.005 || control < 0.1 {
+		t.Errorf("%.2f %% of the epochs moved, and %.2f %% with reads over their budget", 100*share, 100*control)
+	}
+}
+
 // delays opens what D would, and checks that E gets the same bytes and cannot.
 func delays(t *testing.T, w *world) (data []time.Duration, dummies int) {
 	next, other := wire.NewLinkOpener(nextKey), wire.NewLinkOpener(otherKey)

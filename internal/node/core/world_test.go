@@ -40,10 +40,10 @@ var (
 // and E, in virtual time.
 type world struct {
 	*core.Node
-	pacer *pacer.Pacer
-	now   time.Duration
-	// readCost is the time that each datagram takes to read.
-	readCost time.Duration
+	pacer     *pacer.Pacer
+	now, tick time.Duration
+	// readCost is the time that each datagram takes to read, and sendCost that of each system call to send.
+	readCost, sendCost time.Duration
 	// The first sleep after stallAt lasts stall longer.
 	stallAt, stall time.Duration
 	// The first cell after stallAt is held up this long once it is sealed.
@@ -74,7 +74,7 @@ func newWorld(t *testing.T, action control.Action, changes ...func(*control.Part
 		links.Out[i].Sending.Load().Sealer = wire.NewLinkSealer(key)
 	}
 	links.Out[0].Sending.Load().Spare = wire.NewLinkSealer(spareKey)
-	w := &world{readCost: 2 * time.Microsecond, sealer: wire.NewLinkSealer(inKey)}
+	w := &world{tick: tick, readCost: 2 * time.Microsecond, sealer: wire.NewLinkSealer(inKey)}
 	w.Node = core.New(core.Config{
 		Clock: w, Channel: w, Links: links, Gateway: tunnel.NewGateway(slog.New(slog.DiscardHandler)), Relays: true, Random: rand.New(rand.NewPCG(1, 1)), Chance: rand.New(rand.NewPCG(3, 3)),
 	})
@@ -123,7 +123,7 @@ func (w *world) run(until time.Duration) *world {
 	return w
 }
 
-func (w *world) Now() time.Duration   { w.now += tick; return w.now }
+func (w *world) Now() time.Duration   { w.now += w.tick; return w.now }
 func (w *world) WallOrigin() int64    { return 0 }
 func (w *world) Yield()               {}
 func (w *world) Wake()                {}
@@ -175,6 +175,6 @@ func (w *world) Flush(int) (int, syscall.Errno) {
 	for _, c := range w.staged {
 		w.sent = append(w.sent, copyOfCell{at: w.now, to: c.to, cell: wire.Cell(c.data)})
 	}
-	w.staged = w.staged[:0]
+	w.staged, w.now = w.staged[:0], w.now+w.sendCost
 	return 0, 0
 }

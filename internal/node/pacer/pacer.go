@@ -94,7 +94,9 @@ type Pacer struct {
 	clock Clock
 	work  Work
 	// oversleep follows the 90th percentile of how late the host wakes the thread.
-	oversleep            atomic.Int64
+	oversleep atomic.Int64
+	// lastDrain decides when an epoch must wait for a read. So a drain that only goes on
+	// with a backlog does not count, since arrivals decide whether there is one.
 	lastDrain, lastYield time.Duration
 	backlog              bool
 	// parked is set from a Park until the next Yield.
@@ -122,39 +124,52 @@ func (p *Pacer) Step() {
 		guard, slot = a.Gap/2, prepareCost
 	}
 	wake := a.Epoch - guard - a.Reading - a.Sealing
-	chore := min(a.Change, p.lastDrain+a.DrainEvery)
 	switch {
 	case p.parked && now-p.lastYield > longestSleep:
 		// The thread that ended the Park was the one that watched the daemon's other
 		// sockets. The runtime gives them another only if it gets to schedule.
-		p.lastYield, p.parked = now, false
-		p.clock.Yield()
+		p.yield(now)
 	case now-a.Epoch > a.MaxLate:
 		p.work.Skip()
 	case now >= wake:
 		p.emit(&a, now, a.Epoch)
-	case a.Loose && wake <= chore && wake-now > longestSleep && !a.Forwarding && !p.backlog:
-		p.clock.Park(a.Epoch - looseSlot)
-		p.lastYield, p.parked = p.clock.Now(), true
-		if now = p.lastYield; now >= a.Epoch-looseSlot && now-a.Epoch <= a.MaxLate && p.work.Agenda(now).Epoch == a.Epoch {
-			p.emit(&a, now, p.clock.Now()+looseSlot)
-		}
-	case min(wake, chore+parkMargin)-now > longestSleep && !a.Forwarding && !p.backlog:
-		p.clock.Park(min(chore, wake-parkMargin))
-		p.lastYield, p.parked = p.clock.Now(), true
-		p.drainUntil(wake)
-	case now-p.lastYield > yieldEvery && wake-now > yieldCost && !p.backlog && (!a.Forwarding || now-p.lastDrain > yieldCost):
-		p.lastYield, p.parked = now, false
-		p.clock.Yield()
 	case a.Forwarding:
-		if !p.backlog {
-			p.work.Await(min(wake, a.Change, a.Release, now+longestSleep) - now)
-		}
-		if now = p.clock.Now(); now < wake {
-			p.drain(now, Batch)
-		}
+		p.forward(&a, now, wake)
 	case p.backlog && wake-now > readCost+datagramCost:
-		p.drain(now, int((wake-now-readCost)/datagramCost))
+		p.drain(int((wake - now - readCost) / datagramCost))
+	default:
+		p.rest(&a, now, wake, slot)
+	}
+}
+
+// forward passes a visible relay's time until wake.
+func (p *Pacer) forward(a *Agenda, now, wake time.Duration) {
+	if !p.backlog {
+		if p.mayYield(now, wake) && now-p.lastDrain > yieldCost {
+			p.yield(now)
+			return
+		}
+		p.work.Await(min(wake, a.Change, a.Release, now+longestSleep) - now)
+	}
+	if now = p.clock.Now(); now < wake {
+		p.lastDrain = now
+		p.drain(Batch)
+	}
+}
+
+// rest passes the time until wake, or until the next chore, in the cheapest way that is
+// exact enough. If it ends at the epoch, it sends that, at least a slot after waking.
+func (p *Pacer) rest(a *Agenda, now, wake, slot time.Duration) {
+	switch chore := min(a.Change, p.lastDrain+a.DrainEvery); {
+	case a.Loose && wake <= chore && wake-now > longestSleep:
+		if now = p.park(a.Epoch - looseSlot); now >= a.Epoch-looseSlot && now-a.Epoch <= a.MaxLate && p.work.Agenda(now).Epoch == a.Epoch {
+			p.emit(a, now, p.clock.Now()+looseSlot)
+		}
+	case min(wake, chore+parkMargin)-now > longestSleep:
+		p.park(min(chore, wake-parkMargin))
+		p.drainUntil(wake)
+	case p.mayYield(now, wake):
+		p.yield(now)
 	case chore < wake-workSlot:
 		p.clock.SleepUntil(chore)
 		p.drainUntil(wake)
@@ -162,25 +177,41 @@ func (p *Pacer) Step() {
 		p.clock.SleepUntil(wake)
 		if now = p.clock.Now(); now >= wake && now-a.Epoch <= a.MaxLate {
 			p.adapt(now - wake)
-			p.emit(&a, now, max(a.Epoch, now+slot+a.Reading+a.Sealing))
+			p.emit(a, now, max(a.Epoch, now+slot+a.Reading+a.Sealing))
 		}
 	}
+}
+
+func (p *Pacer) park(until time.Duration) (now time.Duration) {
+	p.clock.Park(until)
+	p.lastYield, p.parked = p.clock.Now(), true
+	return p.lastYield
+}
+
+func (p *Pacer) mayYield(now, wake time.Duration) bool {
+	return now-p.lastYield > yieldEvery && wake-now > yieldCost
+}
+
+func (p *Pacer) yield(now time.Duration) {
+	p.lastYield, p.parked = now, false
+	p.clock.Yield()
 }
 
 func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
 	stale := a.Heard > 0 && now-p.lastDrain > a.Stale && departure-now < prepareCost+readCost+datagramCost+a.Sealing
 	switch {
 	case stale && (a.Sealing > 0 || a.Forwarding): // the host is behind its schedule already
+		p.lastDrain = now
 		for batches := a.Reading / (Batch * time.Microsecond); batches >= 0; batches-- {
-			if p.drain(now, Batch); !p.backlog {
+			if p.drain(Batch); !p.backlog {
 				break
 			}
 		}
 	case stale:
 		// The epochs have left no time to read, so this one waits: by what could have come, not by what has.
 		limit := int(min(1+1.5*a.Heard*(now-p.lastDrain).Seconds(), Batch))
-		departure = now + readCost + time.Duration(limit)*datagramCost + prepareCost
-		p.drain(now, limit)
+		departure, p.lastDrain = now+readCost+time.Duration(limit)*datagramCost+prepareCost, now
+		p.drain(limit)
 	case !a.Forwarding && (a.Heard > 0 || now-p.lastDrain > time.Millisecond): // forwarding does not fit a budget, and can wait
 		p.drainUntil(departure - prepareCost - a.Sealing)
 	}
@@ -196,16 +227,17 @@ func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
 
 // drainUntil reads until the socket is empty or the time is up.
 func (p *Pacer) drainUntil(limit time.Duration) {
-	for now := p.clock.Now(); limit-now >= readCost+datagramCost; now = p.clock.Now() {
-		if p.drain(now, int(min((limit-now-readCost)/datagramCost, Batch))); !p.backlog || limit-now > time.Millisecond {
+	for first, now := true, p.clock.Now(); limit-now >= readCost+datagramCost; first, now = false, p.clock.Now() {
+		if first {
+			p.lastDrain = now
+		}
+		if p.drain(int(min((limit-now-readCost)/datagramCost, Batch))); !p.backlog || limit-now > time.Millisecond {
 			return // a long drain goes on from Step, which can see a change of session
 		}
 	}
 }
 
-func (p *Pacer) drain(now time.Duration, limit int) {
-	p.lastDrain, p.backlog = now, p.work.Drain(min(limit, Batch))
-}
+func (p *Pacer) drain(limit int) { p.backlog = p.work.Drain(min(limit, Batch)) }
 
 // adapt moves the guard by a fixed step, up nine times as far as down. It sees
 // only the timer's error, taken before the socket is touched.
