@@ -70,6 +70,10 @@ func (b *baseline) tests(p int, c, back Correlogram) []test {
 	}
 	reverse := &b.model.pairs[pair.reverse]
 	mirrored := pair.origin == 0 && reverse.origin == 0 && !pair.locked
+	stalled := 0.0
+	if mirrored && pair.oneHost {
+		stalled = b.fromStalls(pair, back)
+	}
 	for i, w := range b.windows {
 		variance := b.variance(pair, LagEdge(w.high)-LagEdge(w.low))
 		t := test{window: w}
@@ -94,7 +98,7 @@ func (b *baseline) tests(p int, c, back Correlogram) []test {
 		}
 		t.sigma = deviation(t.seen, min(max(t.seen, t.least), t.expected)) / t.spread
 		if t.leak = t.sigma; mirrored && pair.oneHost && LagEdge(w.low) < hostZone && math.Abs(t.sigma) > 1 {
-			t.leak = b.unexplained(pair, &t, c, back)
+			t.leak = b.unexplained(pair, &t, c, back, stalled)
 		}
 		into = append(into, t)
 	}
@@ -104,12 +108,30 @@ func (b *baseline) tests(p int, c, back Correlogram) []test {
 // handover covers one thread's turn on a core: its guard, its work and its send.
 const handover = 200 * time.Microsecond
 
+// fromStalls returns the coincidences that stalls have added in the direction against a
+// pair's. Its leak cannot cause those, since no cell follows one that is yet to be sent.
+// A leak the other way could, so they count up to a share of the cells.
+func (b *baseline) fromStalls(p *pair, back Correlogram) (added float64) {
+	const mostShare = 0.1
+	for high := 1; high <= min(binOf(handover), len(back.Seen)); high++ {
+		if seen, expected := back.sum(window{0, high}); deviation(seen, expected) > 3*math.Sqrt(b.variance(p, LagEdge(high))) {
+			added = max(added, seen-expected)
+		}
+	}
+	if added == 0 {
+		return 0
+	}
+	cells := back.Expected[0] / LagEdge(1).Seconds() / max(b.model.channels[p.from].fastest, b.model.channels[p.to].fastest)
+	return min(added, mostShare*cells)
+}
+
 // unexplained returns the part of a test that the host cannot have caused, and needs no
-// control pair. A host does two things. It stalls both channels together, which looks the
-// same in both directions and adds only a little. And it makes threads on one core take
-// turns, which moves coincidences to a nearby lag but adds none.
-func (b *baseline) unexplained(pair *pair, t *test, forth, back Correlogram) float64 {
-	const mostFromStalls, netRoom = 1.5, 1.25
+// control pair. A host does two things. It stalls both channels together, which adds only
+// a little, and about as much in both directions. The lags differ, because a relay has
+// to read before it catches up. And it makes threads on one core take turns, which moves
+// coincidences to a nearby lag but adds none.
+func (b *baseline) unexplained(pair *pair, t *test, forth, back Correlogram, stalled float64) float64 {
+	const mostFromStalls, lopsided, netRoom = 1.5, 1.5, 1.25
 	near := min(binOf(handover), len(forth.Seen))
 	netSeen, netExpected := forth.sum(window{0, max(t.high, near)})
 	backSeen, backExpected := back.sum(window{0, near})
@@ -117,6 +139,9 @@ func (b *baseline) unexplained(pair *pair, t *test, forth, back Correlogram) flo
 	leak := t.sigma
 	if seen, expected := back.sum(t.window); math.Abs(deviation(seen, expected)) > 2*t.spread && netSeen < mostFromStalls*netExpected {
 		leak = weaker(leak, (t.seen-seen)/math.Sqrt(t.seen+seen+1)/t.spread)
+	}
+	if _, chance := forth.sum(t.window); stalled > 0 && t.low < near && netSeen < mostFromStalls*netExpected {
+		leak = weaker(leak, deviation(t.seen, min(max(t.seen, chance-lopsided*stalled), chance+lopsided*stalled))/t.spread)
 	}
 	if pair.crowded {
 		leak = weaker(leak, netRoom*deviation(netSeen, netExpected)/math.Sqrt(b.variance(pair, LagEdge(max(t.high, near)))))

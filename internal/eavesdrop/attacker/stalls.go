@@ -2,11 +2,8 @@ package attacker
 
 import (
 	"math"
-	"math/bits"
 	"slices"
 	"time"
-
-	"gonum.org/v1/gonum/stat"
 )
 
 // afterStall covers the overdue cells that every node sends once the host is back.
@@ -67,55 +64,4 @@ func gapTail(times []time.Duration) (scale, longest time.Duration) {
 	// Periodic schedules and rounded times have no tail; the floor keeps their gaps whole.
 	scale = max(time.Duration(float64(high-low)/math.Log(5)), high/5, 1)
 	return scale, max(high+time.Duration(float64(scale)*math.Log(float64(len(times)))), 2*afterStall)
-}
-
-// declump keeps the first of the cells that a slow channel sent together after a stall, if
-// there are far more of those than chance gives. One clump that happens to meet another
-// channel's would count as a dozen coincidences.
-func declump(epochs []time.Duration, length time.Duration) []time.Duration {
-	const together = 30 * time.Microsecond
-	var single []time.Duration
-	for i, at := range epochs {
-		if i == 0 || at-epochs[i-1] > together {
-			single = append(single, at)
-		}
-	}
-	n := float64(len(epochs))
-	if chance := n * float64(together) / float64(length); chance < 0.04 && n-float64(len(single)) >= 2*n*chance+1 {
-		return single
-	}
-	return epochs
-}
-
-// burstiness holds, for each power of two of nanoseconds, the variance of a channel's counts
-// in so long a time over their mean, or zero if that is no more than Poisson's. A node that
-// the host holds up now and then has more, and so do its coincidences with any other.
-type burstiness [40]float32
-
-func burstinessOf(epochs []time.Duration, length time.Duration) (b burstiness) {
-	const fewestBins = 32
-	if len(epochs) < fewestBins {
-		return b
-	}
-	shift := bits.Len64(uint64(length) / uint64(len(epochs)))
-	counts := make([]float64, length>>shift+1)
-	for _, at := range epochs {
-		counts[min(at, length)>>shift]++
-	}
-	for counts = counts[:len(counts)-1]; len(counts) >= fewestBins && shift < len(b); shift++ {
-		mean, variance := stat.MeanVariance(counts, nil)
-		if ratio := variance / mean; ratio > 1+3*math.Sqrt(3/float64(len(counts))) {
-			b[shift] = float32(ratio - 1)
-		}
-		for i := range len(counts) / 2 {
-			counts[i] = counts[2*i] + counts[2*i+1]
-		}
-		counts = counts[:len(counts)/2]
-	}
-	return b
-}
-
-// over returns the factor on the variance of a window of the given width.
-func (b *burstiness) over(width time.Duration) float64 {
-	return 1 + float64(slices.Max(b[:min(bits.Len64(uint64(width))+1, len(b))]))
 }

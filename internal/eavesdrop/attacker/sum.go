@@ -119,9 +119,7 @@ func (r *Result) meanBursts() []burstiness {
 		for _, kept := range r.kept {
 			if len(kept.epochs[id]) > 0 {
 				sending++
-				for i, b := range kept.bursts[id] {
-					means[id][i] += (b - means[id][i]) / sending
-				}
+				means[id].approach(&kept.bursts[id], 1/sending)
 			}
 		}
 	}
