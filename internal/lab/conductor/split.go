@@ -37,6 +37,13 @@ func Split(network *topology.Network, o *plan.Outcome, length time.Duration, rng
 			p.Nodes[to].HeardRate += node.Rate
 		}
 	}
+	for i := range network.Sessions {
+		for f := range network.Sessions[i].Flows {
+			if flow := &network.Sessions[i].Flows[f]; isStream(flow) {
+				p.Nodes[flow.Path.Destination()].Streams = true
+			}
+		}
+	}
 	local := make([]int, len(l.Lanes)) // each lane's index at its node
 	for _, i := range rng.Perm(len(l.Lanes)) {
 		lane, part := &l.Lanes[i], &p.Nodes[l.Lanes[i].Node]
@@ -85,8 +92,10 @@ func addEnd(p *control.Part, end control.End) int {
 	return len(p.Ends) - 1
 }
 
+func isStream(flow *topology.Flow) bool { return !flow.Synthetic() || flow.Repair.On() }
+
 func streamOf(flow *topology.Flow, peer string, code repair.Code) *control.Stream {
-	if flow.Synthetic() && !flow.Repair.On() {
+	if !isStream(flow) {
 		return nil
 	}
 	parse := func(address string) netip.AddrPort {

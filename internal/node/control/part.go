@@ -28,6 +28,8 @@ type Part struct {
 	// lets cells that leave together share a send.
 	Tick      time.Duration `json:"tick"`
 	Segmented bool          `json:"segmented"`
+	// Streams is set if a stream ends at the node in any session of the prior.
+	Streams bool `json:"streams"`
 	// Mix holds back the cells that are forwarded. Deadline counts from their release.
 	Mix           match.Mix     `json:"mix"`
 	Deadline      time.Duration `json:"deadline"`

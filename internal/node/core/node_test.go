@@ -71,6 +71,37 @@ func TestArrivalsMoveNoEpochOfABusyThread(t *testing.T) {
 	}
 }
 
+func TestTheRoleMovesNoEpoch(t *testing.T) {
+	times := func(role func(*control.Part)) (times []time.Duration) {
+		w := newWorld(t, control.Queue, func(p *control.Part) { p.Streams = true }, role).feed(1000, 3*time.Second)
+		w.sendCost = 3 * time.Microsecond
+		for _, c := range w.run(3 * time.Second).sent {
+			times = append(times, c.at)
+		}
+		return times
+	}
+	cover := func(p *control.Part) { p.Routes, p.Lanes[0].Policy = nil, match.Strict(match.NoDeadline) }
+	relaying := times(func(*control.Part) {})
+	for name, role := range map[string]func(*control.Part){
+		"cover": cover,
+		"destination": func(p *control.Part) {
+			cover(p)
+			p.Routes, p.Ends = []control.Route{{From: "S", Action: control.Deliver}}, []control.End{{Stream: &control.Stream{Peer: "S"}}}
+		},
+		"source": func(p *control.Part) {
+			cover(p)
+			p.Ends = []control.End{{Source: true, Next: control.Hop{To: "D"}}}
+		},
+	} {
+		if !slices.Equal(times(role), relaying) {
+			t.Errorf("a %s sends at other times than a relay", name)
+		}
+	}
+	if slices.Equal(times(func(p *control.Part) { p.Deadline = time.Second }), relaying) {
+		t.Error("control: another deadline moved no epoch")
+	}
+}
+
 // delays opens what D would, and checks that E gets the same bytes and cannot.
 func delays(t *testing.T, w *world) (data []time.Duration, dummies int) {
 	next, other := wire.NewLinkOpener(nextKey), wire.NewLinkOpener(otherKey)

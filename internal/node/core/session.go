@@ -103,17 +103,15 @@ func (n *Node) Install(part *control.Part) error {
 	return nil
 }
 
-// agendaOf sets the pacer's clocks from rates and deadlines alone.
+// agendaOf sets the pacer's clocks from the network and from what the plan shows. The gaps
+// between a node's cells follow from these clocks, so its role must not enter into them.
 func agendaOf(part *control.Part) pacer.Agenda {
 	span := func(cells, rate float64, least, most time.Duration) time.Duration {
 		return max(time.Duration(min(cells/rate, most.Seconds())*float64(time.Second)), least)
 	}
-	rate, deadline := 0.0, match.NoDeadline
+	rate := 0.0
 	for _, lane := range part.Lanes {
 		rate += lane.Rate
-		for _, phase := range lane.Policy {
-			deadline = min(deadline, phase.Deadline)
-		}
 	}
 	a := pacer.Agenda{
 		DrainEvery: span(48, part.HeardRate, 250*time.Microsecond, idleDrain), // the smallest usual buffer holds 90 cells
@@ -131,10 +129,12 @@ func agendaOf(part *control.Part) pacer.Agenda {
 		a.MaxLate = max(a.MaxLate, 4*part.Tick)
 		a.Reading, a.Sealing = TickBudget(part.Tick, part.HeardRate, rate)
 	}
-	if slices.ContainsFunc(part.Ends, func(e control.End) bool { return !e.Source && e.Stream != nil }) {
-		a.DrainEvery = min(a.DrainEvery, tunnel.Tick)
+	if len(part.Lanes) > 0 && part.Streams {
+		a.DrainEvery = min(a.DrainEvery, span(0.5, part.HeardRate, tunnel.Tick, idleDrain))
+	} else if len(part.Lanes) == 0 && slices.ContainsFunc(part.Ends, func(e control.End) bool { return e.Stream != nil }) {
+		a.DrainEvery = min(a.DrainEvery, tunnel.Tick) // a node without epochs has none to move
 	}
-	a.Stale = min(max(deadline/64, 50*time.Microsecond), a.DrainEvery, span(pacer.Batch/2, part.HeardRate, 0, idleDrain))
+	a.Stale = min(max(part.Deadline/64, 50*time.Microsecond), a.DrainEvery, span(pacer.Batch/2, part.HeardRate, 0, idleDrain))
 	return a
 }
 
