@@ -121,18 +121,30 @@ func (b *baseline) fromStalls(p *pair, back Correlogram) (added float64) {
 	if added == 0 {
 		return 0
 	}
-	cells := back.Expected[0] / LagEdge(1).Seconds() / max(b.model.channels[p.from].fastest, b.model.channels[p.to].fastest)
-	return min(added, mostShare*cells)
+	return min(added, mostShare*b.cells(p, back))
+}
+
+// cells returns about how many cells of the slower channel a correlogram covers.
+func (b *baseline) cells(p *pair, c Correlogram) float64 {
+	return c.Expected[0] / LagEdge(1).Seconds() / max(b.model.channels[p.from].fastest, b.model.channels[p.to].fastest)
+}
+
+// beyond returns by how many σ a test lies outside a margin around chance.
+func (t *test) beyond(chance, margin float64) float64 {
+	return deviation(t.seen, min(max(t.seen, chance-margin), chance+margin)) / t.spread
 }
 
 // unexplained returns the part of a test that the host cannot have caused, and needs no
 // control pair. A host does two things. It stalls both channels together, which adds only
 // a little, and about as much in both directions. The lags differ, because a relay has
 // to read before it catches up. And it makes threads on one core take turns, which moves
-// coincidences to a nearby lag but adds none.
+// coincidences to a nearby lag but adds none. Threads on two cores do that now and then,
+// since the cores of a virtual machine share real ones.
 func (b *baseline) unexplained(pair *pair, t *test, forth, back Correlogram, stalled float64) float64 {
 	const mostFromStalls, lopsided, netRoom = 1.5, 1.5, 1.25
+	const mostOfWindow, mostOfCells = 0.25, 0.01 // that two cores move
 	near := min(binOf(handover), len(forth.Seen))
+	_, chance := forth.sum(t.window)
 	netSeen, netExpected := forth.sum(window{0, max(t.high, near)})
 	backSeen, backExpected := back.sum(window{0, near})
 	netSeen, netExpected = netSeen+backSeen, netExpected+backExpected
@@ -140,13 +152,18 @@ func (b *baseline) unexplained(pair *pair, t *test, forth, back Correlogram, sta
 	if seen, expected := back.sum(t.window); math.Abs(deviation(seen, expected)) > 2*t.spread && netSeen < mostFromStalls*netExpected {
 		leak = weaker(leak, (t.seen-seen)/math.Sqrt(t.seen+seen+1)/t.spread)
 	}
-	if _, chance := forth.sum(t.window); stalled > 0 && t.low < near && netSeen < mostFromStalls*netExpected {
-		leak = weaker(leak, deviation(t.seen, min(max(t.seen, chance-lopsided*stalled), chance+lopsided*stalled))/t.spread)
+	if stalled > 0 && t.low < near && netSeen < mostFromStalls*netExpected {
+		leak = weaker(leak, t.beyond(chance, lopsided*stalled))
 	}
-	if pair.crowded {
-		leak = weaker(leak, netRoom*deviation(netSeen, netExpected)/math.Sqrt(b.variance(pair, LagEdge(max(t.high, near)))))
+	moved := weaker(leak, netRoom*deviation(netSeen, netExpected)/math.Sqrt(b.variance(pair, LagEdge(max(t.high, near)))))
+	switch {
+	case pair.crowded:
+		return moved
+	case t.low >= near:
+		return leak
 	}
-	return leak
+	tooMany := weaker(leak, t.beyond(chance, min(mostOfWindow*chance, mostOfCells*b.cells(pair, forth))))
+	return math.Copysign(max(math.Abs(moved), math.Abs(tooMany)), leak)
 }
 
 // weaker returns the one nearer to zero, or zero if they disagree.

@@ -12,13 +12,15 @@ import (
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-// fast returns a run at 30,000 cells/s, on two cores of one host or else on two hosts.
-func fast(t *testing.T, oneHost bool, seed uint64) *trial {
-	r := simulate(t, planned(t, networks.Single(30_000, "deadline: 1ms", "covert: [B]")), 1, 5*time.Second, seed)
-	if oneHost {
-		r.Facts.Seats = map[string]public.Seat{"S": {CPU: new(0)}, "B": {CPU: new(1)}}
-		r.Facts.Windows[0].Start = public.SimulationStart.Add(1) // which makes it a live run
-	}
+// fast returns a run at 30,000 cells/s.
+func fast(t *testing.T, seed uint64) *trial {
+	return simulate(t, planned(t, networks.Single(30_000, "deadline: 1ms", "covert: [B]")), 1, 5*time.Second, seed)
+}
+
+// onTwoCores makes a run a live one, with S and B pinned apart on one host.
+func (r *trial) onTwoCores() *trial {
+	r.Facts.Seats = map[string]public.Seat{"S": {CPU: new(0)}, "B": {CPU: new(1)}}
+	r.Facts.Windows[0].Start = public.SimulationStart.Add(1)
 	return r
 }
 
@@ -41,13 +43,13 @@ func interrupted(r *trial) *trial {
 }
 
 func TestTheHostsTimerInterruptIsNoLeak(t *testing.T) {
-	interrupted(fast(t, false, 1)).judge(t, summary.Leak) // two hosts share no interrupt
-	_, v := interrupted(fast(t, true, 1)).judge(t, summary.NoLeak)
+	interrupted(fast(t, 1)).judge(t, summary.Leak) // two hosts share no interrupt
+	_, v := interrupted(fast(t, 1).onTwoCores()).judge(t, summary.NoLeak)
 	if s := v.Sensitivity; s == nil || s.Weakest[0].Share == nil || *s.Weakest[0].Share > 0.08 {
 		t.Errorf("got a sensitivity of %+v", s)
 	}
 	rng := rand.New(rand.NewPCG(1, 1))
-	interrupted(disturb(fast(t, true, 1), func(cause, _, at int64) int64 {
+	interrupted(disturb(fast(t, 1).onTwoCores(), func(cause, _, at int64) int64 {
 		if cause > 0 && rng.Float64() < 0.2 {
 			return cause + 10e3
 		}
@@ -55,10 +57,26 @@ func TestTheHostsTimerInterruptIsNoLeak(t *testing.T) {
 	})).judge(t, summary.Leak)
 }
 
+// A hypervisor holds one core up as the other goes to sleep, some 40 µs after its send.
+func TestCoresThatHoldEachOtherUpAreNoLeak(t *testing.T) {
+	held := func(share float64) *trial {
+		rng := rand.New(rand.NewPCG(1, 1))
+		return disturb(simulate(t, planned(t, networks.Single(1000, "deadline: 4ms", "covert: [B]")), 1, 300*time.Second, 1), func(cause, _, at int64) int64 {
+			if lag := at - cause; lag > 20e3 && lag < 60e3 && rng.Float64() < share {
+				return at + 60e3
+			}
+			return at
+		})
+	}
+	held(0.12).onTwoCores().judge(t, summary.NoLeak)
+	held(0.12).judge(t, summary.Leak)
+	held(0.4).onTwoCores().judge(t, summary.Leak)
+}
+
 // Each node sends what has fallen due once it is through with its last send, which takes 10 to 130 µs.
 func TestBunchesOfIndependentChannelsAreNoLeak(t *testing.T) {
 	for seed := range uint64(4) {
-		r, leaves, rng := fast(t, false, seed), map[bool]int64{}, rand.New(rand.NewPCG(seed, 1))
+		r, leaves, rng := fast(t, seed), map[bool]int64{}, rand.New(rand.NewPCG(seed, 1))
 		for i, s := range r.heard {
 			relay := s.From == r.Facts.Channels["B"]
 			if s.UnixNano > leaves[relay] {

@@ -102,6 +102,15 @@ func TestTheLearnerFindsASlowReply(t *testing.T) {
 	}
 }
 
+func TestALearnerThatIsNearlySureSpoilsACleanVerdict(t *testing.T) {
+	p := planned(t, networks.TwoDestinations)
+	_, v := withReplies(simulate(t, p, 128, 200*time.Millisecond, 1), 350*time.Microsecond).judge(t, summary.Inconclusive)
+	if len(v.Missing) != 1 || !strings.Contains(v.Missing[0], "three times the sessions") {
+		t.Errorf("got %q", v.Missing)
+	}
+	withReplies(simulate(t, p, 3*128, 200*time.Millisecond, 1), 350*time.Microsecond).judge(t, summary.Leak)
+}
+
 // withCounters gives the cells of the relays their clear counters. One in so many skips while the relay has data.
 func withCounters(r *trial, every int) *trial {
 	rng := rand.New(rand.NewPCG(1, 1))

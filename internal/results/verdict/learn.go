@@ -17,6 +17,9 @@ var boldness = [...]float64{0.25, 0.5, 1, 2}
 // enoughBits of evidence come about by chance in FalseAlarm of all runs.
 var enoughBits = -math.Log2(attacker.FalseAlarm)
 
+// suspectBits come about by chance in at most one run of 100.
+var suspectBits = math.Log2(100)
+
 // taught reports whether the learning attacker has found a leak.
 func taught(a *summary.Anonymity) bool {
 	return a != nil && a.Learned != nil && a.Learned.Evidence > enoughBits
