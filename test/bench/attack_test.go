@@ -49,10 +49,15 @@ func BenchmarkTickedLeak(b *testing.B) {
 }
 
 // BenchmarkSideChannels gives the learning attacker every packet of 2000 sessions: of two
-// destinations, and of two relays whose deadline is short enough for sealed cells to expire.
+// destinations, of two relays whose deadline is short enough for sealed cells to expire, and
+// of two ends that are each a source or else a destination that gives cover.
 func BenchmarkSideChannels(b *testing.B) {
 	harness.Need(b, "root")
-	for name, network := range map[string]string{"destinations": networks.TwoDestinations, "relays": networks.TwoRelays("rate: 1000\ndeadline: 1ms", "covert: all")} {
+	for name, network := range map[string]string{
+		"destinations": networks.TwoDestinations,
+		"relays":       networks.TwoRelays("rate: 1000\ndeadline: 1ms", "covert: all"),
+		"ends":         "rate: 1000\ndeadline: 4ms\nlinks: {A: [B], B: [A, C], C: [B]}\nsessions: [{paths: [[A, B, C]]}, {paths: [[C, B, A]]}]\ncover: all\ncovert: [B]\nfec: on\n",
+	} {
 		b.Run(name, func(b *testing.B) {
 			show(name, harness.StartRun(b, network, "--sessions=2000", "--duration=150ms", "--record=all").Finish())
 		})
