@@ -38,7 +38,7 @@ func highest(b *testing.B, relay, line string, rates ...float64) (best float64) 
 			s := harness.StartRun(b, networks.Single(rate, relay, "covert: [B]", line)).Finish()
 			excess := s.Flows[0].Loss - s.Flows[0].PlannedLoss
 			if losses += fmt.Sprintf(" %+.3f", excess); !kept(s) {
-				losses += fmt.Sprintf(" (%s)", s.Verdict.Result)
+				losses += fmt.Sprintf(" (%s %q %q)", s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing)
 			} else if math.Abs(excess) <= 0.02 {
 				held++
 			}

@@ -118,6 +118,9 @@ type gridTest struct {
 	// sum and squares are over blocks of beats. Their ratio needs no model of the noise,
 	// and a few stalls cannot make it large. Slack is the part of sum that the host explains.
 	sum, squares, slack float64
+	// mirror is sum for the same lags after the beats, or zero if that was not taken. No beat
+	// follows one that is yet to be sent, so it shows how far the host ties the two together.
+	mirror, blocks float64
 }
 
 func (g *gridTest) sigma() float64 {
@@ -125,7 +128,14 @@ func (g *gridTest) sigma() float64 {
 		return 0
 	}
 	const overlap = 1.2 // neighbouring blocks share the beats that their grid is fitted to
-	return math.Copysign(math.Abs(g.sum)-g.slack, g.sum) / math.Sqrt(overlap*g.squares)
+	spread := math.Sqrt(overlap * g.squares)
+	sigma := math.Copysign(math.Abs(g.sum)-g.slack, g.sum) / spread
+	if math.Abs(g.mirror) > 2*spread {
+		const mostCorrelation = 0.3 // beyond which it may be a leak in each direction
+		host := min(math.Abs(g.mirror), mostCorrelation*math.Sqrt(g.blocks*g.squares))
+		return weaker(sigma, (g.sum-math.Copysign(host, g.sum))/spread)
+	}
+	return sigma
 }
 
 // gridTests are all those of one pair, in an order that does not depend on the session.
@@ -139,6 +149,7 @@ func (g *gridTests) add(other gridTests) {
 	for i, o := range other {
 		t := &(*g)[i]
 		t.sum, t.squares, t.slack = t.sum+o.sum, t.squares+o.squares, t.slack+o.slack
+		t.mirror, t.blocks = t.mirror+o.mirror, t.blocks+o.blocks
 	}
 }
 
@@ -165,7 +176,7 @@ func (m *model) testGrid(p *pair, sent []time.Duration, from, to *beats, length 
 	if p.crowded {
 		skip = 2 * handover
 	}
-	compare := func(kind Test, causes series, effects []float64, skip time.Duration, slack float64) {
+	compare := func(kind Test, causes series, effects []float64, skip time.Duration, slack float64, mirrored bool) {
 		first := max(source.tick, 64*time.Microsecond)
 		if source.periodic() {
 			first = max(first, time.Duration(float64(time.Second)/source.fastest))
@@ -173,6 +184,11 @@ func (m *model) testGrid(p *pair, sent []time.Duration, from, to *beats, length 
 		for width := first; width == first || width <= LagEdge(m.bins); width *= 2 {
 			t := gridTest{kind: kind, low: m.channels[p.to].tick + skip, high: m.channels[p.to].tick + skip + width}
 			t.accumulate(causes.before(due, origin+skip, width), effects, slack)
+			if mirrored {
+				var after gridTest
+				after.accumulate(causes.before(due, -origin-skip-width, width), effects, 0)
+				t.mirror = after.sum
+			}
 			tests = append(tests, t)
 		}
 	}
@@ -183,11 +199,11 @@ func (m *model) testGrid(p *pair, sent []time.Duration, from, to *beats, length 
 	counts := series{times: sent}
 	if from != nil {
 		counts = series{from.due, from.extra}
-		compare(Deviations, series{from.due, from.late}, to.late, skip, slack)
+		compare(Deviations, series{from.due, from.late}, to.late, skip, slack, p.oneHost)
 	}
 	if from == nil || from.extra != nil {
-		if compare(Deviations, counts, to.late, skip, slack); to.extra != nil {
-			compare(Counts, counts, to.extra, 0, 0)
+		if compare(Deviations, counts, to.late, skip, slack, false); to.extra != nil {
+			compare(Counts, counts, to.extra, 0, 0, false)
 		}
 	}
 	return tests
@@ -224,6 +240,6 @@ func (g *gridTest) accumulate(causes, effects []float64, slack float64) {
 	scale := floats.Norm(causes, 2) / math.Sqrt(float64(len(causes)))
 	for i := 0; i+block <= len(causes) && scale > 1e-6; i += block {
 		product := floats.Dot(causes[i:i+block], effects[i:i+block]) / scale
-		g.sum, g.squares, g.slack = g.sum+product, g.squares+product*product, g.slack+block*slack
+		g.sum, g.squares, g.slack, g.blocks = g.sum+product, g.squares+product*product, g.slack+block*slack, g.blocks+1
 	}
 }

@@ -73,6 +73,28 @@ func TestCoresThatHoldEachOtherUpAreNoLeak(t *testing.T) {
 	held(0.4).onTwoCores().judge(t, summary.Leak)
 }
 
+func TestTicksThatTheHostSlowsTogetherAreNoLeak(t *testing.T) {
+	// A send inherits a share of the lateness of the other node's last one.
+	late := func(atS, atB float64) *trial {
+		r, rng := simulate(t, planned(t, networks.Single(8000, "deadline: 10ms", "covert: [B]", "tick: 1ms")), 1, 10*time.Second, 1), rand.New(rand.NewPCG(1, 1))
+		var due, by [2]int64
+		for i, s := range r.heard {
+			node := 0
+			if s.From == r.Facts.Channels["B"] {
+				node = 1
+			}
+			if s.UnixNano-due[node] > 100e3 {
+				due[node], by[node] = s.UnixNano, rng.Int64N(40e3)+int64([]float64{atS, atB}[node]*float64(by[1-node]))
+			}
+			r.heard[i].UnixNano += by[node]
+		}
+		return r.onTwoCores()
+	}
+	late(0.12, 0.12).judge(t, summary.NoLeak)
+	late(0, 0.12).judge(t, summary.Leak)
+	late(0.7, 0.7).judge(t, summary.Leak)
+}
+
 // Each node sends what has fallen due once it is through with its last send, which takes 10 to 130 µs.
 func TestBunchesOfIndependentChannelsAreNoLeak(t *testing.T) {
 	for seed := range uint64(4) {
