@@ -52,7 +52,7 @@ func highest(b *testing.B, relay, line string, rates ...float64) (best float64) 
 
 // BenchmarkRatePoisson finds the highest rate with exact epochs.
 func BenchmarkRatePoisson(b *testing.B) {
-	b.ReportMetric(highest(b, "deadline: 1ms", "", 10e3, 20e3, 25e3, 30e3), "cells/s")
+	b.ReportMetric(highest(b, "deadline: 1ms", "", 10e3, 20e3, 30e3, 40e3), "cells/s")
 }
 
 // BenchmarkRateTicked finds the highest rate with ticks, beside a bare chain.
