@@ -39,7 +39,7 @@ func Split(network *topology.Network, o *plan.Outcome, length time.Duration, rng
 	}
 	for i := range network.Sessions {
 		for f := range network.Sessions[i].Flows {
-			if flow := &network.Sessions[i].Flows[f]; isStream(flow) {
+			if flow := &network.Sessions[i].Flows[f]; flow.IsStream() {
 				p.Nodes[flow.Path.Destination()].Streams = true
 			}
 		}
@@ -92,10 +92,8 @@ func addEnd(p *control.Part, end control.End) int {
 	return len(p.Ends) - 1
 }
 
-func isStream(flow *topology.Flow) bool { return !flow.Synthetic() || flow.Repair.On() }
-
 func streamOf(flow *topology.Flow, peer string, code repair.Code) *control.Stream {
-	if !isStream(flow) {
+	if !flow.IsStream() {
 		return nil
 	}
 	parse := func(address string) netip.AddrPort {

@@ -63,6 +63,9 @@ type Flow struct {
 // Synthetic reports whether the source makes up the flow's data.
 func (f *Flow) Synthetic() bool { return f.Listen == "" && f.Answers == "" }
 
+// IsStream reports whether the flow carries datagrams: those of a tunnel, or synthetic ones with repair.
+func (f *Flow) IsStream() bool { return !f.Synthetic() || f.Repair.On() }
+
 // A Session (S) is the set of paths in use: the secret.
 type Session struct {
 	Probability float64

@@ -26,13 +26,13 @@ type codeKey struct {
 // its covert relays while every competing flow is busy.
 func (p *Planner) SizeCodes(o *Outcome) error {
 	o.Codes = make([]repair.Code, len(o.Flows))
-	if !slices.ContainsFunc(o.Layout.Flows, func(f lanes.Flow) bool { return !f.Synthetic() || f.Repair.On() }) {
+	if !slices.ContainsFunc(o.Layout.Flows, func(f lanes.Flow) bool { return f.IsStream() }) {
 		return nil
 	}
 	for _, c := range componentsOf(o.Layout) {
 		for position, f := range c.flows {
 			flow := &o.Layout.Flows[f].Flow
-			if flow.Synthetic() && !flow.Repair.On() {
+			if !flow.IsStream() {
 				continue
 			}
 			key := codeKey{c.key, position, len(flow.Path), flow.Repair}

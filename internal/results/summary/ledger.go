@@ -96,7 +96,7 @@ func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow
 		}
 		l.waited += weight * delay.Seconds() / float64(len(flows))
 		total.planned.Delivered += max(seconds-o.Flows[f].Delay, 0) * o.Flows[f].Delivered // the session's end cuts off the rest
-		total.stream = total.stream || !given.Synthetic() || given.Repair.On()
+		total.stream = total.stream || given.IsStream()
 		if filling := o.Filling(f, l.each); duration >= 2*filling {
 			delivered += float64(counts.Steady) / (duration - filling).Seconds()
 		} else {

@@ -20,10 +20,13 @@ var enoughBits = -math.Log2(attacker.FalseAlarm)
 // suspectBits come about by chance in at most one run of 100.
 var suspectBits = math.Log2(100)
 
-// taught reports whether the learning attacker has found a leak.
-func taught(a *summary.Anonymity) bool {
-	return a != nil && a.Learned != nil && a.Learned.Evidence > enoughBits
+// ahead reports whether the learning attacker has won more than so many bits.
+func ahead(a *summary.Anonymity, bits float64) bool {
+	return a != nil && a.Learned != nil && a.Learned.Evidence > bits
 }
+
+// taught reports whether the learning attacker has found a leak.
+func taught(a *summary.Anonymity) bool { return ahead(a, enoughBits) }
 
 // learn tells the second attacker the first sessions, scores it on the next ones, tells it
 // those too, and so on. It is never scored on a session that it was told.

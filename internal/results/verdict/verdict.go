@@ -82,7 +82,7 @@ func (s *scorer) earn(a *summary.Anonymity, v *summary.Verdict) {
 		missing.add(outdone(a) && -s.gain/float64(n) > mostRise*s.entropy && !s.Network.HasMix(),
 			"the eavesdropper could not follow links that the plan gives away, so it could have missed a leak too; use a longer --duration, and keep the clocks within 250 ms")
 	}
-	if a != nil && a.Learned != nil && a.Learned.Evidence > suspectBits {
+	if ahead(a, suspectBits) {
 		missing.add(true, "the learning attacker is ahead of the plan by %.1f of the %.0f bits that make a leak; three times the sessions should settle it", a.Learned.Evidence, enoughBits)
 	}
 	switch v.Result = summary.NoLeak; {
