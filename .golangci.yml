@@ -10,7 +10,7 @@ linters:
           list-mode: strict
           files:
             - "**/internal/{model,planner}/**"
-            - "**/internal/eavesdrop/{attacker,learner,public}/**"
+            - "**/internal/eavesdrop/{attacker,clocks,correlogram,learner,measure,pairs,public,streams,traffic}/**"
             - "!$test"
           allow:
             - cmp$
@@ -33,7 +33,14 @@ linters:
             - gonum.org/v1/gonum/
             - github.com/veilhop/veilhop/internal/model/
             - github.com/veilhop/veilhop/internal/planner/
+            - github.com/veilhop/veilhop/internal/eavesdrop/attacker$
+            - github.com/veilhop/veilhop/internal/eavesdrop/clocks$
+            - github.com/veilhop/veilhop/internal/eavesdrop/correlogram$
+            - github.com/veilhop/veilhop/internal/eavesdrop/measure$
+            - github.com/veilhop/veilhop/internal/eavesdrop/pairs$
             - github.com/veilhop/veilhop/internal/eavesdrop/public$
+            - github.com/veilhop/veilhop/internal/eavesdrop/streams$
+            - github.com/veilhop/veilhop/internal/eavesdrop/traffic$
             - github.com/veilhop/veilhop/pkg/
         model:
           list-mode: lax

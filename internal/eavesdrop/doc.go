@@ -1,11 +1,17 @@
-// Package eavesdrop is the area of the adversary.
+// Package eavesdrop is the area of the adversary. Its parts, in the order of the work:
 //
 //   - sniffer: records packets
 //   - capture: reads and writes their files
 //   - public: what the adversary knows of a run beforehand
-//   - attacker: infers sessions from a model of the network
-//   - learner: infers them from labelled examples, without a model
+//   - traffic: turns packets into each channel's epochs
+//   - pairs: which channels to compare, and at which lags
+//   - correlogram: counts one channel's epochs after another's
+//   - clocks: aligns the channels' clocks
+//   - measure: takes the cues of each pair of channels
+//   - streams: takes the cues of each node's and each link's packets
+//   - attacker: drives the above, and infers what the plan gives away
+//   - learner: finds what the cues say beyond that, in sessions that it is told
 //
-// It may not import results or lab, which hold the truth. The two attackers and
-// public also do no I/O, so they know only what their caller hands them.
+// It may not import results or lab, which hold the truth. From public on, the parts do no
+// I/O, so they know only what their caller hands them.
 package eavesdrop

@@ -5,23 +5,30 @@ package bench
 import (
 	"fmt"
 	"io/fs"
+	"os"
 	"strings"
 	"testing"
 
 	"github.com/veilhop/veilhop/configs"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/results/report"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/harness"
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-func show(name string, s *summary.Summary) {
+// expect prints a run's verdict, and fails unless it is the given one.
+func expect(b *testing.B, name string, s *summary.Summary, result summary.Result) {
+	b.Helper()
 	epochs := uint64(0)
 	for _, node := range s.Nodes {
 		epochs += node.Sent
 	}
-	fmt.Printf("%s: %d sessions, %d epochs, α %.3f, learner %+v: %s %q %q\n", name, s.Sessions, epochs, s.Anonymity.Model.Measured, *s.Anonymity.Learned, s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing)
+	if fmt.Printf("%s: %d sessions, %d epochs\n", name, s.Sessions, epochs); s.Verdict.Result != result {
+		b.Errorf("the verdict is not %q", result)
+	}
+	report.PrintVerdict(os.Stdout, s)
 }
 
 // BenchmarkTickedLeak attacks over ten million ticked epochs. The control has visible
@@ -29,7 +36,7 @@ func show(name string, s *summary.Summary) {
 func BenchmarkTickedLeak(b *testing.B) {
 	const rate = "rate: 30000\ndeadline: 10ms\ntick: 1ms"
 	hidden := harness.StartRun(b, networks.TwoRelays(rate, "covert: all"), "--sessions=120", "--duration=1s")
-	show("covert", hidden.Finish())
+	expect(b, "covert", hidden.Finish(), summary.NoLeak)
 	control := harness.StartRun(b, networks.TwoRelays(rate, "covert: []"), "--sessions=40", "--duration=1s")
 	control.Finish()
 	claim, err := runfolder.Read[public.Facts](hidden.Dir, runfolder.PublicFile)
@@ -45,10 +52,10 @@ func BenchmarkTickedLeak(b *testing.B) {
 	harness.Must(b, runfolder.Write(control.Dir, runfolder.PublicFile, facts))
 	harness.Must(b, runfolder.Write(control.Dir, runfolder.TruthFile, truth))
 	harness.Do(b, "veilhop", "analyze", control.Dir)
-	show("control", harness.Summary(b, control.Dir))
+	expect(b, "control", harness.Summary(b, control.Dir), summary.Leak)
 }
 
-// BenchmarkSideChannels gives the learning attacker every packet of 2000 sessions: of two
+// BenchmarkSideChannels gives the analysis every packet of 2000 sessions: of two
 // destinations, of two relays whose deadline is short enough for sealed cells to expire, and
 // of two ends that are each a source or else a destination that gives cover.
 func BenchmarkSideChannels(b *testing.B) {
@@ -59,7 +66,7 @@ func BenchmarkSideChannels(b *testing.B) {
 		"ends":         "rate: 1000\ndeadline: 4ms\nlinks: {A: [B], B: [A, C], C: [B]}\nsessions: [{paths: [[A, B, C]]}, {paths: [[C, B, A]]}]\ncover: all\ncovert: [B]\nfec: on\n",
 	} {
 		b.Run(name, func(b *testing.B) {
-			show(name, harness.StartRun(b, network, "--sessions=2000", "--duration=150ms", "--record=all").Finish())
+			expect(b, name, harness.StartRun(b, network, "--sessions=2000", "--duration=150ms", "--record=all").Finish(), summary.NoLeak)
 		})
 	}
 }
@@ -82,7 +89,9 @@ func BenchmarkExamples(b *testing.B) {
 					fmt.Printf("%s %q %q\n", v.Reason, v.Leaks, v.Missing)
 				}
 			}
-			fmt.Println(name, verdicts)
+			if fmt.Println(name, verdicts); strings.Contains(name, "pooled") && verdicts[summary.Leak] < 9 || !strings.Contains(name, "pooled") && verdicts[summary.Leak] > 0 {
+				b.Fail()
+			}
 		})
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/veilhop/veilhop/internal/node/settings"
 	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/pkg/wire"
 	"github.com/veilhop/veilhop/test/harness"
 )
@@ -54,7 +55,8 @@ covert: [B]`, "--duration=305s", "--rekey=2s")
 	relay := times("B")
 	source, lag := harness.Correlation(times("S"), relay, deadline)
 	control, controlLag := harness.Correlation(times("C"), relay, deadline)
-	fmt.Printf("the source peaks at %v and the control at %v; the analysis says: %s %q\n", lag, controlLag, s.Verdict.Result, s.Verdict.Leaks)
+	fmt.Printf("the source peaks at %v and the control at %v\n", lag, controlLag)
+	expect(b, "a covert relay", s, summary.NoLeak)
 	b.ReportMetric(float64(len(relay)), "epochs")
 	b.ReportMetric(source, "source-σ")
 	b.ReportMetric(control, "control-σ")

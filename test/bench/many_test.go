@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/harness"
 	"github.com/veilhop/veilhop/test/networks"
 )
@@ -59,7 +60,7 @@ func BenchmarkMany(b *testing.B) {
 			core, memory := usage(run, 190*time.Second)
 			s := run.Finish()
 			ready, _ := strconv.ParseFloat(regexp.MustCompile(`after (\S+) s`).FindStringSubmatch(run.Output())[1], 64)
-			fmt.Printf("%d nodes, α %+v: %s %q %q\n", len(s.Nodes), s.Anonymity.Estimate, s.Verdict.Result, s.Verdict.Missing, s.Warnings)
+			expect(b, fmt.Sprintf("%d nodes %q", len(s.Nodes), s.Warnings), s, summary.NoLeak)
 			b.ReportMetric(ready, "s-until-ready")
 			b.ReportMetric(s.SumRate.Measured/s.SumRate.Planned, "of-plan")
 			b.ReportMetric(100*core, "%-of-a-core")
@@ -96,7 +97,7 @@ func BenchmarkBackbone(b *testing.B) {
 	for _, anonymity := range []string{"0", "0.6", "1"} {
 		b.Run(anonymity, func(b *testing.B) {
 			s := harness.StartRun(b, backbone(b, 40, 200, "20ms", anonymity), "--sessions=60", "--duration=1s").Finish()
-			fmt.Printf("α %+v of %.3f: %s %q %q %q\n", s.Anonymity.Estimate, s.Anonymity.Planned, s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing, s.Warnings)
+			expect(b, fmt.Sprintf("warnings %q", s.Warnings), s, summary.NoLeak)
 			b.ReportMetric(s.SumRate.Measured/s.SumRate.Planned, "of-plan")
 			b.ReportMetric(s.Price.Measured, "price")
 		})

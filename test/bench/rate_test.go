@@ -36,6 +36,9 @@ func highest(b *testing.B, relay, line string, rates ...float64) (best float64) 
 		held, losses := 0, ""
 		for range runs {
 			s := harness.StartRun(b, networks.Single(rate, relay, "covert: [B]", line)).Finish()
+			if s.Verdict.Result == summary.Leak {
+				b.Errorf("at %.0f cells/s: %q", rate, s.Verdict.Leaks)
+			}
 			excess := s.Flows[0].Loss - s.Flows[0].PlannedLoss
 			if losses += fmt.Sprintf(" %+.3f", excess); !kept(s) {
 				losses += fmt.Sprintf(" (%s %q %q)", s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing)

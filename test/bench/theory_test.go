@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -63,6 +64,9 @@ func BenchmarkSwitch(b *testing.B) {
 			run := harness.StartRun(b, networks.Switch(choice), "--sessions=all")
 			show := func(capture string, s *summary.Summary) {
 				fmt.Printf("%-8s α %s against %.3f; %s %q\n", capture, report.MeasuredAnonymity(s), s.Anonymity.Planned, s.Verdict.Result, s.Verdict.Warnings)
+				if (s.Verdict.Result == summary.Leak) != strings.Contains(choice, "pooled") {
+					b.Errorf("leaks: %q", s.Verdict.Leaks)
+				}
 			}
 			s := run.Finish()
 			show("sniffer", s)
@@ -81,7 +85,7 @@ func BenchmarkSwitch(b *testing.B) {
 // BenchmarkErlang runs the switch with Erlang schedules of order 16.
 func BenchmarkErlang(b *testing.B) {
 	s := harness.StartRun(b, networks.Switch("covert: [M2, M4]", "schedule: {erlang: 16}"), "--sessions=all", "--duration=1500ms").Finish()
-	show("erlang", s)
+	expect(b, "erlang", s, summary.NoLeak)
 	b.ReportMetric(s.SumRate.Measured, "cells/s")
 	b.ReportMetric(s.SumRate.Planned, "planned")
 }

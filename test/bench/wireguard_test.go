@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/lab/namespaces"
+	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/harness"
 	"github.com/veilhop/veilhop/test/networks"
 )
@@ -87,6 +88,9 @@ func BenchmarkTunnel(b *testing.B) {
 		run := harness.StartRun(b, harness.Tunnel(listen, deliver, []string{"B"}, fmt.Sprint("rate: ", 1.25*rate), "deadline: 10ms", "tick: 1ms", "covert: [B]"), "--duration=6s")
 		got := carried(b, nil, nil, listen, deliver, rate)
 		s := run.Finish()
+		if s.Verdict.Result == summary.Leak {
+			b.Errorf("at %.0f datagrams/s: %q", rate, s.Verdict.Leaks)
+		}
 		if fmt.Printf("the tunnel carries %.0f of %.0f; %s %q\n", got, rate, s.Verdict.Result, s.Warnings); kept(s) {
 			ours = max(ours, got)
 		}

@@ -105,3 +105,33 @@ fec: on
 func TwoRelays(lines ...string) string {
 	return "links: {S: [A, B], A: [D], B: [D]}\nsessions: [{paths: [[S, A, D]]}, {paths: [[S, B, D]]}]\ncover: all\n" + strings.Join(lines, "\n") + "\n"
 }
+
+// TenNodes is a covered mesh in which every session looks alike.
+const TenNodes = `rate: 600
+deadline: 8ms
+links:
+  n0: [n1, n3, n4]
+  n1: [n0, n2, n3, n4, n8, n9]
+  n2: [n1, n4, n5, n7]
+  n3: [n0, n1]
+  n4: [n0, n1, n2]
+  n5: [n2, n6, n7]
+  n6: [n5, n7]
+  n7: [n2, n5, n6]
+  n8: [n1, n9]
+  n9: [n1, n8]
+sessions: {pairs: 1}
+cover: all
+anonymity: 1
+`
+
+// PeriodicRing has visible relays that only their phase and their lateness tell from cover.
+const PeriodicRing = `rate: 300
+deadline: 4ms
+two_way: true
+links: {A: [B], B: [C], C: [D], D: [E], E: [F], F: [A]}
+sessions: {pairs: 1}
+cover: all
+covert: []
+schedule: periodic
+`

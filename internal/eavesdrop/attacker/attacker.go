@@ -1,56 +1,65 @@
-// Package attacker is the first eavesdropper. From the times and channels of packets,
-// and from public knowledge, it forms a posterior over each session. It cannot see
-// the truth. docs/analysis.md explains the method.
+// Package attacker is the blind half of the eavesdropper. From the times and channels of
+// packets, and from public knowledge, it measures each session and infers what the plan gives
+// away of it. It cannot see the truth. docs/analysis.md explains the method.
 package attacker
 
 import (
+	"cmp"
 	"math"
-	"runtime"
 	"slices"
 	"sort"
-	"sync"
 	"sync/atomic"
 	"time"
 
-	"gonum.org/v1/gonum/stat/distuv"
+	"gonum.org/v1/gonum/floats"
 
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/eavesdrop/clocks"
+	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
+	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
+	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
 const (
-	// FalseAlarm is the chance that a run without any dependence shows one.
-	FalseAlarm = 1e-3
+	// Doubt is the weight that the prior keeps in every posterior, so that one session
+	// that fits no hypothesis cannot cost an unbounded log-loss.
+	Doubt = 1e-3
 	// halvings is how often the observation time is halved, from a whole session.
 	halvings = 8
 	// manyPairs make every other halving enough.
 	manyPairs = 400
-	// listed bounds the candidates that a Result spells out.
+	// listed bounds the candidates and the dependences that a Session spells out.
 	listed = 64
+	// maxScores bounds the scores of all sessions together, at 256 MB.
+	maxScores = 64_000_000
 )
 
 // A Result is the contents of analysis.json.
 type Result struct {
 	Format int `json:"format"`
-	// Threshold is the σ above which a dependence counts, given the number of tests.
-	Threshold float64   `json:"threshold_sigma"`
-	Sessions  []Session `json:"sessions"`
-	Channels  []Channel `json:"channels"`
-	Links     []Link    `json:"links"`
-	Raster    *Raster   `json:"raster,omitempty"`
+	// Threshold is the σ above which a dependence is listed, given the number of cues.
+	Threshold float64           `json:"threshold_sigma"`
+	Sessions  []Session         `json:"sessions"`
+	Channels  []measure.Channel `json:"channels"`
+	Links     []clocks.Link     `json:"links"`
+	Raster    *measure.Raster   `json:"raster,omitempty"`
 	// Early and Late are the seconds of the run before the capture's first cell and after its last.
 	Early float64 `json:"missed_at_start_s"`
 	Late  float64 `json:"missed_at_end_s"`
-	// Stages are the halvings of a session after which there is a posterior, from none on.
-	Stages []int `json:"-"`
 	// Stalled is the time for which all channels were silent together, in seconds.
 	Stalled float64 `json:"stalled_s"`
 
-	model    *model
-	evidence [halvings + 1][]*evidence
-	shares   [halvings + 1][]float64
-	// kept holds the first sessions.
-	kept []keptSession
+	// Stages are the halvings of a session after which there is a posterior, from none on.
+	Stages []int          `json:"-"`
+	Cases  *plan.Cases    `json:"-"`
+	Meter  *measure.Meter `json:"-"`
+	// Measured holds the pairs that some path joins, as indexes into Meter.All.
+	Measured []int `json:"-"`
+
+	model *model
 }
 
 // A Session is one that the capture covers.
@@ -59,13 +68,17 @@ type Session struct {
 	Index   int     `json:"index"`
 	Seconds float64 `json:"seconds"`
 	// Epochs is the median over the channels that transmit.
-	Epochs int          `json:"median_epochs"`
-	Found  []Dependence `json:"dependences"`
+	Epochs int                  `json:"median_epochs"`
+	Found  []measure.Dependence `json:"dependences"`
 	// Posterior holds the likeliest sessions of the prior.
 	Posterior []Candidate `json:"posterior"`
-	// Heard holds each node's epochs in the Listened seconds that were not cut out.
-	Heard    []int   `json:"-"`
-	Listened float64 `json:"-"`
+
+	*measure.Recording `json:"-"`
+	// Scores holds, for each of Result.Measured in turn, the score of each cue. It is nil
+	// for the sessions beyond the limit.
+	Scores []float32 `json:"-"`
+
+	evidence [halvings + 1]evidence
 }
 
 // A Candidate is an index into the prior, with its posterior probability.
@@ -74,149 +87,148 @@ type Candidate struct {
 	Probability float64 `json:"probability"`
 }
 
-// Posterior returns the probability of each session of the prior, after seeing
+// Likelihoods returns, for each look, its posterior over its prior, after seeing
 // 1/2^stage of r.Sessions[i].
-func (r *Result) Posterior(i, stage int) []float64 {
-	return r.model.posterior(r.evidence[stage][i], r.shares[stage])
-}
-
-// Cases returns all that the strategy can draw.
-func (r *Result) Cases() *plan.Cases { return r.model.cases }
-
-// Patiently calls each with the belief of an attacker who carries it from session to session.
-func (r *Result) Patiently(each func(i int, belief []float64)) {
-	memory := plan.NewMemory(r.model.cases, r.model.network.KeepCovert)
-	all := make([]int, len(memory.All))
-	for c := range all {
-		all[c] = c
+func (r *Result) Likelihoods(i, stage int) []float64 {
+	looks := r.model.looks(r.Sessions[i].evidence[stage])
+	for v, highest := 0, floats.Max(looks); v < len(looks); v++ {
+		looks[v] = math.Exp(looks[v] - highest)
 	}
-	for i, e := range r.evidence[0] {
-		likelihoods := r.model.likelihoods(e, r.shares[0])
-		memory.Update(all, func(c int) float64 { return likelihoods[c] })
-		each(i, memory.Belief())
+	floats.Scale((1-Doubt)/floats.Dot(looks, r.Cases.Seen), looks)
+	floats.AddConst(Doubt, looks)
+	return looks
+}
+
+// Posterior returns the probability of each session of the prior, after r.Sessions[i].
+func (r *Result) Posterior(i int) []float64 {
+	posterior, looks := make([]float64, len(r.Cases.Strategy)), r.Likelihoods(i, 0)
+	for _, c := range r.Cases.All {
+		posterior[c.Session] += c.Probability * looks[c.Look]
 	}
+	return posterior
 }
-
-// Closeness returns how strongly each pair of channels depends on each other in r.Sessions[i].
-func (r *Result) Closeness(i int) []float64 { return r.evidence[0][i].closeness }
-
-// PairName names an entry of Closeness.
-func (r *Result) PairName(p int) (from, to string) {
-	return r.model.network.Nodes[r.model.pairs[p].from].Name, r.model.network.Nodes[r.model.pairs[p].to].Name
-}
-
-type analyst struct {
-	*Result
-	gaps []gapCounter
-}
-
-// thresholdFor returns the σ that one of so many tests passes with a chance of FalseAlarm.
-func thresholdFor(tests int) float64 { return -distuv.UnitNormal.Quantile(FalseAlarm / float64(tests)) }
 
 // Run consumes the traffic, and tells progress of each session.
-func Run(traffic *Traffic, strategy plan.Strategy, progress plan.Progress) (*Result, error) {
-	if err := traffic.check(); err != nil {
+func Run(heard *traffic.Traffic, facts *public.Facts, cases *plan.Cases, progress plan.Progress) (*Result, error) {
+	if err := heard.Check(); err != nil {
 		return nil, err
 	}
-	m, err := newModel(traffic.network, traffic.facts, strategy)
+	epochs := heard.Take()
+	m, err := newModel(pairs.New(cases.Network, facts, heard.Resolution), cases)
 	if err != nil {
 		return nil, err
 	}
-	const sides = 2 // too many coincidences, and too few
-	a := analyst{
-		Result: &Result{model: m, Threshold: thresholdFor(sides * (len(traffic.sessions) + 1) * max(len(m.pairs), 1) * len(windowsOf(m.bins)))},
-		gaps:   make([]gapCounter, len(m.network.Nodes)),
-	}
-	for stage := 0; stage <= halvings; stage++ {
-		if stage%2 == 0 || len(m.pairs) < manyPairs {
-			a.Stages = append(a.Stages, stage)
+	r := &Result{Cases: cases, model: m}
+	var found []clocks.Clock
+	found, r.Links = clocks.Align(m.Set, epochs, heard.Sessions)
+	r.prepare(heard, epochs)
+
+	cut, done := make([][][]time.Duration, len(heard.Sessions)), atomic.Int64{}
+	for i, session := range heard.Sessions {
+		for _, times := range epochs {
+			cut[i] = append(cut[i], traffic.Between(times, session.Start, session.End))
 		}
 	}
-	epochs := traffic.take()
-	clocks := m.align(epochs, traffic.sessions)
-	a.Links, a.Early, a.Late = clocks.links(), traffic.end().Seconds(), traffic.end().Seconds()
-	for _, times := range epochs {
-		if len(times) > 0 {
-			a.Early, a.Late = max(0, min(a.Early, times[0].Seconds())), max(0, min(a.Late, (traffic.end()-times[len(times)-1]).Seconds()))
-		}
-	}
-	for index, session := range traffic.sessions {
-		if progress("analyzing", index, len(traffic.sessions)); session.start < session.end {
-			if r := m.record(epochs, session); r != nil {
-				a.addSession(index, r)
-			}
-		}
-	}
-	for _, stage := range a.Stages {
-		a.shares[stage] = m.learnSuspicions(a.evidence[stage])
-	}
-	inParallel(len(a.Sessions), func(i int) { a.Sessions[i].Posterior = likeliest(a.Posterior(i, 0)) })
-	for id, node := range m.network.Nodes {
-		if a.gaps[id].epochs > 0 {
-			c, clock := a.gaps[id].channel(node.Name, node.Schedule, traffic.sizes[id]), clocks.clocks[id]
-			c.Offset, c.Drift, c.Tied = clock.at(traffic.end()/2).Seconds(), math.Round(1e8*clock.slope)/100, clocks.tied.Has(topology.ID(id))
-			a.Channels = append(a.Channels, c)
-		}
-	}
-	return a.Result, nil
+	r.Sessions = make([]Session, len(cut))
+	parallel.For(len(cut), func(i int) { r.Sessions[i] = Session{Index: i, Recording: r.Meter.Record(cut[i], heard.Sessions[i])} })
+	r.Sessions = slices.DeleteFunc(r.Sessions, func(s Session) bool { return s.Recording == nil })
+	parallel.For(len(r.Sessions), func(i int) {
+		progress("analyzing", int(done.Add(1))-1, len(r.Sessions))
+		r.study(i)
+	})
+	r.describe(found, heard.Sizes)
+	return r, nil
 }
 
-func (a *analyst) addSession(index int, r *recording) {
-	m, whole := a.model, r.length
-	if a.Raster == nil {
-		a.Raster = m.raster(r)
-	}
-	a.Stalled += r.cutStalls().Seconds()
-	session := Session{Index: index, Seconds: whole.Seconds(), Listened: r.length.Seconds(), Found: []Dependence{}}
-	var counts []int
-	for id, epochs := range r.epochs {
-		session.Heard, r.bursts = append(session.Heard, len(epochs)), append(r.bursts, burstinessOf(epochs, r.length))
-		if a.gaps[id].add(epochs, r.length); len(epochs) > 0 {
-			counts = append(counts, len(epochs))
+func (r *Result) prepare(heard *traffic.Traffic, epochs [][]time.Duration) {
+	r.Meter = measure.NewMeter(r.model.Set)
+	for p := range r.Meter.All {
+		if r.Meter.All[p].Ordered() {
+			r.Measured = append(r.Measured, p)
 		}
-		if c := &m.channels[id]; c.tick == 0 && c.order <= 1 {
-			r.epochs[id] = declump(epochs, r.length)
+	}
+	const sides = 2 // too many coincidences, and too few
+	r.Threshold = correlogram.Threshold(sides * len(heard.Sessions) * max(len(r.Measured), 1) * len(r.Meter.Cues))
+	for stage := 0; stage <= halvings; stage++ {
+		if stage == 0 || len(r.Cases.Strategy) > 1 && (stage%2 == 0 || len(r.Meter.All) < manyPairs) {
+			r.Stages = append(r.Stages, stage)
+		}
+	}
+	r.Early, r.Late = heard.End().Seconds(), heard.End().Seconds()
+	for _, times := range epochs {
+		if len(times) > 0 {
+			r.Early, r.Late = max(0, min(r.Early, times[0].Seconds())), max(0, min(r.Late, (heard.End()-times[len(times)-1]).Seconds()))
+		}
+	}
+}
+
+// study measures one session, and weighs its looks.
+func (r *Result) study(i int) {
+	s, g := &r.Sessions[i], r.Meter.Gauge()
+	var counts []int
+	for _, track := range s.Tracks {
+		if len(track.Epochs) > 0 {
+			counts = append(counts, len(track.Epochs))
 		}
 	}
 	if slices.Sort(counts); len(counts) > 0 {
-		session.Epochs = counts[len(counts)/2]
+		s.Epochs = counts[len(counts)/2]
 	}
-	s := m.study(r, a.Threshold)
-	a.evidence[0] = append(a.evidence[0], new(s.evidence))
-	for _, stage := range a.Stages[1:] {
-		if len(m.network.Sessions) > 1 {
-			a.evidence[stage] = append(a.evidence[stage], new(m.study(r.prefix(max(whole>>stage, time.Microsecond)), a.Threshold).evidence))
+	s.Seconds, s.Found = s.Whole.Seconds(), []measure.Dependence{}
+	if size := len(r.Measured) * len(g.Cues); (i+1)*size <= maxScores {
+		s.Scores = make([]float32, 0, size)
+		for _, p := range r.Measured {
+			r.score(s, g, p)
 		}
 	}
-	a.keep(r, s)
-	for _, found := range s.found {
-		if found.Strength() > a.Threshold {
-			session.Found = append(session.Found, found)
+	slices.SortStableFunc(s.Found, func(a, b measure.Dependence) int { return cmp.Compare(b.Strength(), a.Strength()) })
+	s.Found = s.Found[:min(len(s.Found), listed)]
+	for _, stage := range r.Stages {
+		s.evidence[stage] = r.model.weigh(g, s.Recording, min(max(s.Whole>>stage, time.Microsecond), s.Length))
+	}
+	for session, p := range r.Posterior(i) {
+		if at := sort.Search(len(s.Posterior), func(i int) bool { return s.Posterior[i].Probability < p }); at < listed {
+			s.Posterior = slices.Insert(s.Posterior[:min(len(s.Posterior), listed-1)], at, Candidate{session, p})
 		}
 	}
-	a.Sessions = append(a.Sessions, session)
 }
 
-func likeliest(posterior []float64) []Candidate {
-	var candidates []Candidate
-	for s, p := range posterior {
-		if at := sort.Search(len(candidates), func(i int) bool { return candidates[i].Probability < p }); at < listed {
-			candidates = slices.Insert(candidates[:min(len(candidates), listed-1)], at, Candidate{s, p})
+// score adds a pair's scores, and its strongest cue if that stands out by itself.
+func (r *Result) score(s *Session, g *measure.Gauge, p int) {
+	pair, strongest, sigma := &g.All[p], -1, r.Threshold
+	for c, reading := range g.Read(pair, &s.Tracks[pair.From], &s.Tracks[pair.To], traffic.Span{End: s.Length}) {
+		cue := g.Cues[c]
+		score := cue.Score(reading)
+		if s.Scores = append(s.Scores, float32(score)); math.Abs(score) < r.Threshold/2 || pair.Locked && !cue.OnGrid() {
+			continue
+		}
+		if score = cue.Sigma(reading); !cue.OnGrid() {
+			score /= math.Sqrt(g.Dispersion(pair, cue.Width(), int(reading.Cells)))
+		}
+		if math.Abs(score) > math.Abs(sigma) {
+			strongest, sigma = c, score
 		}
 	}
-	return candidates
+	if strongest >= 0 {
+		s.Found = append(s.Found, g.Dependence(p, strongest, sigma))
+	}
 }
 
-// inParallel calls work for each number below n, on all cores.
-func inParallel(n int, work func(i int)) {
-	var next atomic.Int64
-	var workers sync.WaitGroup
-	for range min(n, runtime.GOMAXPROCS(0)) {
-		workers.Go(func() {
-			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-				work(i)
-			}
-		})
+// describe adds what each channel sent.
+func (r *Result) describe(found []clocks.Clock, sizes [][]int) {
+	for i, s := range r.Sessions {
+		if r.Stalled += (s.Whole - s.Length).Seconds(); i == 0 {
+			r.Raster = s.Raster(r.Cases.Network)
+		}
 	}
-	workers.Wait()
+	for id, node := range r.Cases.Network.Nodes {
+		var gaps measure.GapCounter
+		for _, s := range r.Sessions {
+			gaps.Add(s.Tracks[id].Epochs, s.Length)
+		}
+		if c := gaps.Channel(node.Name, node.Schedule, sizes[id]); c.Epochs > 0 {
+			c.Clock = found[id]
+			r.Channels = append(r.Channels, c)
+		}
+	}
 }

@@ -5,193 +5,164 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
+	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
+	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
+	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 )
 
-// No single finding may outweigh all others, because no model of a real host is
-// right to many decimals. A link counts for more than a leak, so that a visible
-// relay is not taken for a leaking covert one. The caps are in nats.
 const (
-	linkCap = 30
-	leakCap = 12
-	rateCap = 30
+	// mostNats caps each finding, because no model of a real host is right to many decimals.
+	mostNats = 30
+	// slack is the share by which a busy host may move a count.
+	slack = 0.03
 )
 
-// Evidence holds the logarithms of the Bayes factors from one stretch of a session.
-type evidence struct {
-	links []float64 // indexed like model.links, against independence
-	// leaks and queued are indexed like model.pairs, against independence.
-	leaks, queued []float64
-	rates         []float64 // indexed like model.rates
-	// closeness is each pair's strongest sign of a leak, in σ.
-	closeness []float64
-}
+// evidence holds the logarithms of the Bayes factors from one stretch of a session. Links is
+// indexed like model.links, and is against independence. Rates is indexed like model.rates.
+type evidence struct{ links, rates []float64 }
 
-// A study is the tests on one recording.
-type study struct {
-	evidence
-	correlograms []Correlogram
-	grids        []gridTests // by pair
-	// found holds each pair's strongest dependence, which is a leak unless its Host is set.
-	found []Dependence
-}
-
-func (m *model) correlate(p int, from, to []time.Duration, length time.Duration) Correlogram {
-	return correlate(shifted(from, m.pairs[p].origin, length), to, length, m.binsFor(length))
-}
-
-// binsFor tests lags up to an eighth of a recording at most.
-func (m *model) binsFor(length time.Duration) int { return min(m.bins, binOf(length/8)) }
-
-func (m *model) study(r *recording, threshold float64) *study {
-	n := len(m.pairs)
-	s := &study{
-		evidence:     evidence{make([]float64, len(m.links)), make([]float64, n), make([]float64, n), make([]float64, len(m.rates)), make([]float64, n)},
-		correlograms: make([]Correlogram, n), grids: make([]gridTests, n), found: make([]Dependence, n),
-	}
-	inParallel(n, func(p int) {
-		pair := &m.pairs[p]
-		s.correlograms[p] = m.correlate(p, r.epochs[pair.from], r.epochs[pair.to], r.length)
-		s.grids[p] = m.testGrid(pair, r.sent[pair.from], r.beats[pair.from], r.beats[pair.to], r.length)
-	})
-	host := m.newBaseline(s.correlograms, m.binsFor(r.length), r.length, r.bursts)
-	inParallel(n, func(p int) {
-		if tests := host.tests(p, s.correlograms[p], s.correlograms[m.pairs[p].reverse]); len(tests) > 0 {
-			m.weighLeaks(s, p, tests, threshold)
-			m.weighLinks(s, p, tests, r)
+// weigh takes the start of a recording.
+func (m *model) weigh(g *measure.Gauge, r *measure.Recording, length time.Duration) evidence {
+	e := evidence{make([]float64, len(m.links)), make([]float64, len(m.rates))}
+	for p, links := range m.linksOf {
+		if len(links) == 0 {
+			continue
 		}
-	})
+		pair := &m.All[p]
+		s := sighting{Set: m.Set, pair: pair, from: &r.Tracks[pair.From], to: &r.Tracks[pair.To], length: length}
+		if s.Correlogram = g.Correlate(s.from, s.to, traffic.Span{End: length}, pair.Origin, m.Bins); s.Density == 0 || len(s.Seen) == 0 {
+			continue // too short, or a silent channel, which the rates speak for
+		}
+		for _, l := range links {
+			e.links[l] = s.linkFactor(m.links[l].rate * length.Seconds())
+		}
+	}
 	for i, rate := range m.rates {
-		s.rates[i] = countFactor(float64(len(r.epochs[rate.node])), rate.rate*r.length.Seconds())
+		e.rates[i] = countFactor(float64(len(traffic.Between(r.Tracks[rate.node].Epochs, 0, length))), rate.rate*length.Seconds())
 	}
-	return s
+	return e
 }
 
-func (m *model) weighLeaks(s *study, p int, tests []test, threshold float64) {
-	pair := &m.pairs[p]
-	s.found[p] = m.finding(p, tests, s.grids[p])
-	s.closeness[p] = s.found[p].Sigma
-	if t := strongest(tests, departure); s.found[p].Strength() <= threshold && !pair.onGrids {
-		s.found[p] = m.dependence(p, LagEdge(t.low), LagEdge(t.high), t.sigma, Coincidences)
-		s.found[p].Host = true
+// looks returns the log likelihood of each look.
+func (m *model) looks(e evidence) []float64 {
+	looks := make([]float64, len(m.views))
+	for v, view := range m.views {
+		for _, l := range view.links {
+			looks[v] += e.links[l]
+		}
+		for _, r := range view.rates {
+			looks[v] += e.rates[r] - e.rates[m.rates[r].node]
+		}
 	}
-	if !pair.ordered() {
-		return
+	return looks
+}
+
+// A sighting is one pair during the start of a session.
+type sighting struct {
+	*pairs.Set
+	correlogram.Correlogram
+	pair     *pairs.Pair
+	from, to *measure.Track
+	length   time.Duration
+}
+
+// variance is that of a window's count without a link, in units of Poisson's.
+func (s *sighting) variance(width time.Duration) float64 {
+	if s.pair.Locked {
+		return 1
 	}
-	// A deficit is a leak too, but does not say who is on the path: what one flow takes, others lack.
-	var anywhere, queued []float64
-	for _, t := range tests {
-		if !pair.onGrids {
-			anywhere = append(anywhere, t.leak)
-			// The bins reach four deadlines, two to each doubling.
-			if beyond := m.bins - t.high; t.low == 0 && beyond >= 3 && beyond <= 5 {
-				queued = append(queued, t.leak)
+	variance := s.Dispersion(s.pair, width, len(s.to.Epochs))
+	if s.pair.OneHost {
+		variance += slack * slack * s.Density * float64(width)
+	}
+	return variance
+}
+
+// lagWeight is the log prior that a visible relay's delays spread so far.
+func (s *sighting) lagWeight(spread time.Duration) float64 {
+	usual := max(3*pairs.Forwarding, s.pair.Spread)
+	return -2 * math.Log(float64(max(spread, usual))/float64(usual))
+}
+
+// linkFactor weighs that so many cells cross the pair, with a delay that mostly falls into
+// one window. Narrow windows are the likelier.
+func (s *sighting) linkFactor(cells float64) float64 {
+	var odds, weights, highest float64
+	var peak correlogram.Window
+	for _, w := range correlogram.Windows(len(s.Seen)) {
+		seen, expected := s.Sum(w)
+		weight, variance := math.Exp(s.lagWeight(w.Width())), s.variance(w.Width())
+		for _, share := range [...]float64{0.95, 0.7, 0.4} {
+			// The logarithm is at most its argument, which spares most of them.
+			if extra := share * cells; (seen/expected-1)*extra/variance > -mostNats {
+				odds += weight * math.Exp(min((seen*math.Log1p(extra/expected)-extra)/variance, 2*mostNats))
 			}
+			weights += weight
+		}
+		if sigma := (seen - expected) / math.Sqrt(expected*variance); sigma > highest {
+			peak, highest = w, sigma
 		}
 	}
-	for _, g := range s.grids[p] {
-		if anywhere = append(anywhere, g.sigma()); g.kind == Counts {
-			queued = append(queued, g.sigma())
-		}
+	factor := math.Log(odds / weights)
+	if s.pair.Kernel != nil { // the network file may be wrong about its links, so the search keeps a part
+		factor = floats.LogSumExp([]float64{factor + math.Log(0.1), s.kernelFactor(cells) + math.Log(0.9)})
 	}
-	s.leaks[p], s.queued[p] = leakFactor(anywhere, 2.5, 4, 6, 9), leakFactor(queued, 1.5, 2.5, 4, 7)
-}
-
-func (m *model) weighLinks(s *study, p int, tests []test, r *recording) {
-	pair, peak := &m.pairs[p], strongest(tests, excess)
-	for _, l := range pair.links {
-		cells := m.links[l].rate * r.length.Seconds()
-		factor := linkFactor(tests, cells)
-		if pair.kernel != nil { // the network file may be wrong about its links, so the search keeps a part
-			variance := m.dispersion(pair, pair.spread, r.length)
-			factor = floats.LogSumExp([]float64{factor + math.Log(0.1), kernelFactor(s.correlograms[p], pair.kernel, cells)/variance + math.Log(0.9)})
-		}
-		if factor = max(-linkCap, min(factor, linkCap)); pair.locked {
-			factor = min(factor, phaseCap(peak, len(r.epochs[pair.to]), r.length))
-		} else if factor > 0 {
-			factor += factor / linkCap * amplitudeFactor(tests, max(peak.high+4, binOf(pair.spread)), cells)
-		}
-		s.links[l] = factor
-	}
-}
-
-// kernelFactor weighs that the cells cross the pair with a known distribution of delays:
-// the matched filter for a mix or for jitter.
-func kernelFactor(c Correlogram, kernel []float64, cells float64) (factor float64) {
-	for bin := range min(len(kernel), len(c.Seen)) {
-		extra := 0.95 * cells * kernel[bin]
-		factor += c.Seen[bin]*math.Log1p(extra/c.Expected[bin]) - extra
+	switch factor = max(-mostNats, min(factor, mostNats)); {
+	case s.pair.Locked:
+		return max(-mostNats, min(factor, s.phaseFactor(peak)))
+	case factor > 0:
+		return factor + factor/mostNats*s.amplitudeFactor(max(peak.High+4, correlogram.BinOf(s.pair.Spread)), cells)
 	}
 	return factor
 }
 
-// lagWeight is the log prior that a visible relay's delays spread so far.
-func lagWeight(spread time.Duration) float64 {
-	const usual = 100 * time.Microsecond
-	return -2 * math.Log(float64(max(spread, usual))/float64(usual))
-}
-
-// linkFactor weighs that the given number of cells cross the pair with a delay
-// that mostly falls into one window. Narrow windows are the likelier.
-func linkFactor(tests []test, cells float64) float64 {
-	terms, weights := make([]float64, 0, 3*len(tests)), make([]float64, 0, 3*len(tests))
-	for _, t := range tests {
-		weight := lagWeight(LagEdge(t.high) - LagEdge(t.low))
-		for _, share := range []float64{0.95, 0.7, 0.4} {
-			extra := share * cells
-			terms = append(terms, weight+(t.seen*math.Log1p(extra/t.expected)-extra)/(t.spread*t.spread))
-			weights = append(weights, weight)
-		}
+// kernelFactor weighs that the cells cross the pair with a known distribution of delays:
+// the matched filter for a mix or for jitter.
+func (s *sighting) kernelFactor(cells float64) (factor float64) {
+	for bin := range min(len(s.pair.Kernel), len(s.Seen)) {
+		extra := 0.95 * cells * s.pair.Kernel[bin]
+		seen, expected := s.Sum(correlogram.Window{Low: bin, High: bin + 1})
+		factor += seen*math.Log1p(extra/expected) - extra
 	}
-	return floats.LogSumExp(terms) - floats.LogSumExp(weights)
+	return factor / s.variance(s.pair.Spread)
 }
 
 // amplitudeFactor compares the cells that a link should carry with the excess
 // in the first bins. It is at most zero.
-func amplitudeFactor(tests []test, bins int, cells float64) float64 {
-	var whole test
-	for _, t := range tests {
-		if t.low == 0 && t.high <= bins {
-			whole = t
-		}
-	}
-	variance := whole.expected*whole.spread*whole.spread + cells + 0.01*cells*cells
-	return max(heavyTail(whole.seen-whole.expected-cells, variance), -linkCap/3)
+func (s *sighting) amplitudeFactor(bins int, cells float64) float64 {
+	w := correlogram.Window{High: min(bins, len(s.Seen))}
+	seen, expected := s.Sum(w)
+	return max(heavyTail(seen-expected-cells, expected*s.variance(w.Width())+cells+0.01*cells*cells), -mostNats/3)
 }
 
-// phaseCap is what a coincidence of two periodic channels can prove: by chance,
-// their phases would be that close in a fraction lag × rate of all sessions. At a
-// lag far beyond a visible relay's, it speaks against a link.
-func phaseCap(peak test, epochs int, length time.Duration) float64 {
-	lag := LagEdge(peak.high)
-	return lagWeight(lag) - math.Log(min(float64(lag)*float64(epochs)/float64(length), 1))
+// phaseFactor is what a peak between two periodic channels can prove. By chance, their phases
+// would be that close in a fraction lag × rate of all sessions, and a lag far beyond a visible
+// relay's speaks against a link. A relay also inherits the lateness of each cell, and never
+// sends one before it has come.
+func (s *sighting) phaseFactor(peak correlogram.Window) float64 {
+	// A host makes nodes late together, and another lane may by chance be just ahead. So
+	// neither finding counts for more than the chance of that.
+	const mostForEcho, mostForEarly, justBefore = 3, 6, 3 * pairs.Forwarding
+	from, to := traffic.Between(s.from.Epochs, 0, s.length), traffic.Between(s.to.Epochs, 0, s.length)
+	low, high, early := correlogram.Edge(max(peak.Low-1, 0)), correlogram.Edge(peak.High), 0
+	for _, at := range from {
+		early += len(traffic.Between(to, at+s.pair.Origin-justBefore, at+s.pair.Origin))
+	}
+	chance := float64(high) * float64(len(to)) / float64(s.length)
+	echo := measure.Echo(s.from, s.to, s.pair.Origin+low, s.pair.Origin+high, s.length) / 2 // neighbouring beats share their errors
+	return s.lagWeight(high) - math.Log(min(max(chance, 1e-9), 1)) + min(echo, mostForEcho) - float64(min(early, mostForEarly))
 }
 
-// leakFactor weighs an excess of one of the sizes, in σ, in one of the tests.
-func leakFactor(sigmas []float64, sizes ...float64) float64 {
-	if len(sigmas) == 0 {
-		return 0
-	}
-	sum := 0.0
-	for _, sigma := range sigmas {
-		for _, size := range sizes {
-			if exponent := size*sigma - size*size/2; exponent > -12 {
-				sum += math.Exp(min(exponent, 2*leakCap))
-			}
-		}
-	}
-	return max(-leakCap, min(math.Log(sum/float64(len(sigmas)*len(sizes))), leakCap))
-}
-
-// countFactor weighs a channel's number of epochs. The root of a Poisson count has
-// variance 1/4; a busy host may move the count by a few percent more.
+// countFactor weighs a channel's number of epochs. The root of a Poisson count has variance 1/4.
 func countFactor(seen, expected float64) float64 {
 	if expected == 0 {
-		return -min(3*seen, rateCap)
+		return -min(3*seen, mostNats)
 	}
-	const slack = 0.03
 	variance := (1 + slack*slack*expected) / 4
 	fit := heavyTail(math.Sqrt(seen+3.0/8)-math.Sqrt(expected+3.0/8), variance)
-	return max(fit-math.Log(4*variance)/2, -rateCap)
+	return max(fit-math.Log(4*variance)/2, -mostNats)
 }
 
 // heavyTail is the log density of Student's t, less its value at zero.

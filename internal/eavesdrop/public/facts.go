@@ -49,13 +49,6 @@ func (f *Facts) ShareHost(a, b string) bool {
 	return !simulated && f.Seats[a].Machine == f.Seats[b].Machine
 }
 
-// MayShareCore reports whether two nodes' paced threads can hold each other up. A live
-// run that does not say where they sat is taken to have crowded them.
-func (f *Facts) MayShareCore(a, b string) bool {
-	x, y := f.Seats[a], f.Seats[b]
-	return f.ShareHost(a, b) && (x.CPU == nil || y.CPU == nil || *x.CPU == *y.CPU)
-}
-
 // A Window is the time that one session lasted.
 type Window struct {
 	Start time.Time `json:"start"`

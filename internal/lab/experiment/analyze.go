@@ -9,8 +9,9 @@ import (
 	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
-	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
+	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/report"
@@ -63,14 +64,15 @@ func (a Analysis) Run() (*Assessment, error) {
 		return nil, program.BadInput(err)
 	}
 	run.Summary = s
-	s.Anonymity, s.Verdict = verdict.Score(run)
+	judged := verdict.Judge(run)
+	s.Anonymity, s.Verdict = judged.Anonymity, judged.Verdict
 	s.Verdict.Warnings = append(s.Verdict.Warnings, warnings...)
 	for _, path := range captures {
 		s.Verdict.Captures = append(s.Verdict.Captures, filepath.Base(path))
 	}
 	if err = runfolder.Write(dir, runfolder.SummaryFile, s); err == nil && !a.ScoresOnly {
 		var page []byte
-		if page, err = report.Page(run); err == nil {
+		if page, err = report.Page(judged); err == nil {
 			err = runfolder.Replace(filepath.Join(dir, runfolder.ReportFile), page)
 		}
 	}
@@ -90,26 +92,27 @@ func (a Analysis) listen(captures []string) (run verdict.Run, warnings []string,
 		return run, nil, err
 	}
 	run.Network = file.Network
-	if run.Strategy, err = run.Facts.Resolve(run.Network); err != nil {
+	strategy, err := run.Facts.Resolve(run.Network)
+	if err != nil {
 		return run, nil, fmt.Errorf("%s: %w", filepath.Join(dir, runfolder.PublicFile), err)
 	}
 	if len(captures) == 0 {
 		return run, nil, fmt.Errorf("%s has no %s; name a capture with --capture", dir, runfolder.CaptureFile)
 	}
-	traffic := attacker.NewTraffic(run.Network, run.Facts)
-	run.Ear = learner.NewEar(run.Facts)
+	heard := traffic.New(run.Network, run.Facts)
+	run.Ear = streams.NewEar(run.Network, run.Facts)
 	for file, path := range captures {
 		a.Progress("reading captures", file, len(captures))
 		stats, err := capture.ReadFile(path, func(p *capture.Packet) {
-			from := traffic.Add(attacker.Sighting{UnixNano: p.Time, From: p.From, Name: p.Name, Copy: attacker.Copy{To: p.To, Link: p.Link, File: file}, Bytes: p.Bytes})
-			run.Ear.Add(&learner.Packet{UnixNano: p.Time, From: from, To: p.To, Bytes: p.Bytes, Payload: p.Payload})
+			from := heard.Add(traffic.Sighting{UnixNano: p.Time, From: p.From, Name: p.Name, Copy: traffic.Copy{To: p.To, Link: p.Link, File: file}, Bytes: p.Bytes})
+			run.Ear.Add(&streams.Packet{UnixNano: p.Time, From: from, To: p.To, Bytes: p.Bytes, Payload: p.Payload})
 		})
 		if err != nil {
 			return run, nil, err
 		}
 		warnings = append(warnings, stats.Warnings(filepath.Base(path))...)
 	}
-	run.Result, err = attacker.Run(traffic, run.Strategy, a.Progress)
+	run.Result, err = attacker.Run(heard, run.Facts, plan.NewCases(run.Network, strategy), a.Progress)
 	return run, warnings, err
 }
 

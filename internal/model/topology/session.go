@@ -171,3 +171,11 @@ func (o Observation) Key() string {
 func (o Observation) Joins(from, to ID) bool {
 	return slices.ContainsFunc(o, func(fragment Path) bool { return fragment.Joins(from, to) })
 }
+
+// Nodes returns those that are in a fragment of o.
+func (o Observation) Nodes() (nodes Set) {
+	for _, fragment := range o {
+		nodes.Add(fragment...)
+	}
+	return nodes
+}

@@ -54,6 +54,15 @@ func (c *Cases) Covert(i int) topology.Set {
 	return c.Strategy[c.All[i].Session][c.All[i].Option].Covert
 }
 
+// Fragments returns the observation behind a look. It can lack fragments of cover.
+func (c *Cases) Fragments(look int) topology.Observation {
+	i := c.Alike[look][0]
+	return c.Network.Sessions[c.All[i].Session].Observe(c.Covert(i))
+}
+
+// Of returns the cases of a session.
+func (c *Cases) Of(session int) []Case { return c.All[c.first[session]:][:len(c.Strategy[session])] }
+
 // Find returns the case that looks like a session with a covert set, or -1.
 func (c *Cases) Find(session int, covert topology.Set) int {
 	key := c.Network.Appearance(session, covert)
@@ -68,7 +77,7 @@ func (c *Cases) Find(session int, covert topology.Set) int {
 // Certainty returns the probability of a case's session, given its look.
 func (c *Cases) Certainty(i int) float64 {
 	given, joint := c.All[i], 0.0
-	for _, other := range c.All[c.first[given.Session]:][:len(c.Strategy[given.Session])] {
+	for _, other := range c.Of(given.Session) {
 		if other.Look == given.Look {
 			joint += other.Probability
 		}
@@ -150,7 +159,7 @@ func (c *Cases) Exposure() Exposure {
 		var looks distribution[int]
 		var joint distribution[[2]int]
 		for i, s := range sender.Sessions {
-			for _, one := range c.All[c.first[s]:][:len(c.Strategy[s])] {
+			for _, one := range c.Of(s) {
 				looks.add(one.Look, one.Probability)
 				joint.add([2]int{one.Look, sender.Targets[i]}, one.Probability)
 			}

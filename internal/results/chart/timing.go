@@ -2,9 +2,7 @@ package chart
 
 import (
 	"fmt"
-	"image/color"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 
@@ -12,43 +10,32 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
 	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/internal/results/verdict"
 )
 
-// VisiblePair draws the correlogram of two channels on one fragment.
-func VisiblePair(pair attacker.Pair, threshold float64) *Chart {
-	return correlogram(pair, threshold, "visible link", blue)
-}
-
-// HiddenPair draws the correlogram of two channels that should be independent.
-func HiddenPair(pair attacker.Pair, threshold float64) *Chart {
-	if pair.Strength() > threshold {
-		return correlogram(pair, threshold, "LEAK", red)
+// Profile draws a test's σ against the lag.
+func Profile(p verdict.Profile) *Chart {
+	kind, colour := "hidden", green
+	if p.Visible {
+		kind, colour = "visible link", blue
+	} else if p.Leak {
+		kind, colour = "LEAK", red
 	}
-	return correlogram(pair, threshold, "hidden", green)
-}
-
-// correlogram draws the excess of coincidences in each bin of lag, before the
-// correction for the host.
-func correlogram(pair attacker.Pair, threshold float64, kind string, colour color.Color) *Chart {
-	c := newChart(fmt.Sprintf("%s → %s: %s, %.1f σ", shorten(pair.From, 9), shorten(pair.To, 9), kind, pair.Sigma), "lag", "excess (σ)", narrow, short)
-	if pair.Origin != 0 {
-		c.X.Label.Text = "lag beyond " + Seconds(pair.Origin.Seconds())
+	c := newChart(fmt.Sprintf("%s → %s: %s", shorten(p.From, 9), shorten(p.To, 9), kind), "lag", "excess (σ)", narrow, short)
+	if p.Holders != "" {
+		c = newChart(strings.ToUpper(p.Holders[:1])+p.Holders[1:]+": "+kind, "lag", "true sessions against redrawn ones (σ)", wide, tall)
 	}
 	var points plotter.XYs
-	for bin, expected := range pair.Expected {
-		if expected > 0 {
-			excess := (pair.Seen[bin] - expected) / math.Sqrt(expected)
-			points = append(points,
-				plotter.XY{X: max(attacker.LagEdge(bin).Seconds(), 5e-6), Y: excess}, plotter.XY{X: attacker.LagEdge(bin + 1).Seconds(), Y: excess})
-		}
+	for i, lag := range p.Lags {
+		points = append(points, plotter.XY{X: lag.Seconds(), Y: p.Sigmas[i]})
 	}
 	left, right := points[0].X, points[len(points)-1].X
-	c.area("", plotter.XYs{{X: left, Y: -threshold}, {X: right, Y: -threshold}, {X: right, Y: threshold}, {X: left, Y: threshold}})
+	c.area("", plotter.XYs{{X: left, Y: -p.Threshold}, {X: right, Y: -p.Threshold}, {X: right, Y: p.Threshold}, {X: left, Y: p.Threshold}})
 	c.line("", points, colour)
 	timeAxis(&c.X)
-	c.Y.Min, c.Y.Max = min(c.Y.Min, -1.5*threshold), max(c.Y.Max, 1.5*threshold)
+	c.Y.Min, c.Y.Max = min(c.Y.Min, -1.5*p.Threshold), max(c.Y.Max, 1.5*p.Threshold)
 	return c
 }
 
@@ -59,7 +46,7 @@ func (tick) DrawGlyph(c *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
 }
 
 // Raster draws a tick for each epoch, one row for each channel.
-func Raster(r *attacker.Raster) *Chart {
+func Raster(r *measure.Raster) *Chart {
 	const mostRows = 40
 	names := slices.Sorted(maps.Keys(r.Epochs))
 	names = names[:min(len(names), mostRows)]
@@ -79,12 +66,12 @@ func Raster(r *attacker.Raster) *Chart {
 }
 
 // Gaps draws the distribution of a channel's gaps beside its schedule's.
-func Gaps(channel *attacker.Channel) *Chart {
+func Gaps(channel *measure.Channel) *Chart {
 	const shown = 4 // mean gaps
 	c := newChart(fmt.Sprintf("Gaps of %s: KS distance %.3f", shorten(channel.Node, 12), channel.Fit), "gap / mean gap", "fraction at most", narrow, short).grid()
 	var measured, expected plotter.XYs
-	for i, share := range channel.Gaps[:shown/attacker.GapStep] {
-		measured = append(measured, plotter.XY{X: float64(i+1) * attacker.GapStep, Y: share})
+	for i, share := range channel.Gaps[:shown/measure.GapStep] {
+		measured = append(measured, plotter.XY{X: float64(i+1) * measure.GapStep, Y: share})
 	}
 	for x := 0.01; x <= shown; x += 0.03 {
 		expected = append(expected, plotter.XY{X: x, Y: channel.Schedule.GapCDF(x)})

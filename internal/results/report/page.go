@@ -12,7 +12,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -35,33 +37,35 @@ const (
 
 type page struct {
 	*summary.Summary
-	Class, Length, Threshold                      string
-	Headline, NodeTable, FlowTable, ChannelTable  *Table
-	SessionTable, SourceTable, LinkTable          *Table
-	Scope                                         []string
-	Graphs, Anonymous, Correlograms, Gaps, Delays []*chart.Chart
-	Raster, Losses                                *chart.Chart
+	Class, Length                                          string
+	Headline, NodeTable, FlowTable, ChannelTable           *Table
+	SessionTable, SourceTable, LinkTable                   *Table
+	Scope                                                  []string
+	Graphs, Anonymous, Redrawn, Correlograms, Gaps, Delays []*chart.Chart
+	Raster, Losses                                         *chart.Chart
 }
 
 // Page returns report.html. The summary must have its verdict.
-func Page(run verdict.Run) ([]byte, error) {
+func Page(run *verdict.Judgement) ([]byte, error) {
 	r, s, places := run.Result, run.Summary, chart.NewMap(run.Network)
 	p := page{
-		Summary: s, Length: chart.Seconds(s.Seconds), Threshold: fmt.Sprintf("%.1f", r.Threshold),
+		Summary: s, Length: chart.Seconds(s.Seconds),
 		Class:    map[summary.Result]string{summary.NoLeak: "good", summary.Leak: "bad", summary.TooLittleData: "unsure", summary.Inconclusive: "unsure"}[s.Verdict.Result],
-		Headline: headline(s), NodeTable: nodes(s), FlowTable: flows(s), ChannelTable: channels(r), Correlograms: correlograms(run),
+		Headline: headline(s), NodeTable: nodes(s), FlowTable: flows(s), ChannelTable: channels(r), Redrawn: profiles(run.Redrawn()), Correlograms: profiles(run.Correlograms(mostCharts / 2)),
 		LinkTable: links(r), Scope: scope(s),
 	}
-	hops := func(s attacker.Session) int {
-		return len(run.Network.Sessions[run.Draws[s.Index].Session].Flows[0].Path)
+	longest := make([]int, len(r.Sessions))
+	for i := range longest {
+		longest[i] = i
 	}
-	longest := slices.SortedStableFunc(slices.Values(r.Sessions), func(a, b attacker.Session) int { return hops(b) - hops(a) })
-	for i := range min(len(longest), mostGraphs) {
-		p.Graphs = append(p.Graphs, graph(run, places, &longest[i]))
+	hops := func(i int) int { return len(run.Network.Sessions[run.Actual(i)].Flows[0].Path) }
+	slices.SortStableFunc(longest, func(a, b int) int { return hops(b) - hops(a) })
+	for _, i := range longest[:min(len(longest), mostGraphs)] {
+		p.Graphs = append(p.Graphs, graph(run, places, i))
 	}
 	if a := s.Anonymity; a != nil {
 		var measured []chart.Trial
-		if p.SessionTable, p.SourceTable = sessions(run), sources(a.PlannedExposure, &a.Exposure); s.Verdict.Result != summary.TooLittleData {
+		if p.SessionTable, p.SourceTable = sessions(run), sources(a.PlannedExposure, a.Exposure.Estimates); s.Verdict.Result != summary.TooLittleData {
 			measured = []chart.Trial{{Point: plan.Point{Anonymity: a.Measured, SumRate: s.SumRate.Measured, MeanDelay: s.MeanDelay.Measured}, Low: a.Low, High: a.High}}
 			if p.Anonymous = append(p.Anonymous, chart.Timeline(a)); a.Patient != nil {
 				p.Anonymous = append(p.Anonymous, chart.Patience(a.Patient))
@@ -90,41 +94,36 @@ func Page(run verdict.Run) ([]byte, error) {
 	return b.Bytes(), err
 }
 
-// correlograms takes the strongest pairs on a path: those that should be
-// independent, and then some visible links for comparison.
-func correlograms(run verdict.Run) (charts []*chart.Chart) {
-	hidden := slices.DeleteFunc(run.Pairs(verdict.Hidden), func(p attacker.Pair) bool { return p.Locked })
-	for _, pair := range hidden[:min(len(hidden), mostCharts/2)] {
-		charts = append(charts, chart.HiddenPair(pair, run.Result.Threshold))
-	}
-	visible := run.Pairs(verdict.Visible)
-	for _, pair := range visible[:min(len(visible), mostCharts/4)] {
-		charts = append(charts, chart.VisiblePair(pair, run.Result.Threshold))
+func profiles(all []verdict.Profile) (charts []*chart.Chart) {
+	for _, p := range all {
+		charts = append(charts, chart.Profile(p))
 	}
 	return charts
 }
 
-func graph(run verdict.Run, places *chart.Map, session *attacker.Session) *chart.Chart {
-	draw := run.Draws[session.Index]
-	g := chart.Graph{Map: places, CovertRelays: draw.Covert}
-	for _, flow := range run.Network.Sessions[draw.Session].Flows {
+// graph draws Result.Sessions[i] with the fragments that the attacker found the likeliest.
+func graph(run *verdict.Judgement, places *chart.Map, i int) *chart.Chart {
+	r := run.Result
+	g := chart.Graph{Map: places, CovertRelays: run.Draws[r.Sessions[i].Index].Covert}
+	for _, flow := range run.Network.Sessions[run.Actual(i)].Flows {
 		g.Routes = append(g.Routes, flow.Path)
 	}
-	for _, found := range session.Found {
-		switch kind, edge := run.Classify(session, found); kind {
-		case verdict.Visible:
-			g.Visible = append(g.Visible, edge)
-		case verdict.Hidden:
-			if !found.Host {
-				g.Leaks = append(g.Leaks, edge)
-			}
-		case verdict.Unrelated:
+	looks := r.Likelihoods(i, 0)
+	floats.Mul(looks, r.Cases.Seen)
+	for _, fragment := range r.Cases.Fragments(floats.MaxIdx(looks)) {
+		for hop := range fragment[1:] {
+			g.Visible = append(g.Visible, [2]topology.ID(fragment[hop:]))
 		}
 	}
-	return chart.Network(fmt.Sprintf("Session %d", session.Index+1), g)
+	for _, pair := range run.Leaks {
+		if slices.ContainsFunc(g.Routes, func(path topology.Path) bool { return path.Joins(pair[0], pair[1]) }) {
+			g.Leaks = append(g.Leaks, pair)
+		}
+	}
+	return chart.Network(fmt.Sprintf("Session %d", r.Sessions[i].Index+1), g)
 }
 
-func sessions(run verdict.Run) *Table {
+func sessions(run *verdict.Judgement) *Table {
 	t := NewTable("session", "paths", "covert", "prior", "posterior of the truth", "dependences found")
 	for i, session := range run.Result.Sessions[:min(len(run.Result.Sessions), mostSessions)] {
 		draw := run.Draws[session.Index]
@@ -134,7 +133,7 @@ func sessions(run verdict.Run) *Table {
 			paths = append(paths, Path(run.Network.Names(flow.Path)))
 		}
 		t.Add(strconv.Itoa(session.Index+1), strings.Join(paths, ", "), strings.Join(run.Network.Names(draw.Covert.Members()), ", "),
-			Percent(actual.Probability), Percent(run.Result.Posterior(i, 0)[draw.Session]), strconv.Itoa(len(session.Found)))
+			Percent(actual.Probability), Percent(run.Posterior(i)[draw.Session]), strconv.Itoa(len(session.Found)))
 	}
 	return t
 }

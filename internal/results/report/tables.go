@@ -13,7 +13,6 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
-	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -118,24 +117,24 @@ func headline(s *summary.Summary) *Table {
 	if t.Add("anonymity", fmt.Sprintf("%.3f", a.Planned), MeasuredAnonymity(s)); s.Verdict.Result == summary.TooLittleData {
 		return t
 	}
-	if l := a.Learned; l != nil {
-		t.Add("  by the attacker with a model", "", interval(a.Model))
-		t.Add("  by the attacker that learns", "", fmt.Sprintf("%s on %d held-out sessions", interval(l.Estimate), l.HeldOut))
+	if a.Estimate != a.Model {
+		t.Add("  without the leak", "", interval(a.Model))
 	}
 	if p := a.Patient; p != nil {
 		t.Add("  by a patient attacker", fmt.Sprintf("%.3f", p.Planned.Anonymity), interval(p.Estimate))
 	}
 	t.Add("attacker's error rate", Percent(a.Fano)+" or more on average (Fano)", Percent(a.ErrorRate))
 	t.Add("sessions identified", Percent(a.PlannedExposure.Identified), Percent(a.Exposure.Identified))
-	worst := func(e plan.Exposure) string { return fmt.Sprintf("%.3f (%s)", e.Sources[e.Worst], e.Worst) }
-	if a.Exposure.Worst != "" {
-		t.Add("worst source's anonymity", worst(a.PlannedExposure), worst(a.Exposure))
+	if planned, e := a.PlannedExposure, a.Exposure; e.Worst != "" {
+		t.Add("worst source's anonymity", fmt.Sprintf("%.3f at %s", planned.Sources[planned.Worst], planned.Worst), interval(e.Estimates[e.Worst])+" at "+e.Worst)
+	} else if planned.Worst != "" {
+		t.Add("worst source's anonymity", fmt.Sprintf("%.3f at %s", planned.Sources[planned.Worst], planned.Worst), fmt.Sprintf("no source sent in %d sessions", summary.FewestSessions))
 	}
 	return t
 }
 
 // sources lists the worst first. Measured may be nil.
-func sources(planned plan.Exposure, measured *plan.Exposure) *Table {
+func sources(planned plan.Exposure, measured map[string]summary.Estimate) *Table {
 	t := NewTable("source", "anonymity of its destination")
 	if measured != nil {
 		t.Head = append(t.Head, "measured")
@@ -144,37 +143,12 @@ func sources(planned plan.Exposure, measured *plan.Exposure) *Table {
 		return cmp.Or(cmp.Compare(planned.Sources[a], planned.Sources[b]), cmp.Compare(a, b))
 	}) {
 		row := []string{name, fmt.Sprintf("%.3f", planned.Sources[name])}
-		if measured != nil {
-			if alpha, sent := measured.Sources[name]; sent {
-				row = append(row, fmt.Sprintf("%.3f", alpha))
-			}
+		if estimate, sent := measured[name]; sent {
+			row = append(row, interval(estimate))
 		}
 		t.Add(row...)
 	}
 	return t
-}
-
-// scope says what a verdict without a leak rests on.
-func scope(s *summary.Summary) (lines []string) {
-	if x := s.Verdict.Sensitivity; x != nil {
-		var shown []string
-		for _, planted := range x.Weakest {
-			if planted.Share != nil {
-				shown = append(shown, Percent(*planted.Share)+" within "+chart.Seconds(planted.Lag))
-			}
-		}
-		if len(shown) > 0 {
-			lines = append(lines, fmt.Sprintf("sensitivity: a leak would have shown if %s of the %s of %s followed %s, the hidden pair with the fewest cells", strings.Join(shown, " or "), x.Of, x.To, x.From))
-		}
-	}
-	switch a := s.Anonymity; {
-	case a == nil || s.Verdict.Result != summary.NoLeak:
-	case a.Learned == nil:
-		lines = append(lines, fmt.Sprintf("the attacker that learns was not run: it needs %d sessions", 2*learner.FewestSessions))
-	case a.Learned.SidePackets == 0 && s.Net != summary.Simulated:
-		lines = append(lines, "the capture has cells only; --record all adds the link and control traffic")
-	}
-	return lines
 }
 
 func nodes(s *summary.Summary) *Table {

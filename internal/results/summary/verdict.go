@@ -2,17 +2,22 @@ package summary
 
 import "github.com/veilhop/veilhop/internal/planner/plan"
 
+// FewestSessions give an estimate.
+const FewestSessions = 3
+
 // An Estimate is α, with a 95 % interval.
 type Estimate struct {
 	Measured float64 `json:"measured"`
 	Low      float64 `json:"low"`
 	High     float64 `json:"high"`
+	// Unclipped is Measured before it is cut to between 0 and 1. Take this for a mean over runs.
+	Unclipped float64 `json:"unclipped"`
 }
 
 // Anonymity is what the attackers could not learn.
 type Anonymity struct {
 	Planned float64 `json:"planned"`
-	// Estimate is Model's, unless Learned has been shown to be the stronger.
+	// Estimate is Model's, unless there is a leak and Learned does better.
 	Estimate
 	Model Estimate `json:"model_attacker"`
 	// Learned is absent if there are too few sessions to learn from.
@@ -25,9 +30,16 @@ type Anonymity struct {
 	Timeline []Observed `json:"timeline"`
 	// PlannedExposure and Exposure say which sessions and sources fare worse than the mean.
 	PlannedExposure plan.Exposure `json:"planned_exposure"`
-	Exposure        plan.Exposure `json:"exposure"`
+	Exposure        Exposure      `json:"exposure"`
 	// Patient is absent unless sessions stay.
 	Patient *Patient `json:"patient_attacker,omitempty"`
+}
+
+// Exposure is as measured. It leaves out the sources that sent in too few sessions.
+type Exposure struct {
+	plan.Exposure
+	// Estimates holds each source's anonymity with its interval.
+	Estimates map[string]Estimate `json:"source_estimates"`
 }
 
 // Observed is α after some seconds of each session.
@@ -36,11 +48,11 @@ type Observed struct {
 	Estimate
 }
 
-// Learned is the score of the attacker that has no model, on sessions that it was not told.
+// Learned is the score of the attacker who also learns from the run, on sessions that it was not told.
 type Learned struct {
 	Estimate
 	HeldOut int `json:"held_out_sessions"`
-	// Evidence is what it knew beyond the plan, in bits. Without a leak, the chance
+	// Evidence is the verdict's p-value, in bits. Without a leak, the chance
 	// of so much is at most 2^-Evidence.
 	Evidence float64 `json:"evidence_bits"`
 	// SidePackets counts the link and control packets that it had.
@@ -73,7 +85,12 @@ const (
 type Verdict struct {
 	Result Result `json:"result"`
 	Reason string `json:"reason"`
-	// Leaks names the channels and the lags, the strongest first.
+	// P is the chance, without a leak, that the true sessions stand out so much from redrawn ones.
+	P float64 `json:"p_value"`
+	// NoContrast is absent if redrawing covers every hidden hop, and Coupling if none shows.
+	NoContrast *NoContrast `json:"no_contrast,omitempty"`
+	Coupling   *Coupling   `json:"coupling,omitempty"`
+	// Leaks names the channels and the cue, the strongest first.
 	Leaks []string `json:"leaks"`
 	// Missing says what stands in the way of a clean verdict, and how to get it.
 	Missing []string `json:"missing"`
@@ -83,17 +100,39 @@ type Verdict struct {
 	Warnings    []string     `json:"warnings"`
 }
 
-// Sensitivity is what planted leaks show for the hidden pair with the fewest cells.
+// NoContrast is about the hidden hops that redrawing cannot test, because the sessions that look
+// alike all have them, or the run has too few sessions. They are tested for plain independence.
+type NoContrast struct {
+	Hops [][2]string `json:"hops"`
+	// HostBound is the share of cells up to which a dependence passes, if some were on one host.
+	HostBound float64 `json:"host_bound"`
+	P         float64 `json:"p_value"`
+}
+
+// Coupling is the clearest dependence that is no leak.
+type Coupling struct {
+	Between string `json:"between"`
+	Where   string `json:"where"`
+	// Share is the excess over chance, as a share of the cells. It is negative for a deficit.
+	Share float64 `json:"share"`
+	Sigma float64 `json:"sigma"`
+}
+
+// Sensitivity is the weakest leak that the analysis catches nine times in ten.
 type Sensitivity struct {
-	From string `json:"from"`
-	To   string `json:"to"`
-	// Of is "cells", or "lateness" for a channel that sends on a period.
+	// The leak is At every "covert relay", or else at every "destination". That makes so many
+	// Pairs, of which From and To have the fewest cells.
+	At    string `json:"at"`
+	Pairs int    `json:"pairs"`
+	From  string `json:"from"`
+	To    string `json:"to"`
+	// Of is "cells", or "lateness" for channels that send on a period.
 	Of      string    `json:"of"`
 	Weakest []Planted `json:"weakest"`
 }
 
-// Planted is the least share of To's cells or lateness that must follow From within Lag
-// to be found. It is null if even all would not be.
+// Planted is the least share of a node's cells or lateness that must follow the node before it
+// within Lag. It is null if even all would not do.
 type Planted struct {
 	Lag   float64  `json:"lag_s"`
 	Share *float64 `json:"share"`

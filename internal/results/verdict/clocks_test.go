@@ -35,7 +35,7 @@ func TestOffsetsDriftLinksAndJitterTogether(t *testing.T) {
 	r := acrossHosts(census(t, 5*time.Second, "covert: []", link))
 	r.expect(t, 0.436, summary.NoLeak)
 	clocks := map[string][2]float64{}
-	for _, c := range r.analyze(t).Result.Channels {
+	for _, c := range r.Analyze(t).Result.Channels {
 		clocks[c.Node] = [2]float64{c.Offset, c.Drift}
 	}
 	// In the middle of the 120 s, S1 is 243.6 ms ahead and M1 114 ms behind.
@@ -48,7 +48,7 @@ func TestOffsetsDriftLinksAndJitterTogether(t *testing.T) {
 
 func TestOneClockIsLeftAlone(t *testing.T) {
 	for _, line := range []string{"covert: []", pooled, "covert: []\ntick: 1ms", "covert: []\nmix: {exponential: 2ms}"} {
-		for _, c := range census(t, 5*time.Second, line).analyze(t).Result.Channels {
+		for _, c := range census(t, 5*time.Second, line).Analyze(t).Result.Channels {
 			if c.Offset != 0 || c.Drift != 0 {
 				t.Errorf("%q: %s is %g s and %g ppm ahead", line, c.Node, c.Offset, c.Drift)
 			}
@@ -62,7 +62,7 @@ func TestLinksThatRunBothWays(t *testing.T) {
 		r.expect(t, r.Facts.Planned.Anonymity, summary.NoLeak)
 		r.skew(-90*time.Millisecond, 50, "N01").skew(7*time.Millisecond, -80, "N02", "N03").skew(300*time.Microsecond, 0, "N05")
 		if r.expect(t, r.Facts.Planned.Anonymity, summary.NoLeak); t.Failed() {
-			t.Fatal(link, r.analyze(t).Result.Links)
+			t.Fatal(link, r.Analyze(t).Result.Links)
 		}
 	}
 }

@@ -4,75 +4,103 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/veilhop/veilhop/internal/model/theory"
-	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
 // An exposure adds up the measured side of plan.Exposure.
 type exposure struct {
-	senders       []plan.Sender
-	bits, weights []float64 // by sender
-	identified    float64
+	*Judgement
+	senders    []plan.Sender
+	estimators []estimator // by sender
+	losses     [][]float64
+	identified float64
 }
 
-func newExposure(network *topology.Network) *exposure {
-	senders := plan.Senders(network)
-	return &exposure{senders: senders, bits: make([]float64, len(senders)), weights: make([]float64, len(senders))}
+func newExposure(j *Judgement) *exposure {
+	e := &exposure{Judgement: j, senders: plan.Senders(j.Network)}
+	for _, sender := range e.senders {
+		e.estimators = append(e.estimators, estimator{entropy: sender.Entropy, planned: j.Anonymity.PlannedExposure.Sources[sender.Name], repeats: j.repeats})
+	}
+	e.losses = make([][]float64, len(e.senders))
+	return e
 }
 
-func (e *exposure) add(posterior []float64, actual int, weight float64) {
+func (e *exposure) add(i int, posterior []float64) {
+	actual, cases := e.Actual(i), e.Result.Cases
 	if posterior[actual] >= plan.Identifying {
-		e.identified += weight
+		e.identified += e.weights[i]
+	}
+	if e.cases[i] < 0 {
+		return
+	}
+	ideal := make([]float64, len(posterior))
+	for _, c := range cases.Alike[cases.All[e.cases[i]].Look] {
+		ideal[cases.All[c].Session] += cases.All[c].Probability
 	}
 	for k, sender := range e.senders {
-		at, sends := slices.BinarySearch(sender.Sessions, actual)
-		if !sends {
-			continue
-		}
-		var right, all float64
-		for i, s := range sender.Sessions {
-			if all += posterior[s]; sender.Targets[i] == sender.Targets[at] {
-				right += posterior[s]
+		if at, sends := slices.BinarySearch(sender.Sessions, actual); sends {
+			loss := func(belief []float64) float64 {
+				var right, all float64
+				for i, s := range sender.Sessions {
+					if all += belief[s]; sender.Targets[i] == sender.Targets[at] {
+						right += belief[s]
+					}
+				}
+				return math.Log2(all / right)
 			}
+			own := &e.estimators[k]
+			e.losses[k], own.ideal, own.weights = append(e.losses[k], loss(posterior)), append(own.ideal, loss(ideal)), append(own.weights, e.weights[i])
 		}
-		e.bits[k] += weight * math.Log2(all/right)
-		e.weights[k] += weight
 	}
 }
 
-// result leaves out the sources that never sent.
-func (e *exposure) result() plan.Exposure {
-	result := plan.Exposure{Identified: min(e.identified, 1), Sources: map[string]float64{}}
+// result leaves out the sources that sent in too few sessions.
+func (e *exposure) result() summary.Exposure {
+	result := summary.Exposure{Exposure: plan.Exposure{Identified: min(e.identified, 1), Sources: map[string]float64{}}, Estimates: map[string]summary.Estimate{}}
 	for k, sender := range e.senders {
-		if e.weights[k] > 0 {
-			result.Note(sender.Name, min(e.bits[k]/e.weights[k]/sender.Entropy, 1))
+		if own := &e.estimators[k]; len(own.weights) >= summary.FewestSessions {
+			floats.Scale(1/floats.Sum(own.weights), own.weights)
+			result.Estimates[sender.Name] = own.estimate(e.losses[k])
+			result.Note(sender.Name, result.Estimates[sender.Name].Measured)
 		}
 	}
 	return result
 }
 
 // patient returns nil unless sessions stay.
-func (s *scorer) patient() *summary.Patient {
-	if s.repeats == 1 {
+func (j *Judgement) patient() *summary.Patient {
+	if j.repeats == 1 {
 		return nil
 	}
-	p := &summary.Patient{Planned: s.Result.Cases().Patience(s.Network.KeepCovert)}
+	cases, keep := j.Result.Cases, j.Network.KeepCovert
+	p, memory, ideal := &summary.Patient{Planned: cases.Patience(keep)}, plan.NewMemory(cases, keep), plan.NewMemory(cases, keep)
+	own, all := estimator{entropy: j.entropy, planned: p.Planned.Anonymity, weights: j.weights, repeats: j.repeats}, make([]int, len(cases.All))
+	for c := range all {
+		all[c] = c
+	}
 	var losses []float64
 	var bits, counts [plan.Ages]float64
-	age := 0
-	s.Result.Patiently(func(i int, belief []float64) {
-		if age++; i == 0 || s.actual(i) != s.actual(i-1) {
+	for i, age := 0, 0; i < len(j.cases); i++ {
+		if age++; i == 0 || j.Actual(i) != j.Actual(i-1) {
 			age = 0
 		}
-		losses, p.Sessions = append(losses, -math.Log2(belief[s.actual(i)])), append(p.Sessions, s.alpha(theory.Entropy(belief)))
+		likelihoods, expected := j.likelihoods(i, j.models), own.planned*own.entropy
+		if memory.Update(all, func(c int) float64 { return likelihoods[c] }); j.cases[i] >= 0 {
+			ideal.See(j.cases[i])
+			expected = -math.Log2(ideal.Belief()[j.Actual(i)])
+		}
+		losses, own.ideal = append(losses, -math.Log2(memory.Belief()[j.Actual(i)])), append(own.ideal, expected)
+		p.Sessions = append(p.Sessions, j.alpha(theory.Entropy(memory.Belief())))
 		bits[min(age, plan.Ages-1)] += losses[i]
 		counts[min(age, plan.Ages-1)]++
-	})
-	for age := 0; age < plan.Ages && counts[age] > 0; age++ {
-		p.ByAge = append(p.ByAge, s.alpha(bits[age]/counts[age]))
 	}
-	p.Estimate = s.plainEstimate(losses)
+	for age := 0; age < plan.Ages && counts[age] > 0; age++ {
+		p.ByAge = append(p.ByAge, j.alpha(bits[age]/counts[age]))
+	}
+	p.Estimate = own.estimate(losses)
 	return p
 }

@@ -2,14 +2,15 @@ package verdict_test
 
 import (
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/internal/results/verdict"
 	"github.com/veilhop/veilhop/test/networks"
+	"github.com/veilhop/veilhop/test/trials"
 )
 
 // fast returns a run at 30,000 cells/s.
@@ -27,8 +28,8 @@ func (r *trial) onTwoCores() *trial {
 // interrupted holds both nodes up 250 times a second. Each then sends what is overdue
 // as soon as it has its core back, but one time in six B must read first.
 func interrupted(r *trial) *trial {
-	const every, held, scatter, reading = 4e6, 120e3, 8e3, 20e3
-	for i, s := range r.heard {
+	const every, held, scatter, reading = 4e6, 50e3, 8e3, 20e3
+	for i, s := range r.Heard {
 		if since := s.UnixNano % every; since < held {
 			node, back := uint64(0), int64(held)
 			if s.From == r.Facts.Channels["B"] {
@@ -36,79 +37,68 @@ func interrupted(r *trial) *trial {
 					back += reading
 				}
 			}
-			r.heard[i].UnixNano += back + rand.New(rand.NewPCG(uint64(s.UnixNano/every), node)).Int64N(scatter) - since + since/10
+			r.Heard[i].UnixNano += back + rand.New(rand.NewPCG(uint64(s.UnixNano/every), node)).Int64N(scatter) - since + since/10
 		}
 	}
 	return r
 }
 
-func TestTheHostsTimerInterruptIsNoLeak(t *testing.T) {
+func TestOneHostMayCoupleItsNodesUpToTheBound(t *testing.T) {
 	interrupted(fast(t, 1)).judge(t, summary.Leak) // two hosts share no interrupt
-	_, v := interrupted(fast(t, 1).onTwoCores()).judge(t, summary.NoLeak)
+	r := interrupted(fast(t, 1).onTwoCores())
+	_, v := r.judge(t, summary.NoLeak)
+	if c := v.Coupling; c == nil || c.Share < 0.005 || c.Share > verdict.HostBound || v.NoContrast.HostBound != verdict.HostBound {
+		t.Errorf("got a coupling of %+v", c)
+	}
 	if s := v.Sensitivity; s == nil || s.Weakest[0].Share == nil || *s.Weakest[0].Share > 0.08 {
 		t.Errorf("got a sensitivity of %+v", s)
 	}
-	rng := rand.New(rand.NewPCG(1, 1))
-	interrupted(disturb(fast(t, 1).onTwoCores(), func(cause, _, at int64) int64 {
-		if cause > 0 && rng.Float64() < 0.2 {
-			return cause + 10e3
-		}
-		return at
-	})).judge(t, summary.Leak)
+	r.atRelays(t, trials.Move(0.08, 20*time.Microsecond)).judge(t, summary.Leak)
 }
 
-// A hypervisor holds one core up as the other goes to sleep, some 40 µs after its send.
-func TestCoresThatHoldEachOtherUpAreNoLeak(t *testing.T) {
-	held := func(share float64) *trial {
-		rng := rand.New(rand.NewPCG(1, 1))
-		return disturb(simulate(t, planned(t, networks.Single(1000, "deadline: 4ms", "covert: [B]")), 1, 300*time.Second, 1), func(cause, _, at int64) int64 {
-			if lag := at - cause; lag > 20e3 && lag < 60e3 && rng.Float64() < share {
-				return at + 60e3
-			}
-			return at
-		})
+func TestADependenceAtTheBoundIsNotClean(t *testing.T) {
+	r := single(t, 1).onTwoCores()
+	for share, result := range map[float64]summary.Result{0.03: summary.NoLeak, 0.054: summary.Inconclusive, 0.08: summary.Leak} {
+		r.atRelays(t, trials.Move(share, 40*time.Microsecond)).judge(t, result)
 	}
-	held(0.12).onTwoCores().judge(t, summary.NoLeak)
-	held(0.12).judge(t, summary.Leak)
-	held(0.4).onTwoCores().judge(t, summary.Leak)
 }
 
-func TestTicksThatTheHostSlowsTogetherAreNoLeak(t *testing.T) {
+func TestTicksThatAreLateTogether(t *testing.T) {
 	// A send inherits a share of the lateness of the other node's last one.
-	late := func(atS, atB float64) *trial {
+	late := func(own int64, share float64) *trial {
 		r, rng := simulate(t, planned(t, networks.Single(8000, "deadline: 10ms", "covert: [B]", "tick: 1ms")), 1, 10*time.Second, 1), rand.New(rand.NewPCG(1, 1))
 		var due, by [2]int64
-		for i, s := range r.heard {
+		for i, s := range r.Heard {
 			node := 0
 			if s.From == r.Facts.Channels["B"] {
 				node = 1
 			}
 			if s.UnixNano-due[node] > 100e3 {
-				due[node], by[node] = s.UnixNano, rng.Int64N(40e3)+int64([]float64{atS, atB}[node]*float64(by[1-node]))
+				due[node], by[node] = s.UnixNano, rng.Int64N(own)+int64(share*float64(by[1-node]))
 			}
-			r.heard[i].UnixNano += by[node]
+			r.Heard[i].UnixNano += by[node]
 		}
-		return r.onTwoCores()
+		return r
 	}
-	late(0.12, 0.12).judge(t, summary.NoLeak)
-	late(0, 0.12).judge(t, summary.Leak)
-	late(0.7, 0.7).judge(t, summary.Leak)
+	late(40e3, 0).judge(t, summary.NoLeak)
+	late(40e3, 0.12).judge(t, summary.Leak)
+	if _, v := late(40e3, 0.12).onTwoCores().judge(t, summary.NoLeak); v.Coupling == nil || !strings.Contains(v.Coupling.Where, "how late") {
+		t.Errorf("got %+v", v.Coupling)
+	}
 }
 
 // Each node sends what has fallen due once it is through with its last send, which takes 10 to 130 µs.
 func TestBunchesOfIndependentChannelsAreNoLeak(t *testing.T) {
 	for seed := range uint64(4) {
 		r, leaves, rng := fast(t, seed), map[bool]int64{}, rand.New(rand.NewPCG(seed, 1))
-		for i, s := range r.heard {
+		for i, s := range r.Heard {
 			relay := s.From == r.Facts.Channels["B"]
 			if s.UnixNano > leaves[relay] {
 				leaves[relay] = max(s.UnixNano, leaves[relay]+10e3+rng.Int64N(120e3))
 			}
-			r.heard[i].UnixNano = leaves[relay] + (s.UnixNano-leaves[relay])/32
+			r.Heard[i].UnixNano = leaves[relay] + (s.UnixNano-leaves[relay])/32
 		}
 		r.judge(t, summary.NoLeak)
-		if run := r.analyze(t); !run.Result.Finds(run.Pairs(verdict.Hidden)[0], attacker.Leak{Share: 0.03, Lag: 20 * time.Microsecond}, seed) {
-			t.Errorf("seed %d: a planted leak was not found", seed)
-		}
+		r.atRelays(t, trials.Move(0.03, 20*time.Microsecond)).judge(t, summary.Leak)
 	}
 }

@@ -2,7 +2,6 @@ package verdict_test
 
 import (
 	"encoding/binary"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"net/netip"
@@ -10,21 +9,20 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
-	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
+	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/results/summary"
-	"github.com/veilhop/veilhop/internal/results/verdict"
 	"github.com/veilhop/veilhop/test/networks"
 )
 
 // disturb lets each of S's cells act on the times of B's next one.
 func disturb(r *trial, effect func(cause, previous, at int64) int64) *trial {
 	var cause, previous int64
-	for i, s := range r.heard {
+	for i, s := range r.Heard {
 		if s.From == r.Facts.Channels["S"] {
 			previous, cause = cause, s.UnixNano
 		} else {
-			r.heard[i].UnixNano = effect(cause, previous, s.UnixNano)
+			r.Heard[i].UnixNano = effect(cause, previous, s.UnixNano)
 		}
 	}
 	return r
@@ -63,11 +61,11 @@ func TestAPeriodicRelayThatEchoesItsSource(t *testing.T) {
 func TestATickedRelayThatSendsWhatItHas(t *testing.T) {
 	single(t, 1, "tick: 1ms").judge(t, summary.NoLeak)
 	r, fresh := single(t, 1, "tick: 1ms"), false
-	for i, s := range r.heard {
+	for i, s := range r.Heard {
 		if s.From == r.Facts.Channels["S"] {
 			fresh = s.Bytes > 2*1400
 		} else if fresh {
-			r.heard[i].Bytes, fresh = s.Bytes+1400, false
+			r.Heard[i].Bytes, fresh = s.Bytes+1400, false
 		}
 	}
 	if _, v := r.judge(t, summary.Leak); !strings.Contains(v.Leaks[0], "counts on the grid") {
@@ -85,7 +83,7 @@ func withReplies(r *trial, slower time.Duration) *trial {
 			if r.Truth.Sessions[i].Paths[0][2] == name {
 				took += int64(slower)
 			}
-			r.side = append(r.side, learner.Packet{UnixNano: asked, From: controller, To: node, Bytes: 1200}, learner.Packet{UnixNano: asked + took, From: node, To: controller, Bytes: 1200})
+			r.Side = append(r.Side, streams.Packet{UnixNano: asked, From: controller, To: node, Bytes: 1200}, streams.Packet{UnixNano: asked + took, From: node, To: controller, Bytes: 1200})
 		}
 	}
 	return r
@@ -102,13 +100,20 @@ func TestTheLearnerFindsASlowReply(t *testing.T) {
 	}
 }
 
-func TestALearnerThatIsNearlySureSpoilsACleanVerdict(t *testing.T) {
-	p := planned(t, networks.TwoDestinations)
-	_, v := withReplies(simulate(t, p, 128, 200*time.Millisecond, 1), 350*time.Microsecond).judge(t, summary.Inconclusive)
-	if len(v.Missing) != 1 || !strings.Contains(v.Missing[0], "three times the sessions") {
-		t.Errorf("got %q", v.Missing)
+func TestANearMissIsWorthAWarning(t *testing.T) {
+	p, warned := planned(t, networks.TwoDestinations), 0
+	for sessions := experiment.Count(16); sessions <= 128; sessions += 8 {
+		_, v := withReplies(simulate(t, p, sessions, 200*time.Millisecond, 1), 350*time.Microsecond).score(t)
+		near := v.P <= 0.01 && v.Result != summary.Leak
+		if near != strings.Contains(strings.Join(v.Warnings, "\n"), "three times the sessions") || sessions == 128 && v.Result != summary.Leak {
+			t.Errorf("%d sessions: %+v", sessions, v)
+		} else if near {
+			warned++
+		}
 	}
-	withReplies(simulate(t, p, 3*128, 200*time.Millisecond, 1), 350*time.Microsecond).judge(t, summary.Leak)
+	if warned == 0 {
+		t.Error("no run came near")
+	}
 }
 
 // withCounters gives the cells of the relays their clear counters. One in so many skips while the relay has data.
@@ -116,15 +121,15 @@ func withCounters(r *trial, every int) *trial {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, name := range []string{"A", "B"} {
 		counter := uint64(1)
-		for _, s := range r.heard {
+		for _, s := range r.Heard {
 			if s.From != r.Facts.Channels[name] {
 				continue
 			}
-			session := (s.UnixNano - r.Facts.Windows[0].Start.UnixNano()) / int64(r.Duration)
+			session := (s.UnixNano - r.Facts.Windows[0].Start.UnixNano()) / int64(r.Facts.Windows[0].End.Sub(r.Facts.Windows[0].Start))
 			if counter++; every > 0 && r.Truth.Sessions[session].Paths[0][1] == name && rng.IntN(every) == 0 {
 				counter++
 			}
-			r.side = append(r.side, learner.Packet{UnixNano: s.UnixNano, From: s.From, To: r.Facts.Channels["D"], Bytes: 1400, Payload: binary.BigEndian.AppendUint64(nil, counter)})
+			r.Side = append(r.Side, streams.Packet{UnixNano: s.UnixNano, From: s.From, To: r.Facts.Channels["D"], Bytes: 1400, Payload: binary.BigEndian.AppendUint64(nil, counter)})
 		}
 	}
 	return r
@@ -167,7 +172,7 @@ func TestCoverHidesAMesh(t *testing.T) {
 		if a.Planned < a.Low || a.Planned > a.High || math.Abs(a.Exposure.Identified-a.PlannedExposure.Identified) > 0.12 {
 			t.Errorf("%s: planned %.3f and %+v, measured %+v and %+v", line, a.Planned, a.PlannedExposure, a.Estimate, a.Exposure)
 		}
-		s := r.Summary(summary.Simulated)
+		s := r.Summary
 		for _, c := range []summary.Comparison{{Planned: s.SumRate.Planned, Measured: s.SumRate.Measured}, s.Price, s.MeanDelay} {
 			if math.Abs(c.Measured/c.Planned-1) > 0.04 {
 				t.Errorf("%s: sum-rate %+v, price %+v, delay %+v", line, s.SumRate, s.Price, s.MeanDelay)
@@ -176,46 +181,16 @@ func TestCoverHidesAMesh(t *testing.T) {
 	}
 }
 
-// TestSlowPlantedLeaks prints the table of docs/analysis.md.
-func TestSlowPlantedLeaks(t *testing.T) {
-	const runs = 10
-	lags := []time.Duration{10 * time.Microsecond, 100 * time.Microsecond, time.Millisecond, 4 * time.Millisecond, 12 * time.Millisecond}
-	for _, kind := range []string{"schedule: poisson", "schedule: {erlang: 16}", "schedule: pareto", "schedule: periodic", "tick: 500us"} {
-		shares, caught := []float64{0, 0.01, 0.05, 0.3}, map[attacker.Leak]int{}
-		for seed := range uint64(runs) {
-			run := single(t, seed, kind).analyze(t)
-			pair := run.Pairs(verdict.Hidden)[0]
-			for _, lag := range lags {
-				for _, share := range shares {
-					if leak := (attacker.Leak{Share: share, Lag: lag}); run.Result.Finds(pair, leak, seed) {
-						caught[leak]++
-					}
-				}
-			}
-		}
-		row := ""
-		for _, lag := range lags {
-			count := func(i int) int { return caught[attacker.Leak{Share: shares[i], Lag: lag}] }
-			// Over two gaps and more, Erlang's cells are so evenly spread that following them moves nothing.
-			shows := !strings.Contains(kind, "erlang") || lag <= time.Millisecond
-			if row += fmt.Sprintf(" | %d, %d, %d", 10*count(1), 10*count(2), 10*count(3)); count(0) > 0 || shows && count(3) < runs-1 {
-				t.Errorf("%s at %v: caught %d without a leak and %d with the strongest", kind, lag, count(0), count(3))
-			}
-		}
-		t.Log(kind + row)
-	}
-}
-
 func TestCellsThatLeaveTogetherAfterAStallAreNoLeak(t *testing.T) {
 	r := simulate(t, planned(t, networks.Single(200, "deadline: 20ms", "covert: [B]", "link: {delay: 5ms}")), 1, 2*time.Second, 1)
 	start := r.Facts.Windows[0].Start.UnixNano()
-	for i, s := range r.heard { // each node has one stall of 30 ms, and B's happens to end a link's delay after S's
+	for i, s := range r.Heard { // each node has one stall of 30 ms, and B's happens to end a link's delay after S's
 		end := start + 500e6
 		if s.From == r.Facts.Channels["B"] {
 			end += 5e6 + 10e3
 		}
 		if left := end - s.UnixNano; left > 0 && left < 30e6 {
-			r.heard[i].UnixNano = end - left/5000
+			r.Heard[i].UnixNano = end - left/5000
 		}
 	}
 	r.judge(t, summary.NoLeak)

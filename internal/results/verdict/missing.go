@@ -2,14 +2,13 @@ package verdict
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
 // notes collects the sentences that apply.
@@ -22,10 +21,10 @@ func (n *notes) add(applies bool, format string, args ...any) {
 }
 
 // uncaptured says where the capture is not what the plan puts on the air.
-func (s *scorer) uncaptured() (missing notes) {
-	r, windows := s.Result, s.Facts.Windows
+func (j *Judgement) uncaptured(behind []topology.ID) (missing notes) {
+	r, windows := j.Result, j.Facts.Windows
 	length := windows[len(windows)-1].End.Sub(windows[0].Start).Seconds()
-	expected, heard, slack := s.onAir()
+	expected, heard, slack := j.onAir()
 	var absent, thinned, crowded []topology.ID
 	total, thinnest := 0.0, 1.0
 	for id, want := range expected {
@@ -39,21 +38,20 @@ func (s *scorer) uncaptured() (missing notes) {
 			crowded = append(crowded, topology.ID(id))
 		}
 	}
-	behind := s.behind
 	thinned = slices.DeleteFunc(thinned, func(id topology.ID) bool { return slices.Contains(behind, id) })
 	listened := 0.0
 	for _, session := range r.Sessions {
-		listened += session.Listened
+		listened += session.Length.Seconds()
 	}
 	tolerance := max(0.3, 0.05*length, 10*listened/total)
 	missing.add(r.Late > tolerance, "the capture ends %.1f s before the run does, so it is truncated; give all its files with --capture, or keep capturing until the run ends", r.Late)
 	silent := length - r.Early - r.Late - listened
-	missing.add(silent > max(tolerance, 0.25*length), "for %.1f of %.1f s the capture has no cell at all; give all its files with --capture, or stop what stalls the host", silent, length)
-	missing.add(len(absent) > 0, "the capture has no cell of %s; capture where they are heard too, and give each file with --capture", s.Network.List(absent))
-	missing.add(len(thinned) > 0, "the capture has as little as %.0f %% of the planned cells of %s; if they were sent, capture without sampling and with a larger buffer (tcpdump -B), and otherwise see the run's warnings", 100*thinnest, s.Network.List(thinned))
-	missing.add(len(crowded) > 0, "the capture has more cells of %s than the plan sends; capture each packet once and with its recipient, and keep the clocks within a tenth of a session", s.Network.List(crowded))
-	missing.add(len(behind) > 0, "the host could not keep the schedule of %s; lower the rates, set a tick, or give the nodes more cores", s.Network.List(behind))
-	if run := s.Summary; run != nil {
+	missing.add(silent > max(tolerance, 0.25*length) && len(behind) == 0, "for %.1f of %.1f s the capture has no cell at all; give all its files with --capture, or stop what stalls the host", silent, length)
+	missing.add(len(absent) > 0, "the capture has no cell of %s; capture where they are heard too, and give each file with --capture", j.Network.List(absent))
+	missing.add(len(thinned) > 0, "the capture has as little as %.0f %% of the planned cells of %s; if they were sent, capture without sampling and with a larger buffer (tcpdump -B), and otherwise see the run's warnings", 100*thinnest, j.Network.List(thinned))
+	missing.add(len(crowded) > 0, "the capture has more cells of %s than the plan sends; capture each packet once and with its recipient, and keep the clocks within a tenth of a session", j.Network.List(crowded))
+	missing.add(len(behind) > 0, "the host could not keep the schedule of %s; lower the rates, set a tick, or give the nodes more cores", j.Network.List(behind))
+	if run := j.Summary; run != nil {
 		missing.add(10*run.Incomplete > run.Sessions, "%d of the %d sessions began without all their nodes, so what ran is not what is scored; use a longer --duration, or a less busy host", run.Incomplete, run.Sessions)
 	}
 	return missing
@@ -61,13 +59,13 @@ func (s *scorer) uncaptured() (missing notes) {
 
 // onAir returns, by node, the cells that the true sessions send while the capture listens,
 // the cells that it has, and how many may stray in from a neighbouring session.
-func (s *scorer) onAir() (expected, heard, slack []float64) {
+func (j *Judgement) onAir() (expected, heard, slack []float64) {
 	const blur = 0.02 // seconds
-	n := s.Network
+	n := j.Network
 	expected, heard, slack = make([]float64, len(n.Nodes)), make([]float64, len(n.Nodes)), make([]float64, len(n.Nodes))
 	builder := lanes.NewBuilder(n)
-	for _, session := range s.Result.Sessions {
-		d := s.Draws[session.Index]
+	for _, session := range j.Result.Sessions {
+		d := j.Draws[session.Index]
 		layout, err := builder.Build(&n.Sessions[d.Session], d.Covert)
 		if err != nil {
 			continue // the attacker has laid out all that the strategy can draw
@@ -79,52 +77,34 @@ func (s *scorer) onAir() (expected, heard, slack []float64) {
 				if id != fragment.Nodes[0] {
 					wait, hops = wait+hops[0].Delay+n.Nodes[id].Mix.Mean(), hops[1:]
 				}
-				expected[id] += rate * max(session.Listened-wait.Seconds(), 0)
+				expected[id] += rate * max(session.Length.Seconds()-wait.Seconds(), 0)
 				slack[id] += rate * wait.Seconds()
 			})
 		}
-		for id, count := range session.Heard {
-			heard[id] += float64(count)
+		for id, track := range session.Tracks {
+			heard[id] += float64(len(track.Epochs))
 			slack[id] += blur * n.Nodes[id].Rate
 		}
 	}
 	return expected, heard, slack
 }
 
-// untested says which tests could not have fired, and otherwise how weak a leak they would have shown.
-func (s *scorer) untested() (missing notes, sensitivity *summary.Sensitivity) {
-	// A silent destination has only the cells that stray in from another session.
-	pairs := s.Result.Sum(func(session *attacker.Session, from, to topology.ID) bool {
-		if s.relation(session, from, to) != Hidden {
-			return false
+// untested says which tests could not have fired, and notes how weak a leak they would have shown.
+func (j *Judgement) untested() (missing notes) {
+	meter, gridless := j.Result.Meter, map[int]bool{}
+	for _, h := range j.hops {
+		if none, known := gridless[h.Pair]; meter.All[h.Pair].Locked {
+			gridless[h.Pair] = (none || !known) && !h.Tracks[meter.All[h.Pair].To].Beats()
 		}
-		return s.Network.Cover.Has(to) || slices.ContainsFunc(s.Network.Sessions[s.Draws[session.Index].Session].Flows, func(f topology.Flow) bool {
-			return slices.Contains(f.Path[:len(f.Path)-1], to)
-		})
-	})
-	tested := slices.DeleteFunc(slices.Clone(pairs), func(p attacker.Pair) bool { return p.Untested })
-	if i := slices.IndexFunc(pairs, func(p attacker.Pair) bool { return p.Untested }); i >= 0 {
-		missing.add(true, "%d pairs could not be tested, such as %s and %s, because no grid shows in their times; capture with microsecond times, lengthen the sessions, or use schedule: {erlang: 16}",
-			len(pairs)-len(tested), pairs[i].From, pairs[i].To)
 	}
-	if len(tested) == 0 {
-		return missing, nil
+	if maps.DeleteFunc(gridless, func(_ int, none bool) bool { return !none }); len(gridless) > 0 {
+		from, to := meter.Names(slices.Min(slices.Collect(maps.Keys(gridless))))
+		missing.add(true, "%d pairs could not be tested, such as %s and %s, because no grid shows in their times; capture with microsecond times, lengthen the sessions, or use schedule: {erlang: 16}", len(gridless), from, to)
+		return missing
 	}
-	const quick = 50 * time.Microsecond // as when an arrival wakes a thread
-	pair := attacker.Thinnest(tested)
-	sensitivity = &summary.Sensitivity{From: pair.From, To: pair.To, Of: "cells"}
-	if pair.Echoes {
-		sensitivity.Of = "lateness"
-	}
-	to, _ := s.Network.Lookup(pair.To)
-	fired := false
-	for _, lag := range []time.Duration{quick, max(s.Network.Nodes[to].VisibleDeadline(), time.Millisecond)} {
-		planted := summary.Planted{Lag: lag.Seconds()}
-		if share, ok := s.Result.Weakest(pair, lag); ok {
-			planted.Share, fired = &share, true
-		}
-		sensitivity.Weakest = append(sensitivity.Weakest, planted)
-	}
-	missing.add(!fired, "no leak that was planted between %s and %s was found, so a real one would not be; use a longer --duration", pair.From, pair.To)
-	return missing, sensitivity
+	sensitivity, testable := j.sensitivity()
+	j.Verdict.Sensitivity = sensitivity
+	missing.add(!testable, "no leak that was planted was found, so a real one would not be; use a longer --duration, or more --sessions")
+	missing.add(j.blind, "the eavesdropper could not follow links that the plan gives away, so it could have missed a leak too; use a longer --duration, above all behind a mix, and keep the clocks within 250 ms")
+	return missing
 }

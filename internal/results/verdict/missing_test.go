@@ -6,8 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
-	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -18,7 +17,7 @@ func TestWhatMakesAVerdictInconclusive(t *testing.T) {
 		"50 % of the planned cells of [M2]": func() *trial { return census(t, time.Second, hidden).thin(2, "M2") },
 		"ends 12.0 s before the run does, so it is truncated": func() *trial {
 			r := census(t, time.Second, hidden)
-			r.heard = slices.DeleteFunc(r.heard, func(s attacker.Sighting) bool { return s.UnixNano > r.Facts.Windows[12].Start.UnixNano() })
+			r.Heard = slices.DeleteFunc(r.Heard, func(s traffic.Sighting) bool { return s.UnixNano > r.Facts.Windows[12].Start.UnixNano() })
 			return r
 		},
 		"pairs could not be tested": func() *trial {
@@ -28,13 +27,14 @@ func TestWhatMakesAVerdictInconclusive(t *testing.T) {
 		},
 		"could not keep the schedule of [M4]": func() *trial {
 			r := census(t, time.Second, hidden)
-			id, _ := r.Lookup("M4")
-			r.Ledger.Nodes[id].Counts[tally.SkippedEpochs] = 1000
+			node := r.Summary.Nodes["M4"]
+			node.SkippedEpochs = 1000
+			r.Summary.Nodes["M4"] = node
 			return r
 		},
 		"3 of the 24 sessions began without": func() *trial {
 			r := census(t, time.Second, hidden)
-			r.Ledger.Incomplete = 3
+			r.Summary.Incomplete = 3
 			return r
 		},
 		"could not follow links": func() *trial {

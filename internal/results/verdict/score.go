@@ -1,4 +1,5 @@
-// Package verdict compares the eavesdropper's posteriors with the truth.
+// Package verdict opens the truth. It scores the eavesdropper against it, and decides
+// whether the capture shows more than the plan allows.
 //
 // Measured anonymity is the attacker's mean log-loss over the prior's entropy. No
 // attacker's log-loss is below the equivocation, so it bounds α from above.
@@ -9,162 +10,181 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
+	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/results/redraw"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
 // A Run is what is scored.
 type Run struct {
-	Network  *topology.Network
-	Facts    *public.Facts
-	Strategy plan.Strategy
-	Result   *attacker.Result
-	Ear      *learner.Ear
+	Network *topology.Network
+	Facts   *public.Facts
+	Result  *attacker.Result
+	Ear     *streams.Ear
 	// Summary has what the nodes counted.
 	Summary *summary.Summary
 	// Draws is indexed like Facts.Windows.
 	Draws []runfolder.Draw
 }
 
-type scorer struct {
+// Actual returns the true session of the prior for Result.Sessions[i].
+func (r *Run) Actual(i int) int { return r.Draws[r.Result.Sessions[i].Index].Session }
+
+// A Judgement is a run that has been scored.
+type Judgement struct {
 	Run
-	entropy float64
-	// The slices are indexed like Result.Sessions. Ideal is the log-loss, in bits,
-	// of an attacker who sees the observation and nothing else: what the plan allows.
-	weights, ideal []float64
-	// sampling is the variance of the mean of ideal over repeated runs.
-	sampling float64
+	// Anonymity is nil if the prior has one session, or the capture covers none.
+	Anonymity *summary.Anonymity
+	Verdict   *summary.Verdict
+	// Leaks holds the pairs that Verdict names.
+	Leaks [][2]topology.ID
+
 	// cases holds each session's index in Result.Cases, or -1 if the strategy cannot draw it.
 	cases []int
-	// repeats is the factor by which sessions that stay raise a variance.
-	repeats float64
-	hidden  []attacker.Pair
-	// behind holds the nodes whose schedule the host could not keep.
-	behind []topology.ID
-	// gain is the bits that the first attacker won over the plan, in all sessions together.
-	gain float64
+	law   *redraw.Law
+	test  *redraw.Outcome
+	// hops holds the hidden ones, and plain the tests of those that have no contrast.
+	hops  []hop
+	plain []plainTest
+	// models holds, by session, one that was not told it. It is nil where nothing was learned.
+	models []*learner.Model
+	estimator
+	// blind is set if the attacker could not follow what the plan gives away.
+	blind bool
 }
 
-// Score returns the measured anonymity, which is nil if the prior has one session
-// or the capture covers none, and the verdict.
-func Score(run Run) (*summary.Anonymity, *summary.Verdict) {
-	s := &scorer{Run: run, entropy: theory.Entropy(run.Network.Prior()), repeats: 1}
-	if len(run.Network.Sessions) == 1 || len(run.Result.Sessions) == 0 {
-		return nil, s.verdict(nil)
+// Judge tests a run for leaks, and measures its anonymity.
+func Judge(run Run) *Judgement {
+	j := Test(run, 1)
+	if len(run.Network.Sessions) > 1 && len(run.Result.Sessions) > 0 {
+		j.measure()
 	}
-	s.expect()
-	a := &summary.Anonymity{Planned: run.Facts.Planned.Anonymity, PlannedExposure: run.Result.Cases().Exposure()}
-	a.Fano = theory.Fano(a.Planned*s.entropy, len(run.Network.Sessions))
-	exposure := newExposure(run.Network)
-	for _, stage := range slices.Backward(run.Result.Stages) {
-		losses, seconds := make([]float64, len(s.ideal)), 0.0
-		for i, session := range run.Result.Sessions {
-			posterior, actual := run.Result.Posterior(i, stage), s.actual(i)
-			losses[i], seconds = -math.Log2(posterior[actual]), seconds+session.Seconds/float64(len(losses))
-			if stage == 0 {
-				a.ErrorRate += s.weights[i] * missed(posterior, actual)
-				exposure.add(posterior, actual, s.weights[i])
-			}
+	j.decide()
+	return j
+}
+
+// Test runs only the two tests, whose p-values it leaves in Verdict.
+func Test(run Run, seed uint64) *Judgement {
+	j, board := &Judgement{Run: run}, learner.NewBoard(run.Result, run.Ear)
+	var drawn []redraw.Drawn
+	for row, session := range run.Result.Sessions {
+		d := run.Draws[session.Index]
+		if j.cases = append(j.cases, run.Result.Cases.Find(d.Session, d.Covert)); j.cases[row] >= 0 && row < board.Rows {
+			drawn = append(drawn, redraw.Drawn{Row: row, Index: session.Index, Case: j.cases[row]})
 		}
-		a.Model, s.gain = s.estimate(losses), floats.Sum(s.ideal)-floats.Sum(losses)
+	}
+	j.law = redraw.NewLaw(run.Result.Cases, drawn, run.Facts.Census)
+	j.test = redraw.Test(board.Game(j.law.Rounds), j.law, seed)
+	j.Verdict = &summary.Verdict{P: j.test.P, Leaks: []string{}, Missing: []string{}}
+	j.findHops()
+	j.testIndependence()
+	return j
+}
+
+// Posterior returns the probability of each session of the prior after Result.Sessions[i], for
+// the attacker whose α is the headline.
+func (j *Judgement) Posterior(i int) []float64 {
+	return j.bySession(j.likelihoods(i, j.models))
+}
+
+// likelihoods returns, for each case, its posterior over its prior.
+func (j *Judgement) likelihoods(i int, models []*learner.Model) []float64 {
+	looks, likelihoods := j.Result.Likelihoods(i, 0), make([]float64, len(j.Result.Cases.All))
+	for c, one := range j.Result.Cases.All {
+		likelihoods[c] = looks[one.Look]
+	}
+	if models != nil && models[i] != nil {
+		models[i].Tilt(i, likelihoods)
+	}
+	return likelihoods
+}
+
+func (j *Judgement) bySession(likelihoods []float64) []float64 {
+	posterior := make([]float64, len(j.Network.Sessions))
+	for c, one := range j.Result.Cases.All {
+		posterior[one.Session] += one.Probability * likelihoods[c]
+	}
+	return posterior
+}
+
+func (j *Judgement) measure() {
+	r := j.Result
+	j.estimator = newEstimator(j)
+	a := &summary.Anonymity{Planned: j.Facts.Planned.Anonymity, PlannedExposure: r.Cases.Exposure()}
+	a.Fano, j.Anonymity = theory.Fano(a.Planned*j.entropy, len(j.Network.Sessions)), a
+	losses, seconds := make([]float64, len(r.Sessions)), 0.0
+	for _, session := range r.Sessions {
+		seconds += session.Seconds / float64(len(losses))
+	}
+	for _, stage := range slices.Backward(r.Stages) {
+		parallel.For(len(losses), func(i int) {
+			looks, posterior := r.Likelihoods(i, stage), 0.0
+			for _, c := range r.Cases.Of(j.Actual(i)) {
+				posterior += c.Probability * looks[c.Look]
+			}
+			losses[i] = -math.Log2(posterior)
+		})
+		a.Model = j.estimate(losses)
 		a.Timeline = append(a.Timeline, summary.Observed{Seconds: math.Ldexp(seconds, -stage), Estimate: a.Model})
 	}
-	a.Estimate, a.ErrorRate, a.Exposure, a.Patient = a.Model, min(a.ErrorRate, 1), exposure.result(), s.patient()
-	if a.Learned = s.learn(); taught(a) && a.Learned.Measured < a.Measured {
-		a.Estimate = a.Learned.Estimate
+	a.Estimate, j.blind = a.Model, j.missed(losses, a.Model)
+	j.learn()
+	exposure := newExposure(j)
+	for i := range r.Sessions {
+		posterior := j.Posterior(i)
+		a.ErrorRate += j.weights[i] * wrong(posterior, j.Actual(i))
+		exposure.add(i, posterior)
 	}
-	verdict := s.verdict(a)
-	if s.tooShort() {
-		a.Low = 0 // a longer look could find anything
-	}
-	return a, verdict
+	a.ErrorRate, a.Exposure, a.Patient = min(a.ErrorRate, 1), exposure.result(), j.patient()
 }
 
-// actual returns the true session of the prior for Result.Sessions[i].
-func (r *Run) actual(i int) int { return r.Draws[r.Result.Sessions[i].Index].Session }
-
-// expect works out what the plan predicts for the sessions that were drawn.
-func (s *scorer) expect() {
-	sessions, cases := s.Network.Sessions, s.Result.Cases()
-	means, squares := make([]float64, len(sessions)), make([]float64, len(sessions))
-	for i, c := range cases.All {
-		loss, p := -math.Log2(cases.Certainty(i)), s.Strategy[c.Session][c.Option].Probability
-		means[c.Session], squares[c.Session] = means[c.Session]+p*loss, squares[c.Session]+p*loss*loss
+// learn splits the draws into parts, and scores the learner on each after telling it the others.
+// Its α becomes the headline if there is a leak to learn.
+func (j *Judgement) learn() {
+	const fewestParts, work = 4, 240
+	rounds, a, sure := j.law.Rounds, j.Anonymity, j.test.Leak() || len(j.dependent()) > 0
+	if len(rounds) < fewestParts {
+		return
 	}
-	census := s.Facts.Census && len(s.Result.Sessions) == len(sessions)
-	if !s.Facts.Census {
-		s.repeats = (1 + s.Network.Stay) / (1 - s.Network.Stay)
+	parts, models := min(max(fewestParts, work/len(rounds)), len(rounds)), make([]*learner.Model, len(j.cases))
+	parallel.For(parts, func(part int) {
+		var told []int
+		for i := range rounds {
+			if i%parts != part {
+				told = append(told, i)
+			}
+		}
+		model := j.test.Train(told, j.law.Truth, sure)
+		for i := part; i < len(rounds); i += parts {
+			for _, row := range rounds[i].Rows {
+				models[row] = model
+			}
+		}
+	})
+	losses := make([]float64, len(models))
+	parallel.For(len(losses), func(i int) { losses[i] = -math.Log2(j.bySession(j.likelihoods(i, models))[j.Actual(i)]) })
+	a.Learned = &summary.Learned{
+		Estimate: j.estimate(losses), HeldOut: len(losses), Evidence: max(-math.Log2(j.test.P), 0), SidePackets: j.Ear.Side,
+		Cues: append([]string{}, models[rounds[0].Rows[0]].Cues...),
 	}
-	mean := floats.Dot(s.Network.Prior(), means)
-	variance := floats.Dot(s.Network.Prior(), squares) - mean*mean
-	variances := make([]float64, len(s.Result.Sessions))
-	for i, session := range s.Result.Sessions {
-		d := s.Draws[session.Index]
-		weight, ideal, c := 1.0, 0.0, cases.Find(d.Session, d.Covert)
-		if c >= 0 {
-			ideal = -math.Log2(cases.Certainty(c))
-		}
-		if s.Facts.Census {
-			weight = sessions[d.Session].Probability
-		}
-		if variances[i] = variance; census { // only the covert set is left to chance
-			variances[i] = squares[d.Session] - means[d.Session]*means[d.Session]
-		}
-		s.weights, s.ideal, s.cases = append(s.weights, weight), append(s.ideal, ideal), append(s.cases, c)
-	}
-	floats.Scale(1/floats.Sum(s.weights), s.weights)
-	for i, w := range s.weights {
-		s.sampling += w * w * max(variances[i], 0)
+	if sure && a.Learned.Unclipped < a.Unclipped {
+		a.Estimate, j.models = a.Learned.Estimate, models
 	}
 }
 
-// missed returns the chance that the best guess is wrong. Among equally good ones it is random.
-func missed(posterior []float64, actual int) float64 {
+// wrong returns the chance that the best guess is wrong. Among equally good ones it is random.
+func wrong(posterior []float64, actual int) float64 {
 	best := floats.Max(posterior) * (1 - 1e-9)
 	if posterior[actual] < best {
 		return 1
 	}
 	return 1 - 1/float64(floats.Count(func(p float64) bool { return p >= best }, posterior))
-}
-
-// estimate splits the loss into the plan's part, whose variance is known, and the
-// rest, whose variance is estimated. One made-up session that is off by a quarter
-// of the entropy keeps a few equal sessions from giving an interval of no width.
-func (s *scorer) estimate(losses []float64) summary.Estimate {
-	n := float64(len(losses))
-	mean := floats.Dot(s.weights, losses)
-	excess := mean - floats.Dot(s.weights, s.ideal)
-	squares := s.entropy * s.entropy / 16
-	for i, loss := range losses {
-		residual := loss - s.ideal[i] - excess
-		squares += residual * residual
-	}
-	t, z := distuv.StudentsT{Sigma: 1, Nu: n}.Quantile(0.975), distuv.UnitNormal.Quantile(0.975)
-	return s.around(mean, math.Sqrt(z*z*s.sampling+t*t*squares/n*floats.Dot(s.weights, s.weights)))
-}
-
-// plainEstimate is for losses of which the plan predicts nothing.
-func (s *scorer) plainEstimate(losses []float64) summary.Estimate {
-	n := float64(len(losses))
-	mean, variance := stat.PopMeanVariance(losses, nil)
-	return s.around(mean, distuv.StudentsT{Sigma: 1, Nu: n}.Quantile(0.975)*math.Sqrt((variance+s.entropy*s.entropy/16/n)/n))
-}
-
-// around takes a mean loss, and half its interval if sessions were independent.
-func (s *scorer) around(mean, half float64) summary.Estimate {
-	half *= math.Sqrt(s.repeats)
-	return summary.Estimate{Measured: s.alpha(mean), Low: s.alpha(min(mean, s.entropy) - half), High: s.alpha(mean + half)}
-}
-
-func (s *scorer) alpha(bits float64) float64 {
-	return max(0, min(bits/s.entropy, 1))
 }

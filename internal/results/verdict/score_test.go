@@ -9,10 +9,9 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/configs"
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/results/summary"
-	"github.com/veilhop/veilhop/internal/results/verdict"
 	"github.com/veilhop/veilhop/test/networks"
 )
 
@@ -22,7 +21,7 @@ func TestTheSwitchMeasuresAsPlanned(t *testing.T) {
 			t.Errorf("%s: %q", covert, v.Warnings)
 		}
 	}
-	if a, _ := verdict.Score(census(t, 5*time.Second, "anonymity: 0.8").analyze(t)); a.Low > 0.8 || a.High < 0.8 || a.ErrorRate < a.Fano {
+	if a, _ := census(t, 5*time.Second, "anonymity: 0.8").score(t); a.Low > 0.8 || a.High < 0.8 || a.ErrorRate < a.Fano {
 		t.Errorf("got %+v", a)
 	}
 }
@@ -43,7 +42,7 @@ func TestPooledEpochsLeak(t *testing.T) {
 
 func TestALeakTooWeakForOneSessionAddsUp(t *testing.T) {
 	r := simulate(t, planned(t, networks.Switch("covert: [M1, M3]", "epochs: pooled")), 200, 300*time.Millisecond, 1)
-	if _, v := verdict.Score(r.analyze(t)); v.Result != summary.Leak || len(v.Leaks) == 0 {
+	if _, v := r.score(t); v.Result != summary.Leak || len(v.Leaks) == 0 {
 		t.Errorf("got %+v", v)
 	}
 }
@@ -57,63 +56,38 @@ func TestRelaysThatOnlyClaimToBeCovert(t *testing.T) {
 	r.expect(t, 0.436, summary.Leak)
 }
 
-func TestSlowFalseAlarmsAndCoverage(t *testing.T) {
-	var plans []*experiment.Planned
-	for _, lines := range [][]string{
-		{"covert: [M1]"}, {"covert: [M1, M3]"}, {"covert: [M2, M4]"}, {"anonymity: 0.8"},
-		{"covert: [M1, M3]", "schedule: {erlang: 16}"}, {"covert: [M2, M4]", "schedule: periodic"}, {"covert: [M2, M4]", "schedule: pareto"},
-		{"covert: [M1, M3]", "tick: 500us"}, {"covert: [M1]", "link: {delay: 5ms, jitter: 200us, loss: 0.01}"}, {"anonymity: 0.8", "stay: 0.3"},
-	} {
-		plans = append(plans, planned(t, networks.Switch(lines...)))
-	}
-	flagged, covered := 0, 0
-	for seed := range 200 {
-		a, v := verdict.Score(simulate(t, plans[seed%len(plans)], experiment.Count(12+24*(seed/len(plans)%2)), time.Second, uint64(seed)).analyze(t))
-		if v.Result == summary.Leak {
-			t.Logf("seed %d: %+v", seed, v)
-			flagged++
-		}
-		if a.Low <= a.Planned && a.Planned <= a.High {
-			covered++
-		}
-	}
-	if t.Logf("of 200 runs, %d were flagged, and %d intervals covered the plan", flagged, covered); flagged > 1 || covered < 185 {
-		t.Fail()
-	}
-}
-
 func TestStallsOfTheWholeHostAreNoLeak(t *testing.T) {
 	r := census(t, 2*time.Second, "covert: [M2, M4]")
 	// Each 100 ms has a stall of up to 20 ms. Its last 2 ms leave together.
-	var heard []attacker.Sighting
-	for _, s := range r.heard {
+	var heard []traffic.Sighting
+	for _, s := range r.Heard {
 		const period, overdue = int64(100 * time.Millisecond), int64(2 * time.Millisecond)
 		if left := s.UnixNano/period%20*int64(time.Millisecond) - s.UnixNano%period; left < overdue {
 			s.UnixNano += max(left, 0) * 9 / 10
 			heard = append(heard, s)
 		}
 	}
-	r.heard = heard
+	r.Heard = heard
 	r.expect(t, 1, summary.NoLeak)
 }
 
 func TestCopiesCountOnce(t *testing.T) {
-	for name, copyOf := range map[string]func(int) attacker.Copy{
-		"with recipients": func(i int) attacker.Copy { return attacker.Copy{Link: uint64(i)} },
-		"without":         func(int) attacker.Copy { return attacker.Copy{} },
+	for name, copyOf := range map[string]func(int) traffic.Copy{
+		"with recipients": func(i int) traffic.Copy { return traffic.Copy{Link: uint64(i)} },
+		"without":         func(int) traffic.Copy { return traffic.Copy{} },
 	} {
 		r := census(t, time.Second, "covert: [M1, M3]")
-		epochs := r.analyze(t).Result.Channels[0].Epochs
-		var heard []attacker.Sighting
-		for _, s := range r.heard {
+		epochs := r.Analyze(t).Result.Channels[0].Epochs
+		var heard []traffic.Sighting
+		for _, s := range r.Heard {
 			for i := range 3 {
-				heard = append(heard, attacker.Sighting{UnixNano: s.UnixNano + int64(i)*7000, From: s.From, Copy: copyOf(i)})
+				heard = append(heard, traffic.Sighting{UnixNano: s.UnixNano + int64(i)*7000, From: s.From, Copy: copyOf(i)})
 			}
 		}
 		rand.New(rand.NewPCG(1, 1)).Shuffle(len(heard), func(i, j int) { heard[i], heard[j] = heard[j], heard[i] })
-		r.heard = heard
+		r.Heard = heard
 		r.expect(t, 0.727, summary.NoLeak)
-		if c := r.analyze(t).Result.Channels[0]; math.Abs(float64(c.Epochs-epochs)) > 0.002*float64(epochs) || c.Fit > 0.02 {
+		if c := r.Analyze(t).Result.Channels[0]; math.Abs(float64(c.Epochs-epochs)) > 0.002*float64(epochs) || c.Fit > 0.02 {
 			t.Errorf("%s: %d epochs at KS distance %.3f, want %d", name, c.Epochs, c.Fit, epochs)
 		}
 	}
@@ -122,8 +96,8 @@ func TestCopiesCountOnce(t *testing.T) {
 func TestTimesRoundedToMilliseconds(t *testing.T) {
 	for covert, alpha := range map[string]float64{"[]": 0.436, "[M2, M4]": 1} {
 		r := census(t, 5*time.Second, "covert: "+covert)
-		for i := range r.heard {
-			r.heard[i].UnixNano -= r.heard[i].UnixNano % int64(time.Millisecond)
+		for i := range r.Heard {
+			r.Heard[i].UnixNano -= r.Heard[i].UnixNano % int64(time.Millisecond)
 		}
 		r.expect(t, alpha, summary.NoLeak)
 	}
@@ -132,7 +106,7 @@ func TestTimesRoundedToMilliseconds(t *testing.T) {
 func TestOtherSchedulesRaiseNoAlarm(t *testing.T) {
 	for _, kind := range []string{"periodic", "pareto"} {
 		census(t, 2*time.Second, "covert: [M2, M4]", "schedule: "+kind).expect(t, 1, summary.NoLeak)
-		if a, v := verdict.Score(census(t, 2*time.Second, "covert: []", "schedule: "+kind).analyze(t)); a.Measured > 0.5 || v.Result != summary.NoLeak {
+		if a, v := census(t, 2*time.Second, "covert: []", "schedule: "+kind).score(t); a.Measured > 0.5 || v.Result != summary.NoLeak {
 			t.Errorf("%s and visible: %.3f, %+v", kind, a.Measured, v)
 		}
 	}
@@ -141,7 +115,7 @@ func TestOtherSchedulesRaiseNoAlarm(t *testing.T) {
 func TestTooLittleData(t *testing.T) {
 	brief, single := census(t, 20*time.Millisecond, "covert: [M2, M4]"), simulate(t, planned(t, networks.Switch("covert: []")), 1, 5*time.Second, 1)
 	for _, r := range []*trial{brief, single} {
-		if a, v := verdict.Score(r.analyze(t)); v.Result != summary.TooLittleData || a.High-a.Low < 0.5 {
+		if a, v := r.score(t); v.Result != summary.TooLittleData || a.High-a.Low < 0.5 {
 			t.Errorf("got %+v, %+v", a, v)
 		}
 	}

@@ -2,18 +2,15 @@ package verdict_test
 
 import (
 	"math"
-	"net/netip"
 	"slices"
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
-	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
+	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
-	"github.com/veilhop/veilhop/internal/results/verdict"
 	"github.com/veilhop/veilhop/test/networks"
+	"github.com/veilhop/veilhop/test/trials"
 )
 
 func must(t testing.TB, err error) {
@@ -23,28 +20,16 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func quiet(string, int, int) {}
+type trial struct{ *trials.Trial }
 
-// A trial is a simulated run and all that was heard of it.
-type trial struct {
-	*experiment.Experiment
-	heard []attacker.Sighting
-	// side holds further packets, for the learning attacker.
-	side []learner.Packet
-}
-
-func planned(t testing.TB, network string) *experiment.Planned {
-	p, err := experiment.Plan(t.Context(), networks.Parse(t, network), plan.Chosen, quiet)
-	must(t, err)
-	return p
-}
+var planned = trials.Plan
 
 func simulate(t testing.TB, p *experiment.Planned, count experiment.Count, duration time.Duration, seed uint64) *trial {
-	r := &trial{Experiment: experiment.New(p, experiment.Design{Count: count, Duration: duration, Seed: seed})}
-	must(t, r.Simulate(t.Context(), func(channel netip.AddrPort, at int64, cells int) {
-		r.heard = append(r.heard, attacker.Sighting{UnixNano: at, From: channel, Bytes: 1400 * cells})
-	}, func() {}))
-	return r
+	return &trial{trials.Simulate(t, p, count, duration, seed)}
+}
+
+func (r *trial) atRelays(t testing.TB, fault trials.Fault) *trial {
+	return &trial{r.AtRelays(t, fault)}
 }
 
 func census(t testing.TB, duration time.Duration, lines ...string) *trial {
@@ -55,9 +40,9 @@ func census(t testing.TB, duration time.Duration, lines ...string) *trial {
 func (r *trial) skew(ahead time.Duration, ppm float64, names ...string) *trial {
 	start := r.Facts.Windows[0].Start.UnixNano()
 	for _, name := range names {
-		for i, s := range r.heard {
+		for i, s := range r.Heard {
 			if s.From == r.Facts.Channels[name] {
-				r.heard[i].UnixNano += int64(ahead) + int64(ppm/1e6*float64(s.UnixNano-start))
+				r.Heard[i].UnixNano += int64(ahead) + int64(ppm/1e6*float64(s.UnixNano-start))
 			}
 		}
 	}
@@ -68,7 +53,7 @@ func (r *trial) skew(ahead time.Duration, ppm float64, names ...string) *trial {
 func (r *trial) thin(every int, names ...string) *trial {
 	for _, name := range names {
 		n := 0
-		r.heard = slices.DeleteFunc(r.heard, func(s attacker.Sighting) bool {
+		r.Heard = slices.DeleteFunc(r.Heard, func(s traffic.Sighting) bool {
 			if s.From != r.Facts.Channels[name] {
 				return false
 			}
@@ -79,27 +64,9 @@ func (r *trial) thin(every int, names ...string) *trial {
 	return r
 }
 
-func (r *trial) analyze(t testing.TB) verdict.Run {
-	strategy, err := r.Facts.Resolve(r.Network)
-	must(t, err)
-	run := verdict.Run{Network: r.Network, Facts: &r.Facts, Strategy: strategy, Ear: learner.NewEar(&r.Facts), Summary: r.Summary(summary.Simulated)}
-	traffic := attacker.NewTraffic(r.Network, &r.Facts)
-	for _, s := range r.heard {
-		run.Ear.Add(&learner.Packet{UnixNano: s.UnixNano, From: traffic.Add(s), Bytes: s.Bytes})
-	}
-	for i := range r.side {
-		run.Ear.Add(&r.side[i])
-	}
-	run.Result, err = attacker.Run(traffic, strategy, quiet)
-	must(t, err)
-	run.Draws, err = r.Truth.Resolve(r.Network)
-	must(t, err)
-	return run
-}
-
 func (r *trial) expect(t *testing.T, alpha float64, result summary.Result) *summary.Verdict {
 	t.Helper()
-	a, v := verdict.Score(r.analyze(t))
+	a, v := r.score(t)
 	if math.Abs(a.Measured-alpha) > 0.03 || v.Result != result {
 		t.Errorf("measured %.3f and %+v; want %.3f and %s", a.Measured, v, alpha, result)
 	}
@@ -108,9 +75,14 @@ func (r *trial) expect(t *testing.T, alpha float64, result summary.Result) *summ
 
 func (r *trial) judge(t *testing.T, result summary.Result) (*summary.Anonymity, *summary.Verdict) {
 	t.Helper()
-	a, v := verdict.Score(r.analyze(t))
+	a, v := r.score(t)
 	if v.Result != result {
 		t.Errorf("got %+v; want %s", v, result)
 	}
 	return a, v
+}
+
+func (r *trial) score(t testing.TB) (*summary.Anonymity, *summary.Verdict) {
+	j := r.Judge(t)
+	return j.Anonymity, j.Verdict
 }

@@ -1,0 +1,109 @@
+// Package trials holds a run in memory, so that tests can edit its capture and analyze it again.
+package trials
+
+import (
+	"net/netip"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
+	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/internal/results/verdict"
+	"github.com/veilhop/veilhop/pkg/wire"
+	"github.com/veilhop/veilhop/test/networks"
+)
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Quiet ignores progress.
+func Quiet(string, int, int) {}
+
+// A Trial is a run and all that was heard of it.
+type Trial struct {
+	Network *topology.Network
+	Facts   *public.Facts
+	Truth   *runfolder.Truth
+	Summary *summary.Summary
+	Heard   []traffic.Sighting
+	// Side holds further packets, which are no epochs.
+	Side []streams.Packet
+}
+
+// Plan plans a network file.
+func Plan(t testing.TB, network string) *experiment.Planned {
+	t.Helper()
+	p, err := experiment.Plan(t.Context(), networks.Parse(t, network), plan.Chosen, Quiet)
+	must(t, err)
+	return p
+}
+
+// Simulate runs a plan in virtual time.
+func Simulate(t testing.TB, p *experiment.Planned, count experiment.Count, duration time.Duration, seed uint64) *Trial {
+	t.Helper()
+	e := experiment.New(p, experiment.Design{Count: count, Duration: duration, Seed: seed})
+	r := &Trial{Network: e.Network, Facts: &e.Facts, Truth: &e.Truth}
+	must(t, e.Simulate(t.Context(), func(channel netip.AddrPort, at int64, cells int) {
+		r.Heard = append(r.Heard, traffic.Sighting{UnixNano: at, From: channel, Bytes: wire.CellSize * cells})
+	}, func() {}))
+	r.Summary = e.Summary(summary.Simulated)
+	return r
+}
+
+// Load reads a run folder with the sniffer's own capture.
+func Load(t testing.TB, dir string) *Trial {
+	t.Helper()
+	file, err := netfile.Load(filepath.Join(dir, runfolder.NetworkFile))
+	must(t, err)
+	r := &Trial{Network: file.Network}
+	r.Facts, err = runfolder.Read[public.Facts](dir, runfolder.PublicFile)
+	must(t, err)
+	r.Truth, err = runfolder.Read[runfolder.Truth](dir, runfolder.TruthFile)
+	must(t, err)
+	r.Summary, err = runfolder.Read[summary.Summary](dir, runfolder.SummaryFile)
+	must(t, err)
+	_, err = capture.ReadFile(filepath.Join(dir, runfolder.CaptureFile), func(p *capture.Packet) {
+		r.Heard = append(r.Heard, traffic.Sighting{UnixNano: p.Time, From: p.From, Bytes: p.Bytes})
+	})
+	must(t, err)
+	return r
+}
+
+// Analyze is the blind half of the analysis.
+func (r *Trial) Analyze(t testing.TB) verdict.Run {
+	t.Helper()
+	strategy, err := r.Facts.Resolve(r.Network)
+	must(t, err)
+	run, heard := verdict.Run{Network: r.Network, Facts: r.Facts, Ear: streams.NewEar(r.Network, r.Facts), Summary: r.Summary}, traffic.New(r.Network, r.Facts)
+	for _, s := range r.Heard {
+		run.Ear.Add(&streams.Packet{UnixNano: s.UnixNano, From: heard.Add(s), Bytes: s.Bytes})
+	}
+	for i := range r.Side {
+		run.Ear.Add(&r.Side[i])
+	}
+	run.Result, err = attacker.Run(heard, r.Facts, plan.NewCases(r.Network, strategy), Quiet)
+	must(t, err)
+	run.Draws, err = r.Truth.Resolve(r.Network)
+	must(t, err)
+	return run
+}
+
+// Judge is the whole analysis.
+func (r *Trial) Judge(t testing.TB) *verdict.Judgement {
+	t.Helper()
+	return verdict.Judge(r.Analyze(t))
+}
