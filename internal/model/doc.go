@@ -5,6 +5,8 @@
 //   - schedule: the epochs of a lane
 //   - match: Bounded Greedy Match, and the mixes that it is compared with
 //   - lanes: a session laid out as lanes, and their rates
+//   - steady: which cells of a session count for its figures
+//   - parallel: spreads work over the cores
 //   - theory: the closed forms
 //   - repair: a flow's erasure code
 //

@@ -21,7 +21,11 @@ func NewFlowSealer(key Key) *FlowSealer {
 }
 
 // Seal pads and seals a payload. It returns ErrSize for one above MaxPayload.
-func (s *FlowSealer) Seal(body *Body, payload []byte) error {
+func (s *FlowSealer) Seal(body *Body, payload []byte) error { return s.SealStamped(body, payload, 0) }
+
+// SealStamped is Seal with a number in the last eight bytes of the padding, if the payload
+// leaves that many. Only the opener can read it.
+func (s *FlowSealer) SealStamped(body *Body, payload []byte, stamp uint64) error {
 	if len(payload) > MaxPayload {
 		return ErrSize
 	}
@@ -31,6 +35,9 @@ func (s *FlowSealer) Seal(body *Body, payload []byte) error {
 	plain := body[nonceSize : BodySize-tagSize]
 	binary.BigEndian.PutUint16(plain, uint16(len(payload)))
 	clear(plain[lengthSize+copy(plain[lengthSize:], payload):])
+	if len(payload) <= MaxPayload-stampSize {
+		binary.BigEndian.PutUint64(plain[len(plain)-stampSize:], stamp)
+	}
 	s.aead.Seal(plain[:0], s.nonce[:], plain, nil)
 	return nil
 }
@@ -55,4 +62,12 @@ func (o *FlowOpener) Open(body *Body) ([]byte, error) {
 		return nil, ErrSize
 	}
 	return plain[lengthSize : lengthSize+length], nil
+}
+
+// Stamp returns the number that was sealed with the latest payload, or zero if there was none.
+func (o *FlowOpener) Stamp() uint64 {
+	if binary.BigEndian.Uint16(o.plain[:]) > MaxPayload-stampSize {
+		return 0
+	}
+	return binary.BigEndian.Uint64(o.plain[len(o.plain)-stampSize:])
 }

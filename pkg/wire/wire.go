@@ -26,6 +26,7 @@ const (
 	counterSize = 8
 	headerSize  = 8
 	lengthSize  = 2
+	stampSize   = 8
 	nonceSize   = chacha20poly1305.NonceSize
 	tagSize     = chacha20poly1305.Overhead
 )

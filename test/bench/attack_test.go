@@ -28,7 +28,7 @@ func expect(b *testing.B, name string, s *summary.Summary, result summary.Result
 	if fmt.Printf("%s: %d sessions, %d epochs\n", name, s.Sessions, epochs); s.Verdict.Result != result {
 		b.Errorf("the verdict is not %q", result)
 	}
-	report.PrintVerdict(os.Stdout, s)
+	report.PrintAnswer(os.Stdout, s)
 }
 
 // BenchmarkTickedLeak attacks over ten million ticked epochs. The control has visible

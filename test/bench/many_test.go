@@ -62,7 +62,7 @@ func BenchmarkMany(b *testing.B) {
 			ready, _ := strconv.ParseFloat(regexp.MustCompile(`after (\S+) s`).FindStringSubmatch(run.Output())[1], 64)
 			expect(b, fmt.Sprintf("%d nodes %q", len(s.Nodes), s.Warnings), s, summary.NoLeak)
 			b.ReportMetric(ready, "s-until-ready")
-			b.ReportMetric(s.SumRate.Measured/s.SumRate.Planned, "of-plan")
+			b.ReportMetric(float64(s.SumRate.Measured/s.SumRate.Planned), "of-plan")
 			b.ReportMetric(100*core, "%-of-a-core")
 			b.ReportMetric(memory, "MiB")
 			if net == "loopback" {
@@ -98,8 +98,8 @@ func BenchmarkBackbone(b *testing.B) {
 		b.Run(anonymity, func(b *testing.B) {
 			s := harness.StartRun(b, backbone(b, 40, 200, "20ms", anonymity), "--sessions=60", "--duration=1s").Finish()
 			expect(b, fmt.Sprintf("warnings %q", s.Warnings), s, summary.NoLeak)
-			b.ReportMetric(s.SumRate.Measured/s.SumRate.Planned, "of-plan")
-			b.ReportMetric(s.Price.Measured, "price")
+			b.ReportMetric(float64(s.SumRate.Measured/s.SumRate.Planned), "of-plan")
+			b.ReportMetric(float64(s.Price.Measured), "price")
 		})
 	}
 }

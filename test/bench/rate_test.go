@@ -42,7 +42,7 @@ func highest(b *testing.B, relay, line string, rates ...float64) (best float64) 
 			excess := s.Flows[0].Loss - s.Flows[0].PlannedLoss
 			if losses += fmt.Sprintf(" %+.3f", excess); !kept(s) {
 				losses += fmt.Sprintf(" (%s %q %q)", s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing)
-			} else if math.Abs(excess) <= 0.02 {
+			} else if math.Abs(float64(excess)) <= 0.02 {
 				held++
 			}
 		}

@@ -20,7 +20,7 @@ func BenchmarkResidualLoss(b *testing.B) {
 	for _, deadline := range []string{"9ms", "4ms"} {
 		b.Run(deadline, func(b *testing.B) {
 			flow := harness.StartRun(b, networks.Single(1000, "deadline: "+deadline, "covert: [B]", "fec: on"), "--duration=2m").Finish().Flows[0]
-			b.ReportMetric(100*flow.Loss, "%-raw")
+			b.ReportMetric(float64(100*flow.Loss), "%-raw")
 			b.ReportMetric(100*flow.Stream.ResidualLoss, "%-residual")
 			b.ReportMetric(float64(flow.Stream.Decoded), "datagrams")
 		})
@@ -47,7 +47,7 @@ func BenchmarkFile(b *testing.B) {
 				b.Fatalf("the file differs: %v", err)
 			}
 			b.ReportMetric(goodput/1e6, "MB/s")
-			b.ReportMetric(100*goodput/payload/(rate*(1-run.Interrupt().Flows[0].PlannedLoss)), "%-of-plan")
+			b.ReportMetric(100*goodput/payload/(rate*(1-float64(run.Interrupt().Flows[0].PlannedLoss))), "%-of-plan")
 		})
 	}
 }

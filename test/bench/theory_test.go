@@ -18,10 +18,10 @@ import (
 
 func reportRelay(b *testing.B, relay summary.Node) {
 	b.ReportMetric(float64(relay.DataIn), "cells")
-	b.ReportMetric(relay.Loss, "loss")
-	b.ReportMetric(relay.PlannedLoss, "planned-loss")
-	b.ReportMetric(1e3*relay.MeanDelay, "delay-ms")
-	b.ReportMetric(1e3*relay.PlannedMeanDelay, "planned-delay-ms")
+	b.ReportMetric(float64(relay.Loss), "loss")
+	b.ReportMetric(float64(relay.PlannedLoss), "planned-loss")
+	b.ReportMetric(float64(1e3*relay.MeanDelay), "delay-ms")
+	b.ReportMetric(float64(1e3*relay.PlannedMeanDelay), "planned-delay-ms")
 	b.ReportMetric(float64(relay.LateSends), "late")
 	b.ReportMetric(float64(relay.Relayed), "relayed")
 }
@@ -48,7 +48,7 @@ func BenchmarkTwoSources(b *testing.B) {
 			s := harness.StartRun(b, networks.TwoSources(rate, rate, "rate: 1000, deadline: 4ms"+priority), "--duration=60s").Finish()
 			for _, flow := range s.Flows {
 				b.ReportMetric(float64(flow.Delivered)/flow.Seconds, flow.Path[0]+"-cells/s")
-				b.ReportMetric(rate*(1-flow.PlannedLoss), flow.Path[0]+"-planned")
+				b.ReportMetric(float64(rate*(1-flow.PlannedLoss)), flow.Path[0]+"-planned")
 			}
 		})
 	}
@@ -76,8 +76,8 @@ func BenchmarkSwitch(b *testing.B) {
 				harness.Do(b, "veilhop", "analyze", run.Dir, "--capture", capture)
 				show(filepath.Ext(capture), harness.Summary(b, run.Dir))
 			}
-			b.ReportMetric(s.SumRate.Measured, "cells/s")
-			b.ReportMetric(s.SumRate.Planned, "planned")
+			b.ReportMetric(float64(s.SumRate.Measured), "cells/s")
+			b.ReportMetric(float64(s.SumRate.Planned), "planned")
 		})
 	}
 }
@@ -86,6 +86,6 @@ func BenchmarkSwitch(b *testing.B) {
 func BenchmarkErlang(b *testing.B) {
 	s := harness.StartRun(b, networks.Switch("covert: [M2, M4]", "schedule: {erlang: 16}"), "--sessions=all", "--duration=1500ms").Finish()
 	expect(b, "erlang", s, summary.NoLeak)
-	b.ReportMetric(s.SumRate.Measured, "cells/s")
-	b.ReportMetric(s.SumRate.Planned, "planned")
+	b.ReportMetric(float64(s.SumRate.Measured), "cells/s")
+	b.ReportMetric(float64(s.SumRate.Planned), "planned")
 }

@@ -55,7 +55,7 @@ func checkPage(t *testing.T, found string, wants ...string) {
 
 func TestTheReportOfALeak(t *testing.T) {
 	checkPage(t, browse(t, simulate(t, networks.Switch("covert: [M1, M3]", "epochs: pooled"))),
-		"verdict=LEAK", "sections=What the eavesdropper found|Anonymity|Correlograms|Epochs|Channels|Nodes|Flows",
+		"verdict=LEAK", "sections=What the eavesdropper found|Anonymity|The true sessions against redrawn ones|Single pairs|Epochs|Channels|Nodes|Flows",
 		"undrawn=0", "scripts=0", "external=0", "overflows=false", "|anonymity|0.727|0.4")
 }
 

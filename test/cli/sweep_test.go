@@ -7,14 +7,17 @@ import (
 	"encoding/csv"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/test/harness"
 	"github.com/veilhop/veilhop/test/networks"
@@ -44,8 +47,8 @@ func TestASweepLiesOnTheorem1AndResumes(t *testing.T) {
 		}
 		want := theory.Relay{In: 1000, Out: number(point[0], "nodes.B.rate")}.Loss(number(point[0], "deadline_s"))
 		mean, deviation := stat.MeanStdDev(losses, nil)
-		const student, cutOff = 3.5, 3e-4 // 99 % for each of six points; the cells that the session's end drops
-		harness.Near(t, "the loss at "+point[0][0]+" and "+point[0][1], mean, want, student*stat.StdErr(deviation, repeats)+cutOff)
+		const student = 3.5 // 99 % for each of six points
+		harness.Near(t, "the loss at "+point[0][0]+" and "+point[0][1], mean, want, student*stat.StdErr(deviation, repeats)+1e-6)
 		harness.Near(t, "the planned loss", number(point[0], "planned_loss"), want, 1e-6)
 	}
 	lines := func() int {
@@ -76,8 +79,24 @@ func TestAStoredSweepResumes(t *testing.T) {
 	dir := t.TempDir()
 	harness.Must(t, os.CopyFS(dir, os.DirFS("testdata/sweep-v1")))
 	harness.Start(t, "veilhop", "sweep", filepath.Join(dir, "network.yaml"), "--out", dir, "--vary=deadline=1ms,4ms", "--duration=1s").Await("resuming: 2 of 2").Succeed()
+	defer checkMixedVersions(t, dir)
 	if old, now := bytes.Split(read(t, "testdata/sweep-v1/results.csv"), []byte("\n")), bytes.Split(read(t, dir, "results.csv"), []byte("\n")); !bytes.HasPrefix(now[1], old[1][:50]) {
 		t.Errorf("got %s", now)
+	}
+}
+
+func checkMixedVersions(t *testing.T, dir string) {
+	harness.Start(t, "veilhop", "sweep", filepath.Join(dir, "network.yaml"), "--out", dir, "--vary=deadline=1ms,4ms", "--duration=1s", "--repeat=2").Await("2 runs were made by Veilhop 0.2.0").Succeed()
+	if table := string(read(t, dir, "results.csv")); strings.Count(table, ",0.2.0\n") != 2 || strings.Count(table, ","+program.Version+"\n") != 2 {
+		t.Errorf("got %s", table)
+	}
+}
+
+func TestASweepAveragesAlphaBeforeItClips(t *testing.T) {
+	file := harness.File(t, "{rate: 500, deadline: 4ms, links: {S: [B], B: [D1, D2]}, sessions: [{weight: 9, paths: [[S, B, D1]]}, {paths: [[S, B, D2]]}], covert: [B]}")
+	out := harness.Do(t, "veilhop", "sweep", file, "--out", t.TempDir(), "--vary=deadline=4ms", "--repeat=60", "--sessions=20", "--duration=300ms", "--seed=1")
+	if !regexp.MustCompile(`deadline=4ms +(1|0.99\d?) \(1\)`).MatchString(out) {
+		t.Error(out)
 	}
 }
 

@@ -141,9 +141,9 @@ func (m Metrics) Sum(name string, values ...string) (sum float64) {
 }
 
 // Near fails the test unless got is within tolerance of want.
-func Near(t testing.TB, what string, got, want, tolerance float64) {
+func Near[T ~float64](t testing.TB, what string, got, want T, tolerance float64) {
 	t.Helper()
-	if !(math.Abs(got-want) <= tolerance) {
+	if !(math.Abs(float64(got-want)) <= tolerance) {
 		t.Errorf("%s is %.4g, want %.4g ± %.2g", what, got, want, tolerance)
 	}
 }

@@ -87,8 +87,14 @@ func TestSlowACrashedRelayIsRestarted(t *testing.T) {
 	}
 }
 
-// TestAnOlderReleaseIsRefusedByName plays each side of the first release's control protocol.
+// TestAnOlderReleaseIsRefusedByName plays each side of the older control protocols.
 func TestAnOlderReleaseIsRefusedByName(t *testing.T) {
+	for release, protocol := range map[string]string{"0.1": "veilhop-control/1", "0.2": "veilhop-control/2"} {
+		t.Run(release, func(t *testing.T) { checkRefusal(t, release, protocol) })
+	}
+}
+
+func checkRefusal(t *testing.T, release, protocol string) {
 	address, site := harness.FreeAddress(t), t.TempDir()
 	network := fmt.Sprintf("rate: 100\ndeadline: 4ms\nlinks: {S: [D]}\nsessions: [{paths: [[S, D]]}]\nnodes: {S: {address: %q}, D: {address: %q}}\n", address, harness.FreeAddress(t))
 	file := harness.File(t, network)
@@ -101,7 +107,7 @@ func TestAnOlderReleaseIsRefusedByName(t *testing.T) {
 	older := func(key string, at netip.AddrPort) *peer.Endpoint {
 		identity, err := peer.LoadIdentity(key)
 		harness.Must(t, err)
-		endpoint, err := peer.NewEndpoint(identity, harness.Socket(t, at), control.OlderProtocol)
+		endpoint, err := peer.NewEndpoint(identity, harness.Socket(t, at), protocol)
 		harness.Must(t, err)
 		return endpoint
 	}
@@ -109,7 +115,7 @@ func TestAnOlderReleaseIsRefusedByName(t *testing.T) {
 	go func() {
 		_ = daemon.Serve(t.Context(), []peer.Pin{node.Controller}, func(conn *quic.Conn, _ peer.Pin) { <-conn.Context().Done() }) // until it is closed
 	}()
-	harness.Start(t, "veilhop", "run", file, "--net=hosts", "--deployment", site, "--out", filepath.Join(t.TempDir(), "run")).Fail("S at", "the daemon is of Veilhop 0.1")
+	harness.Start(t, "veilhop", "run", file, "--net=hosts", "--deployment", site, "--out", filepath.Join(t.TempDir(), "run")).Fail("S at", "the daemon is of Veilhop "+release)
 	daemon.Close()
 
 	harness.Start(t, "sourced", "--config", config).Await("started")
@@ -119,7 +125,7 @@ func TestAnOlderReleaseIsRefusedByName(t *testing.T) {
 	harness.Must(t, err)
 	line, err := control.Sizes{}.Open(conn)
 	harness.Must(t, err)
-	if reply, err := line.Ask(control.Request{}); err != nil || !strings.Contains(reply.Unready, "the controller is of Veilhop 0.1") {
+	if reply, err := line.Ask(control.Request{}); err != nil || !strings.Contains(reply.Unready, "the controller is of Veilhop "+release) {
 		t.Errorf("got %+v, %v", reply, err)
 	}
 }

@@ -84,7 +84,7 @@ func checkSwitch(t *testing.T, s *summary.Summary) {
 	harness.Near(t, "anonymity", s.Anonymity.Measured, s.Anonymity.Planned, 0.05)
 	loss, planned := 0.0, 0.0
 	for _, name := range []string{"M1", "M2", "M3", "M4"} {
-		loss, planned = loss+s.Nodes[name].Loss/4, planned+s.Nodes[name].PlannedLoss/4
+		loss, planned = loss+float64(s.Nodes[name].Loss)/4, planned+float64(s.Nodes[name].PlannedLoss)/4
 	}
 	harness.Near(t, "the relays' loss", loss, planned, 0.02)
 	if t.Logf("α %.3f of %.3f, loss %.3f of %.3f", s.Anonymity.Measured, s.Anonymity.Planned, loss, planned); s.Sessions != 24 || s.Verdict.Result != summary.NoLeak {

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -60,6 +61,32 @@ func TestTicksAreCountedInEveryCapture(t *testing.T) {
 		result, err := runfolder.Read[attacker.Result](dir, runfolder.AnalysisFile)
 		harness.Must(t, err)
 		harness.Near(t, "the cells in "+file, float64(result.Channels[0].Epochs), float64(s.Nodes["B"].Sent), 100)
+	}
+}
+
+func TestCopiesOfTicksAreMergedWithoutTheirRecipients(t *testing.T) {
+	harness.Need(t, "root", "tshark (tshark)")
+	run := harness.StartRun(t, "{rate: 5000, deadline: 10ms, tick: 1ms, links: {S: [B], B: [D, E]}, sessions: [{paths: [[S, B, D]]}], covert: [B]}", "--duration=2s", "--net=netns")
+	s := run.Finish()
+	for _, export := range []string{"sniffer dump capture.pcapng", "tshark -r capture.pcapng -Y udp -T fields -E header=y -e frame.time_epoch -e ip.src -e udp.srcport -e frame.len"} {
+		harness.Do(t, "sh", "-c", `cd "$0" && `+export+" >export.csv", run.Dir)
+		harness.Do(t, "veilhop", "analyze", run.Dir, "--capture", filepath.Join(run.Dir, "export.csv"), "--require-clean")
+		result, err := runfolder.Read[attacker.Result](run.Dir, runfolder.AnalysisFile)
+		harness.Must(t, err)
+		for _, channel := range result.Channels {
+			harness.Near(t, channel.Node+"'s cells from "+export, float64(channel.Epochs), float64(s.Nodes[channel.Node].Sent), 100)
+		}
+	}
+}
+
+func TestAFullSocketCountsEveryCellOfAPacket(t *testing.T) {
+	run := harness.StartRun(t, networks.Single(20000, "deadline: 10ms", "covert: [B]", "tick: 1ms"), "--duration=3s")
+	harness.Must(t, syscall.Kill(run.Pid("d"), syscall.SIGSTOP))
+	time.Sleep(1500 * time.Millisecond)
+	harness.Must(t, syscall.Kill(run.Pid("d"), syscall.SIGCONT))
+	s := run.Finish()
+	if d := s.Nodes["D"]; d.SocketDrops < 5000 || d.DataIn+d.SocketDrops > s.Nodes["B"].Sent || d.DataIn+d.SocketDrops < s.Nodes["B"].Relayed {
+		t.Errorf("B sent %+v, and D got %+v", s.Nodes["B"], d)
 	}
 }
 

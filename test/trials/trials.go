@@ -107,3 +107,11 @@ func (r *Trial) Judge(t testing.TB) *verdict.Judgement {
 	t.Helper()
 	return verdict.Judge(r.Analyze(t))
 }
+
+// Summarize returns the summary with its verdict.
+func (r *Trial) Summarize(t testing.TB) *summary.Summary {
+	t.Helper()
+	j, s := r.Judge(t), *r.Summary
+	s.Anonymity, s.Verdict = j.Anonymity, j.Verdict
+	return &s
+}

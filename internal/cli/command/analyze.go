@@ -21,14 +21,18 @@ type LeakFlags struct {
 	RequireClean bool `help:"Exit with status 1 unless the verdict is \"no leak found\"."`
 }
 
+// FullFlag belongs to the commands that print their answer first.
+type FullFlag struct {
+	Full bool `help:"Print the long tables too."`
+}
+
 // Analyze is veilhop analyze.
 type Analyze struct {
 	Dir     string   `arg:"" help:"A folder that run or simulate wrote. Its verdict and report are replaced."`
 	Capture []string `sep:"none" placeholder:"FILE" help:"Use this pcap, pcapng or CSV file instead of the run's own. Repeat it for rotated files, or those of several hosts."`
 	LeakFlags
 
-	// brief leaves out the table of channels.
-	brief bool
+	FullFlag
 }
 
 // Run analyzes. Ctrl-C leaves at once, since each file is replaced whole or not at all.
@@ -50,17 +54,18 @@ func (c *Analyze) analyze() error {
 		return err
 	}
 	program.Warn(a.Warnings...)
-	if !c.brief {
-		report.PrintChannels(os.Stdout, a.Result)
-	}
 	if a.Summary == nil {
+		report.PrintChannels(os.Stdout, a.Result)
 		fmt.Println("posteriors:", filepath.Join(c.Dir, runfolder.AnalysisFile))
 		if c.FailOnLeak || c.RequireClean {
 			return program.BadInput(errors.New("--fail-on-leak and --require-clean need truth.json"))
 		}
 		return nil
 	}
-	report.PrintVerdict(os.Stdout, a.Summary)
+	if report.PrintAnswer(os.Stdout, a.Summary); c.Full {
+		report.PrintRun(os.Stdout, a.Summary)
+		report.PrintChannels(os.Stdout, a.Result)
+	}
 	fmt.Println("report:", filepath.Join(c.Dir, runfolder.ReportFile))
 	if result := a.Summary.Verdict.Result; c.FailOnLeak && result == summary.Leak {
 		return errors.New("the analysis found a leak")

@@ -17,9 +17,9 @@ import (
 // Plan is veilhop plan.
 type Plan struct {
 	NetworkFile
-	JSON bool   `name:"json" help:"Print JSON instead of tables."`
-	Full bool   `help:"Print the long tables too."`
-	Out  string `placeholder:"DIR" help:"Draw the network, R(α), and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
+	JSON bool `name:"json" help:"Print JSON instead of tables."`
+	FullFlag
+	Out string `placeholder:"DIR" help:"Draw the network, R(α), and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
 }
 
 // Run plans.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"strconv"
 	"time"
 
@@ -17,7 +16,6 @@ import (
 	"github.com/veilhop/veilhop/internal/lab/live"
 	"github.com/veilhop/veilhop/internal/node/settings"
 	"github.com/veilhop/veilhop/internal/planner/plan"
-	"github.com/veilhop/veilhop/internal/results/report"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
@@ -58,6 +56,7 @@ type Trial struct {
 	Out string `required:"" placeholder:"DIR" help:"The folder for the results. It must be new or empty."`
 	Sampling
 	LeakFlags
+	FullFlag
 }
 
 // prepare plans the run, and then claims its folder if check allows.
@@ -92,10 +91,8 @@ func (t *Trial) conclude(e *experiment.Experiment, net string, failure error) er
 		}
 		return failure
 	}
-	s := e.Summary(net)
-	report.PrintRun(os.Stdout, s)
-	program.Warn(s.Warnings...)
-	return errors.Join(failure, (&Analyze{Dir: t.Out, LeakFlags: t.LeakFlags, brief: true}).analyze())
+	program.Warn(e.Summary(net).Warnings...)
+	return errors.Join(failure, (&Analyze{Dir: t.Out, LeakFlags: t.LeakFlags, FullFlag: t.FullFlag}).analyze())
 }
 
 // Simulate is veilhop simulate.

@@ -78,7 +78,7 @@ func (c *Sweep) Run(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
 	t := s.Tally()
-	if t.Done > 0 {
+	if program.Warn(s.Warnings()...); t.Done > 0 {
 		say("resuming: %d of %d runs are done", t.Done, t.Runs)
 	}
 	if t.Done < t.Runs {

@@ -17,7 +17,7 @@ import (
 )
 
 // Version is the release of all programs.
-const Version = "0.2.0"
+const Version = "0.3.0"
 
 // Exit statuses.
 const (

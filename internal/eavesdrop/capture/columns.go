@@ -10,6 +10,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/veilhop/veilhop/internal/files/text"
+	"github.com/veilhop/veilhop/pkg/wire"
 )
 
 // A field is something that a column can hold.
@@ -25,12 +28,12 @@ const (
 	toPortField
 	bytesField     // of the payload
 	udpLengthField // with its header
+	frameField     // with all headers
 	infoField      // Wireshark's summary
 	fields
 )
 
-// titles are ours, tshark's and Wireshark's, the most exact first. A frame's length is not
-// among them, since it does not say how much of it is payload.
+// titles are ours, tshark's and Wireshark's, the most exact first.
 var titles = [fields][]string{
 	timeField:      {"frame.time_epoch", "epoch time", "time", "_ws.col.time", "frame.time_relative"},
 	channelField:   {"channel", "ip.src", "source", "_ws.col.source", "_ws.col.def_src", "source address"},
@@ -41,6 +44,7 @@ var titles = [fields][]string{
 	toPortField:    {"udp.dstport", "destination port", "dest port", "dst port", "dstport"},
 	bytesField:     {"bytes", "data.len"},
 	udpLengthField: {"udp.length"},
+	frameField:     {"frame.len", "ip.len", "length", "_ws.col.length", "_ws.col.packet_length"},
 	infoField:      {"info", "_ws.col.info"},
 }
 
@@ -118,6 +122,19 @@ func (c *columns) number(row []string, f field) (uint16, error) {
 // summaryLine is what Wireshark says of a UDP packet. Its arrow varies with the version and the encoding.
 var summaryLine = regexp.MustCompile(`(\d+)\s+\S+\s+(\d+) (?:\[[^\]]*\] ?)?Len=(\d+)$`)
 
+// payloadOf takes the headers off a frame's length: any usual ones that leave whole cells, and
+// else those of Ethernet and IPv4.
+func payloadOf(frame int) int {
+	for _, link := range [...]int{0, 4, 14, 16, 18, 20} { // none, loopback, Ethernet, cooked, VLAN, cooked v2
+		for _, ip := range [...]int{20, 40} {
+			if payload := frame - link - ip - udpHeader; payload > 0 && payload%wire.CellSize == 0 {
+				return payload
+			}
+		}
+	}
+	return max(frame-14-20-udpHeader, 0)
+}
+
 // read fills in a packet but for its time. It reports false for a row that is not of a UDP packet.
 func (c *columns) read(row []string, p *Packet) (udp bool, err error) {
 	*p = Packet{}
@@ -131,7 +148,7 @@ func (c *columns) read(row []string, p *Packet) (udp bool, err error) {
 		return false, nil
 	}
 	var numbers [fields]uint16
-	for _, f := range [...]field{portField, toPortField, bytesField, udpLengthField} {
+	for _, f := range [...]field{portField, toPortField, bytesField, udpLengthField, frameField} {
 		if numbers[f], err = c.number(row, f); err != nil {
 			return false, err
 		}
@@ -145,6 +162,9 @@ func (c *columns) read(row []string, p *Packet) (udp bool, err error) {
 		return false, nil
 	}
 	p.Bytes = max(int(numbers[bytesField]), int(numbers[udpLengthField])-udpHeader)
+	if p.Bytes <= 0 && numbers[frameField] > 0 {
+		p.Bytes = payloadOf(int(numbers[frameField]))
+	}
 	if to, err := netip.ParseAddr(cmp.Or(c.get(row, toField), c.get(row, to6Field))); err == nil {
 		p.To = netip.AddrPortFrom(to, numbers[toPortField])
 	}
@@ -154,7 +174,7 @@ func (c *columns) read(row []string, p *Packet) (udp bool, err error) {
 	if address, err := netip.ParseAddr(sender); err == nil {
 		p.From = netip.AddrPortFrom(address, numbers[portField])
 	} else {
-		p.Name = strings.TrimPrefix(sender, "'")
+		p.Name = text.FromSpreadsheet(sender)
 	}
 	return true, nil
 }

@@ -156,13 +156,13 @@ func parseTime(field string) (int64, bool) {
 
 // Dump writes the packets of the named files as CSV, and returns the warnings.
 func Dump(w io.Writer, paths []string) (warnings []string, err error) {
-	out := csv.NewWriter(w)
-	// A csv.Writer keeps its first error for Error to return.
-	_ = out.Write([]string{"time", "channel", "bytes"})
+	out := bufio.NewWriter(w)
+	// The writer keeps its first error for Flush to return.
+	_ = text.WriteRow(out, "time", "channel", "bytes")
 	for i := 0; i < len(paths) && err == nil; i++ {
 		var stats Stats
 		stats, err = ReadFile(paths[i], func(p *Packet) {
-			channel, sign, at := text.ForSpreadsheet(p.Name), "", p.Time
+			channel, sign, at := p.Name, "", p.Time
 			if p.From.IsValid() && p.From.Port() == 0 {
 				channel = p.From.Addr().String()
 			} else if p.From.IsValid() {
@@ -171,10 +171,9 @@ func Dump(w io.Writer, paths []string) (warnings []string, err error) {
 			if at < 0 {
 				sign, at = "-", -at
 			}
-			_ = out.Write([]string{fmt.Sprintf("%s%d.%09d", sign, at/1e9, at%1e9), channel, strconv.Itoa(p.Bytes)})
+			_ = text.WriteRow(out, fmt.Sprintf("%s%d.%09d", sign, at/1e9, at%1e9), channel, strconv.Itoa(p.Bytes))
 		})
 		warnings = append(warnings, stats.Warnings(paths[i])...)
 	}
-	out.Flush()
-	return warnings, errors.Join(err, out.Error())
+	return warnings, errors.Join(err, out.Flush())
 }

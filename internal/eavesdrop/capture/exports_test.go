@@ -28,7 +28,8 @@ func TestExports(t *testing.T) {
 		at + "\t\tfd00::1\t7400\t1408\n":                         {From: from6, Bytes: 1400},
 		at + "\t10.0.0.1\n":                                      {From: bare},
 		"time,channel,bytes\n" + at + ",10.0.0.1,1400\n":         {From: bare, Bytes: 1400},
-		"udp.srcport\tip.src\tframe.time_epoch\tframe.len\n7400\t10.0.0.1\t" + at + "\t1442\n7400,7400\t10.0.0.2,10.0.0.1\t3.5\t590\n": {From: from4},
+		"udp.srcport\tip.src\tframe.time_epoch\tframe.len\n7400\t10.0.0.1\t" + at + "\t1442\n7400,7400\t10.0.0.2,10.0.0.1\t3.5\t590\n": {From: from4, Bytes: 1400},
+		"frame.time_epoch,ipv6.src,udp.srcport,frame.len\n" + at + ",fd00::1,7400,14068\n":                                             {From: from6, Bytes: 14000},
 		`"No.","Time","Source","Destination","Protocol","Length","Info"` + "\n" +
 			`"1","1.5","10.0.0.9","10.0.0.2","TCP","74","80 → 81 [SYN] Seq=0 Win=1 Len=0 MSS=1460"` + "\n" +
 			`"2","1.5","10.0.0.1","10.0.0.2","TCP","74","80 → 81 [ACK] Seq=1 Ack=1 Win=1 Len=1400"` + "\n" +

@@ -34,8 +34,8 @@ func (m *Meter) Record(all [][]time.Duration, session traffic.Span) *Recording {
 			epochs[i] -= session.Start
 		}
 		// Regular lanes that are in phase look like copies, but never exceed the node's rate.
-		if c, node := &m.Channels[id], &m.Network.Nodes[id]; c.Tick == 0 && (c.Order <= 4 || float64(len(epochs)) > 1.2*node.Rate*r.Whole.Seconds()) {
-			epochs = traffic.MergeCopies(epochs, node)
+		if c, node := &m.Channels[id], &m.Network.Nodes[id]; c.Order <= 4 || float64(len(epochs)) > 1.2*node.Rate*r.Whole.Seconds() {
+			epochs = traffic.MergeCopies(epochs, m.Network, node)
 		}
 		r.Tracks[id], cells = m.track(topology.ID(id), epochs, r.Whole, rand.New(rand.NewPCG(uint64(id), uint64(session.Start)))), cells+len(epochs)
 	}

@@ -191,6 +191,9 @@ func (s *Set) characterize(p *Pair) {
 	p.Kernel = make([]float64, 1+correlogram.BinOf(2*p.Spread+time.Millisecond))
 	for range samples {
 		sent := within(time.Minute)
+		for i := range hops {
+			hops[i].Phase = within(hops[i].Mix.Batch)
+		}
 		arrival, _ := hops.Cross(sent, rng)
 		lag := arrival - within(to) - (sent - within(from)) + within(2*Forwarding*time.Duration(len(hops))) - p.Origin
 		p.Kernel[min(correlogram.BinOf(max(lag, 0)), len(p.Kernel)-1)] += 1.0 / samples

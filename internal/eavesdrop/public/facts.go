@@ -13,6 +13,8 @@ import (
 	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
+const mostAhead = 1000
+
 // Facts are the channels, the session boundaries and the strategy.
 type Facts struct {
 	Format int `json:"format"`
@@ -22,8 +24,10 @@ type Facts struct {
 	Seats map[string]Seat `json:"seats,omitempty"`
 	// Census is set if the run takes each session of the prior once, in a secret
 	// order. Otherwise sessions are drawn independently.
-	Census  bool       `json:"census"`
-	Windows []Window   `json:"sessions"`
+	Census  bool     `json:"census"`
+	Windows []Window `json:"sessions"`
+	// Ahead is how many whole sessions lie between the handing out of a part and its start.
+	Ahead   int        `json:"parts_ahead,omitzero"`
 	Planned plan.Point `json:"planned"`
 	// Curves is absent if the covert sets were not compared.
 	Curves *plan.Curves `json:"curves,omitempty"`
@@ -76,6 +80,9 @@ func Publish(network *topology.Network, strategy plan.Strategy) [][]Option {
 func (f *Facts) Resolve(network *topology.Network) (plan.Strategy, error) {
 	if len(f.Strategy) != len(network.Sessions) || len(f.Channels) != len(network.Nodes) {
 		return nil, errors.New("it was written for a network with other nodes or sessions")
+	}
+	if f.Ahead < 0 || f.Ahead > mostAhead {
+		return nil, fmt.Errorf("parts_ahead is %d; it must be from 0 to %d", f.Ahead, mostAhead)
 	}
 	taken := map[netip.AddrPort]bool{{}: true}
 	for _, node := range network.Nodes {

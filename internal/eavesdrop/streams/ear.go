@@ -110,6 +110,7 @@ type Ear struct {
 	ports    map[netip.AddrPort]port
 	channels map[netip.AddrPort]*sender
 	edges    []int64 // of the halves
+	ahead    int     // sessions, by which a part is early
 	index    map[ends]*stream
 	streams  []*stream
 	// Side counts the packets of the link and control protocols.
@@ -118,7 +119,7 @@ type Ear struct {
 
 // NewEar returns an Ear that has heard nothing.
 func NewEar(network *topology.Network, facts *public.Facts) *Ear {
-	e := &Ear{ports: map[netip.AddrPort]port{}, channels: map[netip.AddrPort]*sender{}, index: map[ends]*stream{}}
+	e := &Ear{ports: map[netip.AddrPort]port{}, channels: map[netip.AddrPort]*sender{}, index: map[ends]*stream{}, ahead: facts.Ahead}
 	for id, node := range network.Nodes {
 		channel := facts.Channels[node.Name]
 		e.ports[channel], e.channels[channel] = port{topology.ID(id), cells}, &sender{}
@@ -135,7 +136,9 @@ func NewEar(network *topology.Network, facts *public.Facts) *Ear {
 	for i, w := range facts.Windows {
 		start, length := w.Start.UnixNano(), int64(w.End.Sub(w.Start))
 		if i == 0 {
-			e.edges = []int64{start - length, start - length/2}
+			for before := int64(2 + 2*e.ahead); before > 0; before-- {
+				e.edges = append(e.edges, start-before*length/2)
+			}
 		}
 		if e.edges = append(e.edges, start, start+length/2); i == len(facts.Windows)-1 {
 			e.edges = append(e.edges, start+length, start+length+length/2, start+2*length)

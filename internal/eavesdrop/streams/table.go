@@ -76,8 +76,12 @@ func (e *Ear) table(sessions []int, groups ...group) (t Table) {
 	for g := range groups {
 		for cue := range measures * len(whens) {
 			measure, when, column, varies := cue/len(whens), cue%len(whens), make([][]float32, len(t.Subjects)), false
+			shift := when
+			if when >= 2 {
+				shift += 2 * e.ahead
+			}
 			for subject, halves := range merged[g] {
-				column[subject] = ranks.scores(func(i int) float32 { return halves[2*sessions[i]+when].value(measure) })
+				column[subject] = ranks.scores(func(i int) float32 { return halves[2*sessions[i]+shift].value(measure) })
 				varies = varies || column[subject] != nil
 			}
 			if varies {

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -234,41 +233,4 @@ func Between(times []time.Duration, start, end time.Duration) []time.Duration {
 	first, _ := slices.BinarySearch(times, start)
 	last, _ := slices.BinarySearch(times, end)
 	return times[first:last:last]
-}
-
-// MergeCopies handles captures that do not say to whom a packet went, such as
-// CSV, or on which interface. With k copies of each cell, every k-th gap is long
-// and the others are short, which no schedule does by itself.
-func MergeCopies(times []time.Duration, node *topology.Node) []time.Duration {
-	const fewest, mostCopies = 24, 256
-	if len(times) < fewest {
-		return times
-	}
-	sample := times[:min(len(times), 20000)]
-	mean := float64(sample[len(sample)-1]-sample[0]) / float64(len(sample)-1)
-	// A gap is short beside the mean gap between cells, which is at least 1/rate.
-	short := time.Duration(min(max(float64(time.Second)/node.Rate, mean)/8, float64(400*time.Microsecond)))
-	runs := make([]int, mostCopies+1) // by length
-	for start, i := 0, 1; i < len(sample); i++ {
-		if sample[i]-sample[i-1] > short {
-			runs[min(i-start, mostCopies)]++
-			start = i
-		}
-	}
-	copies, total := slices.Index(runs, slices.Max(runs)), 0
-	for _, n := range runs {
-		total += n
-	}
-	// Without copies, single packets are the commonest run, even in rounded times.
-	if copies < 2 || float64(runs[copies]) < 0.5*float64(total)+2*math.Sqrt(float64(total)) {
-		return times
-	}
-	merged, previous, held := times[:1], times[0], 1
-	for _, at := range times[1:] {
-		if held++; held > copies || at-previous > 4*short {
-			merged, held = append(merged, at), 1
-		}
-		previous = at
-	}
-	return merged
 }

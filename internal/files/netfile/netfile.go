@@ -24,6 +24,8 @@ type File struct {
 	*topology.Network
 	Source   []byte
 	Warnings []string
+	// Unaffected, in a file that With has made, names the nodes and links that keep a value of their own.
+	Unaffected []string
 }
 
 // Load reads the network file at path.

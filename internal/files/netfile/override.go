@@ -23,25 +23,63 @@ var rivals = map[string][]string{
 	"exponential": {"batch"}, "batch": {"exponential"},
 }
 
-// With returns the file with other values. A key that excludes a new one is removed.
+// With returns the file with other values. A key that excludes a new one is removed, but no
+// override may undo another.
 func (f *File) With(name string, overrides []Override) (*File, error) {
 	root, err := decode(name, f.Source)
 	if err != nil {
 		return nil, err
 	}
 	root = clone(root)
-	for _, o := range overrides {
+	values := make([]*yaml.Node, len(overrides))
+	for i, o := range overrides {
 		var value yaml.Node
 		if err := yaml.Unmarshal([]byte(o.Value), &value); err != nil || len(value.Content) == 0 {
 			return nil, fmt.Errorf("the value %q of %s is not valid YAML", o.Value, o.Key)
 		}
-		set(root, f.path(o.Key), value.Content[0])
+		values[i] = value.Content[0]
+		set(root, f.path(o.Key), clone(values[i]))
+		for k, earlier := range overrides[:i] {
+			if !holds(find(root, f.path(earlier.Key)...), values[k]) {
+				return nil, fmt.Errorf("%s overrides %s, whose value would then have no effect; set only one of them, or make each combination a --variant", o.Key, earlier.Key)
+			}
+		}
 	}
 	source, err := yaml.Marshal(root)
 	if err != nil {
 		return nil, err
 	}
-	return Parse(name, source)
+	file, err := Parse(name, source)
+	for i := 0; err == nil && i < len(overrides); i++ {
+		file.Unaffected = append(file.Unaffected, file.unaffected(root, f.path(overrides[i].Key), values[i])...)
+	}
+	return file, err
+}
+
+// find returns the value at a path, or nil.
+func find(n *yaml.Node, path ...string) *yaml.Node {
+	if len(path) == 0 || n == nil {
+		return n
+	}
+	for i := 0; n.Kind == yaml.MappingNode && i < len(n.Content); i += 2 {
+		if n.Content[i].Value == path[0] {
+			return find(n.Content[i+1], path[1:]...)
+		}
+	}
+	return nil
+}
+
+// holds reports whether n is the value, or a mapping with more keys than it.
+func holds(n, value *yaml.Node) bool {
+	if n == nil || n.Kind != value.Kind || n.Value != value.Value || n.Kind != yaml.MappingNode && len(n.Content) != len(value.Content) {
+		return false
+	}
+	for i, child := range value.Content {
+		if n.Kind != yaml.MappingNode && !holds(n.Content[i], child) || n.Kind == yaml.MappingNode && i%2 == 1 && !holds(find(n, value.Content[i-1].Value), child) {
+			return false
+		}
+	}
+	return true
 }
 
 // path splits a key at its dots, but not inside a node's name.

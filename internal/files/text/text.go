@@ -4,8 +4,6 @@ package text
 import (
 	"bufio"
 	"io"
-	"strconv"
-	"strings"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
@@ -28,12 +26,4 @@ func NewReader(r io.Reader) io.Reader {
 		fallback = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
 	}
 	return transform.NewReader(in, unicode.BOMOverride(fallback))
-}
-
-// ForSpreadsheet keeps a CSV field from being run as a formula. A leading ' is then to be taken off.
-func ForSpreadsheet(field string) string {
-	if _, err := strconv.ParseFloat(field, 64); err != nil && strings.IndexAny(field, "=+-@'\t\r\n") == 0 {
-		return "'" + field
-	}
-	return field
 }

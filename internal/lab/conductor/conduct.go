@@ -8,12 +8,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/steady"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/peer"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
@@ -25,9 +23,11 @@ const (
 	baseLead = 300 * time.Millisecond
 	// settle covers a node's longest sleep, and the cells still on their way.
 	settle = 50 * time.Millisecond
-	// maxOffset is the error of a clock that begins to blur the session boundaries.
-	maxOffset = 10 * time.Millisecond
-	saveEvery = 2 * time.Second
+	// roundTrips are what a part may take: it waits for the answer to a heartbeat, and a packet
+	// of each may have to be sent again.
+	roundTrips = 6
+	// longestStop bounds the time for which a run that is stopped lets its cells get through.
+	longestStop = 3 * time.Second
 )
 
 // A Conductor runs an experiment on a fleet.
@@ -41,9 +41,13 @@ type Conductor struct {
 	// Begun is told of each session as it starts.
 	Begun func(number int)
 
-	number  uint32
-	clock   wallClock
+	number uint32
+	clock  wallClock
+	// lead is how long before its session a part is handed out. Coming sessions have been.
+	lead    time.Duration
+	coming  []*session
 	playing *session
+	begun   int
 	// ended sessions wait for the nodes' final counts of them.
 	ended []*session
 	// saveAfter keeps the saving of a large run to a small part of the time.
@@ -52,10 +56,13 @@ type Conductor struct {
 
 type session struct {
 	outcome *plan.Outcome
+	windows *plan.Windows
 	parts   Parts
 	number  uint32
 	// start and end are steady times. Wall is the start by the wall clock.
 	start, end, wall time.Time
+	// cut is set if it ended before the cells that count could get through.
+	cut bool
 }
 
 // Conduct runs the sessions back to back. However it ends, it then silences the
@@ -69,7 +76,7 @@ func (c *Conductor) Conduct(ctx context.Context) error {
 	c.clock.read = func(now time.Time) time.Time { return now.Round(0) }
 	c.number = 1 + rand.Uint32N(1<<31) // daemons that outlive a run must not take the next for a repeat
 	// Whatever the nodes were doing before is no part of this run.
-	if _, err := c.silence(ctx, time.Now()); err != nil {
+	if err := c.silence(ctx, time.Now().Add(c.reach())); err != nil {
 		return err
 	}
 	c.Fleet.each(func(_ int, m *member) { m.forget() })
@@ -82,45 +89,82 @@ func (c *Conductor) Conduct(ctx context.Context) error {
 			c.Warn("the run was cut short")
 		}
 	}
-	end, lost := c.silence(context.WithoutCancel(ctx), end)
-	if lost != nil {
+	if end.IsZero() {
+		end = c.earliestEnd()
+	}
+	if lost := c.silence(context.WithoutCancel(ctx), end); lost != nil {
 		c.Warn("some counts end at an earlier report: %v", lost)
 	}
 	c.finish(end)
-	c.settle(len(c.ended))
+	c.settle(func(*session) bool { return true })
 	return errors.Join(err, room.Close(), c.save())
 }
 
-// play returns the time at which the last session is to end.
-func (c *Conductor) play(ctx context.Context) (time.Time, error) {
-	// A part replaces one that has not begun, so it cannot be handed out a whole session ahead.
-	ample := baseLead + 5*c.Fleet.spread()
-	lead, start := min(ample, c.Duration-peer.Slot), time.Now().Add(ample)
-	labels := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
-	for count := 1; ; count++ {
+// play returns the time at which the last session is to end, or zero if the run is cut short.
+func (c *Conductor) play(ctx context.Context) (end time.Time, err error) {
+	ample, far := baseLead+5*c.Fleet.spread(), roundTrips*c.Fleet.roundTrip()
+	c.lead = min(min(ample, c.Duration-peer.Slot)+far, (control.MostAhead-2)*c.Duration)
+	c.Facts.Ahead = int(c.lead / c.Duration)
+	start, length := time.Now().Add(ample+far), c.Duration
+	if c.Length() == experiment.Endless && c.Constant() {
+		length = steady.Endless // a change of session would only disturb the tunnels
+	}
+	for labels := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())); ; start = start.Add(c.Duration) {
 		// All work that depends on the session is done before the time to hand it out.
-		o, err := c.Next()
-		next := &session{outcome: o}
-		if o != nil {
-			next.parts = Split(c.Network, o, c.Duration, labels)
+		next := &session{}
+		if next.outcome, err = c.Next(); err != nil {
+			return end, err
+		} else if next.outcome != nil {
+			next.windows = next.outcome.Windows(length)
+			next.parts = Split(c.Network, next.outcome, next.windows, labels)
 		}
-		if err != nil || !peer.Pause(ctx, time.Until(start)-lead) {
-			return time.Now(), err
-		} else if o == nil {
+		if !peer.Pause(ctx, time.Until(start)-c.lead) {
+			return end, nil
+		} else if start = latest(start, time.Now().Add(c.lead/2)); next.outcome == nil {
 			return start, nil
 		}
-		next.start = latest(start, time.Now().Add(lead/2))
-		next.wall = c.push(next.parts.Nodes, next.start)
-		next.number = c.number
-		time.Sleep(time.Until(next.start)) // it is too late to call it off
-		if err := c.change(next, c.Duration-lead); err != nil {
-			return time.Now(), err
-		}
-		c.Begun(count)
-		if start = next.start.Add(c.Duration); c.Length() == experiment.Endless && c.Constant() {
-			<-ctx.Done() // a change of session would only disturb the tunnels
+		next.start, next.wall = start, c.push(next.parts.Nodes, start)
+		next.number, c.coming = c.number, append(c.coming, next)
+		if err := c.follow(ctx, start.Add(-time.Duration(c.Facts.Ahead)*c.Duration), 3*c.lead < c.Duration); err != nil {
+			return end, err
+		} else if length == steady.Endless {
+			err = c.follow(ctx, start, false)
+			if err == nil {
+				<-ctx.Done()
+			}
+			return end, err
 		}
 	}
+}
+
+// reach returns how soon all nodes can be told of a change.
+func (c *Conductor) reach() time.Duration {
+	return settle + c.Fleet.spread() + roundTrips*c.Fleet.roundTrip()
+}
+
+// earliestEnd returns a time by which all nodes know of it, and the cells that they have
+// counted until then have got through. It calls off the sessions that would begin later.
+func (c *Conductor) earliestEnd() time.Time {
+	told, last := time.Now().Add(c.reach()), c.playing
+	var planned time.Time
+	if i := slices.IndexFunc(c.coming, func(s *session) bool { return s.start.After(told) }); i >= 0 {
+		planned, c.coming = c.coming[i].start, c.coming[:i]
+	}
+	if len(c.coming) > 0 {
+		last = c.coming[len(c.coming)-1]
+	} else if last == nil {
+		return told
+	}
+	drain := settle
+	for _, w := range last.windows.Flows {
+		drain = max(drain, w.Drain)
+	}
+	end := told.Add(min(drain, longestStop))
+	if !planned.IsZero() && planned.Before(end) {
+		return planned
+	}
+	last.cut = drain > longestStop
+	return end
 }
 
 func latest(a, b time.Time) time.Time {
@@ -144,108 +188,48 @@ func (c *Conductor) push(parts []control.Part, start time.Time) time.Time {
 	return wall
 }
 
-// change notes that next has begun, and uses the spare time to close the books.
-func (c *Conductor) change(next *session, spare time.Duration) error {
-	c.finish(next.start)
-	if err := c.Fleet.refusal(); err != nil {
+// follow notes the sessions that begin up to the given time, and closes the books of those before.
+// Counts come with the answers to the next parts. With ask, they are asked for at once.
+func (c *Conductor) follow(ctx context.Context, until time.Time, ask bool) error {
+	for len(c.coming) > 0 && !c.coming[0].start.After(until) {
+		if !peer.Pause(ctx, time.Until(c.coming[0].start)) {
+			return nil
+		}
+		c.finish(c.coming[0].start)
+		if err := c.Fleet.refusal(); err != nil {
+			c.coming = nil
+			return err
+		}
+		c.playing, c.coming, c.begun = c.coming[0], c.coming[1:], c.begun+1
+		if ask && len(c.ended) > 0 {
+			time.Sleep(settle / 2)
+			soon, cancel := context.WithTimeout(ctx, c.Duration/3)
+			_ = c.Fleet.refresh(soon) // a report that takes longer is used when it comes
+			cancel()
+		}
+		c.settle(func(s *session) bool {
+			return c.Fleet.reportedSince(s.end.Add(settle/2)) || time.Since(s.end) > c.Fleet.patience()+c.Duration
+		})
+		if time.Now().After(c.saveAfter) {
+			if err := c.save(); err != nil {
+				return err
+			}
+		}
+		c.Begun(c.begun)
+	}
+	peer.Pause(ctx, time.Until(until))
+	return nil
+}
+
+// silence stops all nodes at the given time, and gets their final counts.
+func (c *Conductor) silence(ctx context.Context, at time.Time) error {
+	c.push(make([]control.Part, len(c.Nodes)), at)
+	if err := c.follow(ctx, at, true); err != nil {
 		return err
 	}
-	c.playing = next
-	// In short sessions, the counts of one come with the answers to the next but one.
-	waiting := 1
-	if lead := c.Duration - spare; spare > 2*lead && len(c.ended) > 0 {
-		time.Sleep(settle / 2)
-		ctx, cancel := context.WithTimeout(context.Background(), lead)
-		defer cancel()
-		if c.Fleet.refresh(ctx) == nil {
-			waiting = 0
-		}
+	if err := c.Fleet.accepted(ctx, c.Fleet.patience()); err != nil {
+		return errors.Join(err, c.Fleet.refusal())
 	}
-	if c.settle(len(c.ended) - waiting); time.Now().Before(c.saveAfter) {
-		return nil
-	}
-	return c.save()
-}
-
-// silence stops all nodes at the given time, or as soon as it can, and gets
-// their final counts.
-func (c *Conductor) silence(ctx context.Context, at time.Time) (time.Time, error) {
-	at = latest(at, time.Now().Add(settle+c.Fleet.spread()))
-	c.push(make([]control.Part, len(c.Nodes)), at)
-	if err := c.Fleet.accepted(ctx, time.Until(at)+c.Fleet.patience()); err != nil {
-		return at, errors.Join(err, c.Fleet.refusal())
-	}
-	peer.Pause(ctx, max(time.Until(at), 0)+settle)
-	return at, c.Fleet.refresh(ctx)
-}
-
-// finish ends the session that is playing.
-func (c *Conductor) finish(end time.Time) {
-	if s := c.playing; s != nil {
-		s.end, c.ended, c.playing = end, append(c.ended, s), nil
-		c.Ran(s.outcome, s.wall, s.wall.Add(end.Sub(s.start)))
-	}
-}
-
-// settle enters the counts of the oldest sessions that have ended.
-func (c *Conductor) settle(sessions int) {
-	for range sessions {
-		c.enter(c.ended[0])
-		c.ended = c.ended[1:]
-	}
-}
-
-func (c *Conductor) enter(s *session) {
-	reports, waits := make([]control.SessionReport, len(c.Nodes)), make([]time.Duration, len(c.Nodes))
-	var late []topology.ID
-	c.Fleet.each(func(id int, m *member) {
-		if slices.Contains(m.late, s.number) {
-			late = append(late, topology.ID(id))
-		}
-		m.late = slices.DeleteFunc(m.late, func(number uint32) bool { return number <= s.number })
-		reports[id] = m.take(s.number, len(s.parts.Nodes[id].Ends))
-		c.Ledger.MaxDelays[id], waits[id] = max(c.Ledger.MaxDelays[id], reports[id].MaxDelay), reports[id].MeanDelay
-	})
-	if len(late) > 0 {
-		if c.Ledger.Incomplete++; c.Ledger.Incomplete == 1 {
-			c.Warn("a session began without all its nodes: the parts of %s came late; unless they were down, use a longer --duration", c.List(late))
-		}
-	}
-	flows := make([]tally.Flow, len(s.parts.Ends))
-	for f, ends := range s.parts.Ends {
-		path := s.outcome.Layout.Flows[f].Path
-		flows[f] = reports[path[0]].Ends[ends[0]]
-		flows[f].Add(reports[path.Destination()].Ends[ends[1]])
-	}
-	c.Ledger.Add(s.outcome, s.end.Sub(s.start), flows, waits)
-}
-
-func (c *Conductor) save() error {
-	began := time.Now()
-	c.Ledger.Heard, c.Facts.Seats = nil, map[string]public.Seat{}
-	machines := map[uint64]int{}
-	c.Fleet.each(func(id int, m *member) {
-		c.Ledger.Nodes[id], c.Ledger.Heard = m.total, append(c.Ledger.Heard, map[topology.ID]uint64{})
-		for i, count := range m.heard {
-			c.Ledger.Heard[id][m.hears[i]] = count
-		}
-		if m.reply != nil {
-			if machines[m.reply.Machine] == 0 {
-				machines[m.reply.Machine] = len(machines) + 1
-			}
-			c.Facts.Seats[m.Name] = public.Seat{Machine: machines[m.reply.Machine], CPU: m.reply.CPU, Control: m.address}
-		}
-		for _, warning := range m.warnings {
-			c.Warn("%s: %s", m.Name, warning)
-		}
-		if m.restarts > 0 {
-			c.Warn("%s restarted during the run, and up to %v of its counts are lost each time", m.Name, m.reportEvery)
-		}
-		if m.offset > maxOffset {
-			c.Warn("the clock of %s is off by more than %v, so its sessions begin at the wrong time; synchronize the hosts with NTP or PTP", m.Name, maxOffset)
-		}
-	})
-	err := c.Save(c.Net)
-	c.saveAfter = time.Now().Add(max(saveEvery, 100*time.Since(began)))
-	return err
+	peer.Pause(ctx, settle)
+	return c.Fleet.refresh(ctx)
 }

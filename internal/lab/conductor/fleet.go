@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -31,7 +32,7 @@ func Connect(deployment *settings.Controller, network *topology.Network, conn *n
 		return nil, errors.Join(err, conn.Close())
 	}
 	f := &Fleet{}
-	if f.endpoint, err = peer.NewEndpoint(identity, conn, control.Protocol, control.OlderProtocol); err != nil {
+	if f.endpoint, err = peer.NewEndpoint(identity, conn, control.Protocol, control.OlderProtocols...); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	ctx, stop := context.WithCancel(context.Background())
@@ -136,15 +137,26 @@ func (f *Fleet) Ready(ctx context.Context, timeout time.Duration) error {
 	})
 }
 
-// push gives each node its part, now or as soon as it answers.
+// roundTrip returns that of the farthest node.
+func (f *Fleet) roundTrip() (longest time.Duration) {
+	f.each(func(_ int, m *member) { longest = max(longest, m.roundTrip) })
+	return longest
+}
+
+// push gives each node its part, now or as soon as it answers. It replaces those that would start later.
 func (f *Fleet) push(parts []control.Part) {
 	f.each(func(id int, m *member) {
-		if m.part != nil && m.asked != m.part {
-			m.late = append(m.late, m.part.Session)
-		}
-		m.part = &parts[id]
+		m.parts = slices.DeleteFunc(m.parts, func(p *control.Part) bool { return !p.Start.Before(parts[id].Start) })
+		m.parts = append(m.parts[max(len(m.parts)-control.MostAhead, 0):], &parts[id])
 		m.wake()
 	})
+}
+
+// reportedSince reports whether every node that answers has been asked for its counts since then.
+func (f *Fleet) reportedSince(t time.Time) bool {
+	all := true
+	f.each(func(_ int, m *member) { all = all && (m.failure != nil || m.reported.After(t)) })
+	return all
 }
 
 // refusal returns the first refusal of a part.
@@ -157,10 +169,10 @@ func (f *Fleet) refusal() (err error) {
 	return err
 }
 
-// accepted waits until every node has answered to its part.
+// accepted waits until every node has answered to its last part.
 func (f *Fleet) accepted(ctx context.Context, timeout time.Duration) error {
 	return f.await(ctx, timeout, func(m *member) string {
-		if m.refusal == "" && (m.reply == nil || m.reply.Session != m.part.Session) {
+		if m.refusal == "" && (m.reply == nil || m.reply.Session != m.parts[len(m.parts)-1].Session) {
 			return "its part has not arrived"
 		}
 		return ""

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -27,18 +28,20 @@ type member struct {
 
 	mutex   sync.Mutex
 	address netip.AddrPort
-	// asked is the latest part that was sent, and held that was answered. Late holds the sessions whose part came after their start.
-	part, asked, held *control.Part
-	late              []uint32
-	reply             *control.Reply
-	failure           error // of the connection
-	refusal           string
+	// roundTrip is the least of the connection.
+	roundTrip time.Duration
+	// parts holds the one that is in force and those to come. Timely holds the sessions whose part came before their start.
+	parts   []*control.Part
+	timely  []uint32
+	reply   *control.Reply
+	failure error // of the connection
+	refusal string
 	// due is when the next report is wanted, and reported when the latest was asked for.
 	due, reported time.Time
 	// last is the latest report of the present boot. Total adds up all boots.
 	last, total      tally.Tally
 	lastHeard, heard []uint64 // the same, and indexed like hears
-	sessions         map[sessionOfBoot]control.SessionReport
+	sessions         map[sessionOfBoot]dated
 	warnings         []string
 	restarts         int
 	// offset is the least by which the node's clock can differ from ours.
@@ -50,19 +53,25 @@ type sessionOfBoot struct {
 	boot    uint64
 }
 
+// A dated report says when it was asked for.
+type dated struct {
+	control.SessionReport
+	asked time.Time
+}
+
 // otherRelease is a failure that waiting cannot mend.
 type otherRelease struct{ error }
 
 func newMember(node settings.Member, sizes control.Sizes, hears []topology.ID) *member {
 	return &member{
-		Member: node, sizes: sizes, woken: make(chan struct{}, 1), sessions: map[sessionOfBoot]control.SessionReport{},
+		Member: node, sizes: sizes, woken: make(chan struct{}, 1), sessions: map[sessionOfBoot]dated{},
 		hears: hears, lastHeard: make([]uint64, len(hears)), heard: make([]uint64, len(hears)),
 	}
 }
 
 // forget starts the totals anew.
 func (m *member) forget() {
-	m.total, m.restarts, m.late = tally.Tally{}, 0, nil
+	m.total, m.restarts, m.timely = tally.Tally{}, 0, nil
 	clear(m.heard)
 }
 
@@ -106,17 +115,19 @@ func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own neti
 	m.mutex.Lock()
 	m.address = addr
 	m.mutex.Unlock()
-	// A node that has restarted gets its part again, and any other ignores it.
+	// A node that has restarted gets its parts again, and any other ignores them.
 	for held := uint32(0); peer.Await(ctx, peer.Slot); backoff.Reset() {
 		request, asked := m.request(held), time.Now()
 		reply, err := line.Ask(request)
 		if err != nil {
 			return err
 		}
-		if m.note(&request, reply, asked); request.Part != nil {
+		if m.note(&request, reply, asked, conn.ConnectionStats().MinRTT); request.Part != nil {
 			held = request.Part.Session
 		}
-		m.rest(ctx, endpoint, addr, reply)
+		if m.request(held).Part == nil {
+			m.rest(ctx, endpoint, addr, reply)
+		}
 	}
 	return ctx.Err()
 }
@@ -148,14 +159,16 @@ func (m *member) reportDue() bool {
 func (m *member) request(held uint32) control.Request {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
-	if m.part != nil && m.part.Session != held {
-		m.asked = m.part
-		return control.Request{Part: m.part, Report: true}
+	for len(m.parts) > 1 && m.parts[1].Start.Before(time.Now()) {
+		m.parts = m.parts[1:]
+	}
+	if i := slices.IndexFunc(m.parts, func(p *control.Part) bool { return p.Session > held }); i >= 0 {
+		return control.Request{Part: m.parts[i], Report: true}
 	}
 	return control.Request{Report: !time.Now().Before(m.due)}
 }
 
-func (m *member) note(request *control.Request, reply *control.Reply, asked time.Time) {
+func (m *member) note(request *control.Request, reply *control.Reply, asked time.Time, roundTrip time.Duration) {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	if m.reply != nil && m.reply.Boot != reply.Boot {
@@ -163,13 +176,10 @@ func (m *member) note(request *control.Request, reply *control.Reply, asked time
 		clear(m.lastHeard)
 		m.restarts++
 	}
-	m.reply, m.failure = reply, nil
+	m.reply, m.failure, m.roundTrip = reply, nil, roundTrip
 	m.offset = max(reply.Clock.Sub(time.Now().Round(0)), asked.Round(0).Sub(reply.Clock), 0)
-	if part := request.Part; part != nil {
-		if m.refusal = cmp.Or(m.refusal, reply.Error); reply.Clock.After(part.Start) && m.held != part {
-			m.late = append(m.late, part.Session)
-		}
-		m.held = part
+	if m.refusal = cmp.Or(m.refusal, reply.Error); request.Part != nil && !reply.Clock.After(request.Part.Start) {
+		m.timely = append(m.timely, request.Part.Session)
 	}
 	if report := reply.Report; report != nil {
 		m.total.AddSince(&m.last, &report.Tally)
@@ -181,24 +191,28 @@ func (m *member) note(request *control.Request, reply *control.Reply, asked time
 			m.due = asked.Add(m.reportEvery)
 		}
 		for _, s := range report.Sessions {
-			m.sessions[sessionOfBoot{s.Session, reply.Boot}] = s
+			m.sessions[sessionOfBoot{s.Session, reply.Boot}] = dated{s, asked}
 		}
 	}
 }
 
-// take returns and forgets the counts of a session, added up over the boots.
-func (m *member) take(session uint32, ends int) control.SessionReport {
-	sum := control.SessionReport{Ends: make([]tally.Flow, ends)}
+// take returns and forgets the counts of a session, added up over the boots. They are stale if
+// the daemon had forgotten the session by its first report after the given end.
+func (m *member) take(session uint32, ends int, end time.Time) (sum control.SessionReport, stale bool) {
+	sum.Ends, sum.Flows = make([]tally.Flow, ends), make([]tally.Cohort, ends)
 	for key, s := range m.sessions {
 		if key.session == session {
-			sum.MaxDelay, sum.MeanDelay = max(sum.MaxDelay, s.MaxDelay), max(sum.MeanDelay, s.MeanDelay)
-			for i := range min(ends, len(s.Ends)) {
+			sum.MaxDelay, stale = max(sum.MaxDelay, s.MaxDelay), stale || key.boot == m.reply.Boot && s.asked.Before(end) && m.reported.After(end)
+			sum.Air.Add(s.Air)
+			sum.Relaying.Add(s.Relaying)
+			for i := range min(ends, len(s.Ends), len(s.Flows)) {
 				sum.Ends[i].Add(s.Ends[i])
+				sum.Flows[i].Add(s.Flows[i])
 			}
 		}
 		if key.session <= session {
 			delete(m.sessions, key)
 		}
 	}
-	return sum
+	return sum, stale
 }

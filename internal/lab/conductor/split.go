@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	mathrand "math/rand/v2"
 	"net/netip"
-	"time"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/repair"
@@ -22,26 +21,21 @@ type Parts struct {
 	Ends [][2]int
 }
 
-// Split cuts a session of the given length into parts, with a fresh end-to-end key for each flow.
+// Split cuts a session into parts, with a fresh end-to-end key for each flow.
 // Flows are taken in random order, so that a label says nothing about the rest of
 // its path. The caller sets the fields that all parts share.
-func Split(network *topology.Network, o *plan.Outcome, length time.Duration, rng *mathrand.Rand) Parts {
+func Split(network *topology.Network, o *plan.Outcome, windows *plan.Windows, rng *mathrand.Rand) Parts {
 	l, codes := o.Layout, o.Codes
 	p := Parts{Nodes: make([]control.Part, len(network.Nodes)), Ends: make([][2]int, len(l.Flows))}
 	relays, segmented := make(plan.Relays, len(network.Nodes)), network.LongestTick() > 0
 	relays.Add(o, 1)
+	streamEnds := streamEnds(network)
 	for id, node := range network.Nodes {
 		part := &p.Nodes[id]
 		part.Deadline, part.Tick, part.Segmented, part.Mix, part.PredictedLoss = node.VisibleDeadline(), node.Tick, segmented, node.Mix, relays[id].Loss()
+		part.Air, part.Relaying, part.Streams = windows.Air, windows.Relays[topology.ID(id)], streamEnds.Has(topology.ID(id))
 		for _, to := range node.Neighbours {
 			p.Nodes[to].HeardRate += node.Rate
-		}
-	}
-	for i := range network.Sessions {
-		for f := range network.Sessions[i].Flows {
-			if flow := &network.Sessions[i].Flows[f]; flow.IsStream() {
-				p.Nodes[flow.Path.Destination()].Streams = true
-			}
 		}
 	}
 	local := make([]int, len(l.Lanes)) // each lane's index at its node
@@ -56,7 +50,7 @@ func Split(network *topology.Network, o *plan.Outcome, length time.Duration, rng
 		var key wire.Key
 		rand.Read(key[:])
 		source, destination := flow.Path[0], flow.Path.Destination()
-		p.Ends[f][1] = addEnd(&p.Nodes[destination], control.End{Key: key, Filling: o.Filling(f, length), Stream: streamOf(&flow.Flow, network.Nodes[source].Name, codes[f])})
+		p.Ends[f][1] = addEnd(&p.Nodes[destination], control.End{Key: key, Window: windows.Flows[f], Stream: streamOf(&flow.Flow, network.Nodes[source].Name, codes[f])})
 		leaving[f] = map[topology.ID]control.Hop{}
 		route, leg := control.Route{Action: control.Deliver, End: p.Ends[f][1]}, len(flow.Legs)-1
 		for i := len(flow.Path) - 1; i > 0; i-- { // backwards, since a hop needs the next node's label
@@ -70,7 +64,7 @@ func Split(network *topology.Network, o *plan.Outcome, length time.Duration, rng
 			}
 		}
 		p.Ends[f][0] = addEnd(&p.Nodes[source], control.End{
-			Source: true, Key: key, Lane: route.Lane, Next: route.Next,
+			Source: true, Key: key, Window: windows.Flows[f], Lane: route.Lane, Next: route.Next,
 			Stream: streamOf(&flow.Flow, network.Nodes[destination].Name, codes[f]),
 		})
 	}
@@ -85,6 +79,18 @@ func Split(network *topology.Network, o *plan.Outcome, length time.Duration, rng
 		}
 	}
 	return p
+}
+
+// streamEnds returns the nodes at which a stream ends in any session.
+func streamEnds(network *topology.Network) (ends topology.Set) {
+	for i := range network.Sessions {
+		for f := range network.Sessions[i].Flows {
+			if flow := &network.Sessions[i].Flows[f]; flow.IsStream() {
+				ends.Add(flow.Path.Destination())
+			}
+		}
+	}
+	return ends
 }
 
 func addEnd(p *control.Part, end control.End) int {

@@ -20,7 +20,7 @@ func TestEveryNodeThatMayEndAStreamPacesLikeOne(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for id, part := range conductor.Split(network, o, time.Second, rand.New(rand.NewPCG(1, 1))).Nodes {
+	for id, part := range conductor.Split(network, o, o.Windows(time.Second), rand.New(rand.NewPCG(1, 1))).Nodes {
 		if name := network.Nodes[id].Name; part.Streams != (name == "D1" || name == "D2") {
 			t.Errorf("%s has streams: %v", name, part.Streams)
 		}

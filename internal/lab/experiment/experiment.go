@@ -90,8 +90,13 @@ func (p *Planned) prepare(d runfolder.Draw) (*plan.Outcome, error) {
 }
 
 // Plan plans a network until ctx is done.
-func Plan(ctx context.Context, file *netfile.File, scope plan.Scope, progress plan.Progress) (p *Planned, err error) {
-	p = &Planned{File: file, planner: plan.NewPlanner(file.Network).Watch(ctx, progress)}
+func Plan(ctx context.Context, file *netfile.File, scope plan.Scope, progress plan.Progress) (*Planned, error) {
+	return PlanWith(plan.NewPlanner(file.Network).Watch(ctx, progress), file, scope)
+}
+
+// PlanWith takes a planner of the file's network.
+func PlanWith(planner *plan.Planner, file *netfile.File, scope plan.Scope) (p *Planned, err error) {
+	p = &Planned{File: file, planner: planner}
 	if p.Plan, err = p.planner.Plan(scope); err == nil {
 		p.Details, err = p.planner.Details(p.Plan.Strategy)
 	}
@@ -104,7 +109,7 @@ func New(p *Planned, design Design) *Experiment {
 	binary.LittleEndian.PutUint64(seed[:], design.Seed)
 	census := design.Count == All
 	e := &Experiment{
-		Network: p.Network, Design: design, Random: rand.New(rand.NewChaCha8(seed)), Ledger: summary.NewLedger(p.Network, census, design.Duration),
+		Network: p.Network, Design: design, Random: rand.New(rand.NewChaCha8(seed)), Ledger: summary.NewLedger(p.Network, census),
 		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
 		Facts: public.Facts{
 			Format: runfolder.Format, Channels: map[string]netip.AddrPort{}, Census: census,

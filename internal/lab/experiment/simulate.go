@@ -101,9 +101,9 @@ type recording struct {
 	start   time.Time
 	outcome *plan.Outcome
 	fates   sim.Fates
-	// steady counts each flow's cells that arrive after its filling.
-	steady  []uint64
-	filling []time.Duration
+	// The cohorts are by flow and by node, and so are the phases of the mixes that batch.
+	flows, air, relaying []tally.LiveCohort
+	phases               []time.Duration
 	// latest holds, by node, when its latest cell was due and when it left.
 	latest  []struct{ due, left time.Duration }
 	pending []transmission
@@ -118,11 +118,18 @@ type transmission struct {
 
 func (r *recording) run(o *plan.Outcome) error {
 	r.outcome, r.fates, r.latest = o, make(sim.Fates, len(o.Flows)), make([]struct{ due, left time.Duration }, len(r.Nodes))
-	r.steady, r.filling = make([]uint64, len(o.Flows)), nil
-	for f := range o.Flows {
-		r.filling = append(r.filling, o.Filling(f, r.Duration))
+	windows := o.Windows(r.Duration)
+	r.flows, r.air, r.relaying, r.phases = make([]tally.LiveCohort, len(o.Flows)), make([]tally.LiveCohort, len(r.Nodes)), make([]tally.LiveCohort, len(r.Nodes)), make([]time.Duration, len(r.Nodes))
+	for f, w := range windows.Flows {
+		r.flows[f].Open(w, true)
 	}
-	result := sim.Run(o.Layout, r.Duration, r.Random, r.observe)
+	for id := range r.Nodes {
+		r.air[id].Open(windows.Air, false)
+		if r.relaying[id].Open(windows.Relays[topology.ID(id)], false); r.Nodes[id].Mix.Batch > 0 {
+			r.phases[id] = time.Duration(r.Random.Int64N(int64(r.Nodes[id].Mix.Batch)))
+		}
+	}
+	result := sim.Run(o.Layout, sim.Session{Duration: r.Duration, Random: r.Random, Observe: r.observe})
 	r.release(r.Duration)
 	r.pending = r.pending[:0]
 	for i, lane := range result.Lanes {
@@ -132,29 +139,26 @@ func (r *recording) run(o *plan.Outcome) error {
 		node.Add(tally.QueueDrops, lane.Overflowed)
 		node.Add(tally.SessionDrops, lane.Left)
 	}
-	flows := make([]tally.Flow, len(o.Flows))
+	all := summary.Counts{Length: r.Duration, Windows: windows, Flows: make([]summary.FlowCounts, len(o.Flows))}
 	for f, counts := range result.Flows {
 		destination := &r.nodes[o.Layout.Flows[f].Path.Destination()]
 		destination.Add(tally.DataIn, counts.Delivered)
 		destination.Add(tally.Delivered, counts.Delivered)
-		flows[f] = tally.Flow{Sent: uint64(counts.Sent), Delivered: uint64(counts.Delivered), Steady: r.steady[f]}
+		all.Flows[f] = summary.FlowCounts{Whole: tally.Flow{Sent: uint64(counts.Sent), Delivered: uint64(counts.Delivered)}, Steady: r.flows[f].Snapshot()}
 		if r.fates[f] != nil {
 			stats, err := parity.Replay(&o.Codes[f], r.fates[f])
 			if err != nil {
 				return err
 			}
-			flows[f].Add(tally.Flow{Decoded: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Bytes: stats.Delivered * datagramSize})
+			all.Flows[f].Whole.Add(tally.Flow{Decoded: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Bytes: stats.Delivered * datagramSize})
 		}
 	}
-	waits := make([]time.Duration, len(r.nodes))
-	for i := range r.nodes {
-		var session tally.Tally
-		now := r.nodes[i].Snapshot()
-		session.AddSince(&r.Ledger.Nodes[i], &now)
-		r.Ledger.Nodes[i], waits[i] = now, session.Delay.Mean()
+	for id := range r.nodes {
+		r.Ledger.Nodes[id] = r.nodes[id].Snapshot()
+		all.Nodes = append(all.Nodes, summary.NodeCounts{Air: r.air[id].Snapshot(), Relaying: r.relaying[id].Snapshot()})
 	}
 	r.Ran(o, r.start, r.start.Add(r.Duration))
-	r.Ledger.Add(o, r.Duration, flows, waits)
+	r.Ledger.Add(o, &all)
 	return nil
 }
 
@@ -174,8 +178,12 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 			r.nodes[flow.Path[slices.Index(flow.Path, nodes[0])+len(nodes)]].Count(tally.LinkDrops)
 		}
 	}
-	if int(cell.Leg) == len(flow.Legs)-1 && at >= r.filling[cell.Flow] && at < r.Duration {
-		r.steady[cell.Flow]++
+	switch {
+	case at == sim.Lost || at >= r.Duration:
+	case int(cell.Leg) == len(flow.Legs)-1:
+		r.flows[cell.Flow].Pass(cell.Sent, at)
+	default:
+		r.relaying[r.outcome.Layout.Lanes[flow.Legs[cell.Leg+1].Lane].Node].Enter(at, 1)
 	}
 	if r.outcome.Codes[cell.Flow].Latency > 0 {
 		r.fates.Record(r.outcome.Layout, epoch, at)
@@ -186,7 +194,7 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 // follow returns when a cell leaves the last node of its fragment, or sim.Lost.
 func (r *recording) follow(epoch sim.Epoch) time.Duration {
 	nodes := r.outcome.Layout.Fragments[epoch.Fragment].Nodes
-	at, waited := r.leave(nodes[0], epoch.At, 0, meanLateness), epoch.Waited
+	at, came, waited := r.leave(nodes[0], epoch.At, 0, meanLateness), epoch.At-epoch.Waited, epoch.Waited
 	for hop, id := range nodes {
 		node := &r.nodes[id]
 		if hop > 0 {
@@ -195,22 +203,27 @@ func (r *recording) follow(epoch sim.Epoch) time.Duration {
 				node.Count(tally.LinkDrops)
 				return sim.Lost
 			}
-			if at = r.leave(id, r.Nodes[id].Mix.Release(arrival, 0, r.Random), hopDelay, hopJitter); at >= r.Duration {
+			if !epoch.Dummy {
+				r.relaying[id].Enter(arrival, 1)
+			}
+			if at = r.leave(id, r.Nodes[id].Mix.Release(arrival, r.phases[id], r.Random), hopDelay, hopJitter); at >= r.Duration {
 				return sim.Lost
 			}
-			if waited = at - arrival; !epoch.Dummy {
+			if came, waited = arrival, at-arrival; !epoch.Dummy {
 				node.Count(tally.DataIn)
 			}
 		}
 		r.pending = append(r.pending, transmission{at, id})
-		switch {
+		switch r.air[id].Enter(at, 1); {
 		case epoch.Dummy:
 			node.Count(tally.Dummies)
 		case hop == 0 && epoch.Cell.Leg == 0:
 			node.Count(tally.Originated)
+			r.flows[epoch.Cell.Flow].Enter(epoch.At, 1)
 		default:
 			node.Count(tally.Relayed)
 			node.Delay.Observe(waited)
+			r.relaying[id].Pass(came, came+waited)
 			r.Ledger.MaxDelays[id] = max(r.Ledger.MaxDelays[id], waited)
 		}
 	}

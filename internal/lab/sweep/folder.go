@@ -2,17 +2,21 @@ package sweep
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 
 	"github.com/gofrs/flock"
 
 	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
 
@@ -50,14 +54,55 @@ func (s *Sweep) open(seed *uint64) error {
 	if err != nil {
 		return err
 	}
-	if stored.Repeat = max(stored.Repeat, s.Repeat); !bytes.Equal(source, s.Base.Source) || !reflect.DeepEqual(stored.Design, s.Design) || seed != nil && *seed != stored.Seed {
-		return fmt.Errorf("%s holds another sweep, whose command is in %s; repeat that command to resume it, or choose another --out", s.Dir, designFile)
+	if difference := s.differs(stored, source, seed); difference != "" {
+		return fmt.Errorf("%s holds another sweep: %s; to resume it, repeat the command in %s, or else choose another --out", s.Dir, difference, designFile)
+	}
+	if s.Repeat > stored.Repeat {
+		stored.Repeat, stored.Command = s.Repeat, os.Args
 	}
 	s.origin, s.lock = stored.Origin, flock.New(filepath.Join(s.Dir, lockFile))
 	if locked, err := s.lock.TryLock(); err != nil || !locked {
 		return errors.Join(fmt.Errorf("another sweep is working in %s", s.Dir), err)
 	}
 	return errors.Join(runfolder.Write(s.Dir, designFile, stored), s.readJournal())
+}
+
+// differs names the first thing in which s is not the stored sweep. More repeats continue it.
+func (s *Sweep) differs(stored *record, source []byte, seed *uint64) string {
+	switch {
+	case !bytes.Equal(source, s.Base.Source):
+		return "the network file has changed since, and was as in " + filepath.Join(s.Dir, runfolder.NetworkFile)
+	case !reflect.DeepEqual(stored.Axes, s.Axes):
+		return "it has other --vary or --variant values"
+	case stored.Mode != s.Mode:
+		return fmt.Sprintf("its mode is %s, and not %s", stored.Mode, s.Mode)
+	case stored.Duration != s.Duration:
+		return fmt.Sprintf("it has --duration %v", stored.Duration)
+	case stored.Sessions == experiment.All && s.Sessions != experiment.All:
+		return "it has --sessions all"
+	case stored.Sessions != s.Sessions:
+		return fmt.Sprintf("it has --sessions %d", stored.Sessions)
+	case stored.Repeat > s.Repeat:
+		return fmt.Sprintf("it has --repeat %d, which can only be raised", stored.Repeat)
+	case seed != nil && *seed != stored.Seed:
+		return fmt.Sprintf("it has --seed %d", stored.Seed)
+	}
+	return ""
+}
+
+// Warnings are about keys that do less than they seem to, and about rows of other versions.
+func (s *Sweep) Warnings() []string {
+	others := map[string]int{}
+	for _, r := range s.rows {
+		if r != nil && r.Error == "" && r.Version != program.Version {
+			others[cmp.Or(r.Version, s.origin.Version)]++
+		}
+	}
+	warnings := slices.Clone(s.warnings)
+	for _, version := range slices.Sorted(maps.Keys(others)) {
+		warnings = append(warnings, fmt.Sprintf("%d runs were made by Veilhop %s, and this is %s, which may define a figure otherwise; the column version of %s tells them apart", others[version], version, program.Version, ResultsFile))
+	}
+	return warnings
 }
 
 // readJournal leaves out a line that a crash has torn.

@@ -48,9 +48,10 @@ func average(runs []*row, of func(*row) *figure, own func(*row) *summary.Estimat
 	nan := math.NaN()
 	sample := chart.Sample{Planned: nan, Measured: nan, Low: nan, High: nan, Unclean: slices.ContainsFunc(runs, (*row).unclean)}
 	var values []float64
+	clipped := own != nil
 	for _, r := range runs {
 		if sample.Planned = *cmp.Or(of(r).Planned, &nan); of(r).Measured != nil {
-			values = append(values, *of(r).Measured)
+			values, clipped = append(values, *cmp.Or(of(r).Unclipped, of(r).Measured)), clipped || of(r).Unclipped != nil
 		}
 	}
 	if n := float64(len(values)); n > 1 {
@@ -62,8 +63,9 @@ func average(runs []*row, of func(*row) *figure, own func(*row) *summary.Estimat
 			sample.Low, sample.High = own(runs[0]).Low, own(runs[0]).High
 		}
 	}
-	if own != nil { // which is for anonymity
-		sample.Low, sample.High = max(sample.Low, 0), min(sample.High, 1)
+	if clipped {
+		clip := func(alpha float64) float64 { return max(0, min(alpha, 1)) }
+		sample.Measured, sample.Low, sample.High = clip(sample.Measured), clip(sample.Low), clip(sample.High)
 	}
 	return sample
 }
@@ -106,7 +108,7 @@ func (s *Sweep) timeline() *chart.Chart {
 		series, runs := chart.Series{Name: s.name(point, 0)}, s.runs(point)
 		runs = slices.DeleteFunc(runs, func(r *row) bool { return r.Timeline == nil })
 		for i := 0; len(runs) > 0 && i < len(runs[0].Timeline); i++ {
-			sample := average(runs, func(r *row) *figure { return &figure{Measured: &r.Timeline[i].Measured} }, func(r *row) *summary.Estimate { return &r.Timeline[i].Estimate })
+			sample := average(runs, func(r *row) *figure { return r.observed(i) }, func(r *row) *summary.Estimate { return &r.Timeline[i].Estimate })
 			sample.X = runs[0].Timeline[i].Seconds
 			series.Samples = append(series.Samples, sample)
 		}
@@ -202,7 +204,7 @@ func (s *Sweep) Failures() (lines []string) {
 func (s *Sweep) Write(ctx context.Context) error {
 	t, err := s.Tally(), s.writeTables()
 	page := report.Study{
-		Title: "Sweep", Origin: s.origin, Points: s.Points(), Notes: s.Failures(), Clean: t.Done == t.Runs && t.Unclean == 0,
+		Title: "Sweep", Origin: s.origin, Points: s.Points(), Notes: slices.Concat(s.Warnings(), s.Failures()), Clean: t.Done == t.Runs && t.Unclean == 0,
 		Status: fmt.Sprintf("%d of %d runs are done (%s), %d failed, and %d have no clean verdict", t.Done, t.Runs, s.Mode, t.Failed, t.Unclean),
 	}
 	draw := func(name string, drawing *chart.Chart) {

@@ -1,7 +1,6 @@
 package sweep
 
 import (
-	"math"
 	"slices"
 	"strings"
 
@@ -13,6 +12,8 @@ import (
 type figure struct {
 	Planned  *float64 `json:"planned,omitempty"`
 	Measured *float64 `json:"measured,omitempty"`
+	// Unclipped is an α before it is cut to between 0 and 1. A mean of clipped ones would be biased.
+	Unclipped *float64 `json:"unclipped,omitempty"`
 }
 
 // A row is one run: a line of the journal.
@@ -21,6 +22,8 @@ type row struct {
 	Repeat int    `json:"repeat"`
 	Seed   uint64 `json:"seed"`
 	Error  string `json:"error,omitempty"`
+	// Version made the row. It is absent before 0.3.
+	Version string `json:"version,omitempty"`
 	// Kept is the size of the run's folder, if that stayed.
 	Kept int64 `json:"kept,omitempty"`
 
@@ -38,12 +41,15 @@ type row struct {
 	Interval  *summary.Estimate  `json:"interval,omitempty"`
 	Timeline  []summary.Observed `json:"timeline,omitempty"`
 	Flows     []flowRow          `json:"flows,omitempty"`
-	Warnings  []string           `json:"warnings,omitempty"`
+	// Unaffected says where a key of the row's label does not apply.
+	Unaffected []string `json:"unaffected,omitempty"`
+	Warnings   []string `json:"warnings,omitempty"`
 }
 
 type flowRow struct {
 	Path      []string `json:"path"`
 	Delivered figure   `json:"delivered_per_s"`
+	Delay     figure   `json:"mean_delay_s,omitzero"`
 }
 
 // A measure is a pair of columns, and a plot.
@@ -64,12 +70,12 @@ var measures = []measure{
 	{"patient_alpha", "Anonymity against a patient attacker", "patient α", func(r *row) *figure { return &r.Patient }, 1},
 }
 
-// finite returns nil for the result of a division by zero.
-func finite(x float64) *float64 {
-	if math.IsNaN(x) || math.IsInf(x, 0) {
+// finite returns nil for a figure that was left out.
+func finite[T ~float64](x T) *float64 {
+	if !summary.Figure(x).Known() {
 		return nil
 	}
-	return &x
+	return new(float64(x))
 }
 
 // mostFlows is the most paths that a network may have for its flows to be listed.
@@ -86,8 +92,9 @@ func (r *row) verdict() string {
 
 func (r *row) plan(p *experiment.Planned) {
 	point, d := p.Plan.Point, p.Details
+	r.Unaffected = p.Unaffected
 	r.SumRate.Planned, r.Delay.Planned, r.Warnings = new(point.SumRate), new(point.MeanDelay), slices.Concat(p.Warnings, d.Warnings)
-	r.Loss.Planned, r.Price.Planned = finite(max(0, math.Round(1e9*(1-point.SumRate/d.Sent))/1e9)), finite(d.OnAir/point.SumRate)
+	r.Loss.Planned, r.Price.Planned = finite(d.Loss()), finite(d.Price())
 	if len(p.Sessions) > 1 {
 		r.Alpha.Planned, r.Identified.Planned = new(point.Anonymity), new(d.Exposure.Identified)
 	}
@@ -95,29 +102,35 @@ func (r *row) plan(p *experiment.Planned) {
 		r.Patient.Planned = new(d.Patience.Anonymity)
 	}
 	for i := 0; i < len(d.Flows) && len(d.Flows) <= mostFlows; i++ {
-		r.Flows = append(r.Flows, flowRow{p.Names(d.Flows[i].Path), figure{Planned: new(d.Flows[i].Delivered)}})
+		r.Flows = append(r.Flows, flowRow{p.Names(d.Flows[i].Path), figure{Planned: new(d.Flows[i].Delivered)}, figure{Planned: finite(d.Flows[i].Delay)}})
 	}
 }
 
 func (r *row) measure(s *summary.Summary) {
-	var sent, delivered float64
 	for _, flow := range s.Flows {
-		sent, delivered = sent+float64(flow.Sent), delivered+float64(flow.Delivered)
 		if i := slices.IndexFunc(r.Flows, func(f flowRow) bool { return slices.Equal(f.Path, flow.Path) }); i >= 0 {
-			r.Flows[i].Delivered.Measured = finite(float64(flow.Delivered) / flow.Seconds)
+			r.Flows[i].Delivered.Measured, r.Flows[i].Delay.Measured = finite(flow.Rate.Measured), finite(flow.MeanDelay.Measured)
 		}
 	}
-	r.SumRate.Measured, r.Delay.Measured, r.Loss.Measured = new(s.SumRate.Measured), new(s.MeanDelay.Measured), finite(1-delivered/sent)
-	r.Price.Measured, r.DrawnRate, r.Verdict = finite(s.OnAir.Measured/s.SumRate.Measured), new(s.SumRate.Planned), s.Verdict.Result
-	if r.Warnings = slices.Concat(s.Verdict.Leaks, s.Verdict.Missing, s.Warnings); r.unclean() {
+	r.SumRate.Measured, r.Delay.Measured, r.Loss.Measured = finite(s.SumRate.Measured), finite(s.MeanDelay.Measured), finite(s.Loss.Measured)
+	r.Price.Measured, r.DrawnRate, r.Verdict = finite(s.Price.Measured), finite(s.SumRate.Planned), s.Verdict.Result
+	if r.Warnings = slices.Concat(s.Verdict.Leaks, s.Verdict.Missing, s.LeftOut, s.Warnings); r.unclean() {
 		r.Warnings = slices.Insert(r.Warnings, 0, s.Verdict.Reason)
 	}
 	if a := s.Anonymity; a != nil {
 		r.Alpha.Measured, r.Identified.Measured, r.Interval, r.Timeline = new(a.Measured), new(a.Exposure.Identified), new(a.Estimate), a.Timeline
-		if a.Patient != nil {
-			r.Patient.Measured = new(a.Patient.Measured)
+		if r.Alpha.Unclipped = new(a.Unclipped); a.Patient != nil {
+			r.Patient.Measured, r.Patient.Unclipped = new(a.Patient.Measured), new(a.Patient.Unclipped)
 		}
 	}
+}
+
+// observed returns α at a point of the timeline.
+func (r *row) observed(i int) *figure {
+	if r.Version == "" {
+		return &figure{Measured: &r.Timeline[i].Measured}
+	}
+	return &figure{Measured: &r.Timeline[i].Measured, Unclipped: &r.Timeline[i].Unclipped}
 }
 
 // notes returns the error, or the first few warnings.
@@ -126,5 +139,5 @@ func (r *row) notes() string {
 	if r.Error != "" {
 		return strings.ReplaceAll(r.Error, "\n", "; ")
 	}
-	return strings.Join(r.Warnings[:min(len(r.Warnings), most)], " | ")
+	return strings.Join(slices.Concat(r.Unaffected, r.Warnings[:min(len(r.Warnings), most)]), " | ")
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/gofrs/flock"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/lab/live"
@@ -37,12 +38,14 @@ type Sweep struct {
 	mutex   sync.Mutex
 	journal *os.File
 	// rows is by point and then by repeat, with nil for what has not run.
-	rows []*row
-	kept int64
+	rows     []*row
+	kept     int64
+	warnings []string
 }
 
 // Open checks every point, and only then claims the folder or resumes in it. The seed may be nil.
 func (s *Sweep) Open(ctx context.Context, seed *uint64, progress plan.Progress) error {
+	const mostWarnings = 10
 	if err := s.check(); err != nil {
 		return err
 	}
@@ -54,6 +57,11 @@ func (s *Sweep) Open(ctx context.Context, seed *uint64, progress plan.Progress) 
 		}
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
+		}
+		for _, warning := range file.Unaffected {
+			if len(s.warnings) < mostWarnings && !slices.Contains(s.warnings, warning) {
+				s.warnings = append(s.warnings, warning)
+			}
 		}
 	}
 	return s.open(seed)
@@ -102,7 +110,7 @@ func (s *Sweep) Run(ctx context.Context, finished func()) error {
 				continue
 			}
 			group.Go(func() error {
-				r := &row{Point: point, Repeat: repeat + 1, Seed: rand.New(rand.NewPCG(s.origin.Seed, uint64(point)<<32|uint64(repeat))).Uint64N(1e15)}
+				r := &row{Version: program.Version, Point: point, Repeat: repeat + 1, Seed: rand.New(rand.NewPCG(s.origin.Seed, uint64(point)<<32|uint64(repeat))).Uint64N(1e15)}
 				p, err := planned()
 				if err == nil {
 					err = s.trial(ctx, p, r)

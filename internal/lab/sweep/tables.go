@@ -2,7 +2,7 @@ package sweep
 
 import (
 	"bytes"
-	"encoding/csv"
+	"cmp"
 	"errors"
 	"path/filepath"
 	"strconv"
@@ -37,8 +37,8 @@ func (s *Sweep) writeTables() error {
 			results[0] = append(results[0], axis.Key+"_s")
 		}
 	}
-	results[0] = append(results[0], "run_seed", "notes")
-	flows, timeline := head("path", "planned_delivered_per_s", "measured_delivered_per_s"), head("observed_s", "measured_alpha", "alpha_low", "alpha_high")
+	results[0] = append(results[0], "run_seed", "notes", "unclipped_alpha", "version")
+	flows, timeline := head("path", "planned_delivered_per_s", "measured_delivered_per_s", "planned_mean_delay_s", "measured_mean_delay_s"), head("observed_s", "measured_alpha", "alpha_low", "alpha_high")
 	for _, r := range s.rows {
 		if r == nil {
 			continue
@@ -48,7 +48,7 @@ func (s *Sweep) writeTables() error {
 		}
 		results = append(results, line(s.cells(r)...))
 		for _, f := range r.Flows {
-			flows = append(flows, line(strings.Join(f.Path, " > "), number(f.Delivered.Planned), number(f.Delivered.Measured)))
+			flows = append(flows, line(strings.Join(f.Path, " > "), number(f.Delivered.Planned), number(f.Delivered.Measured), number(f.Delay.Planned), number(f.Delay.Measured)))
 		}
 		for _, o := range r.Timeline {
 			timeline = append(timeline, line(number(&o.Seconds), number(&o.Measured), number(&o.Low), number(&o.High)))
@@ -78,18 +78,13 @@ func (s *Sweep) cells(r *row) []string {
 			cells = append(cells, number(&places[index]))
 		}
 	}
-	return append(cells, strconv.FormatUint(r.Seed, 10), r.notes())
+	return append(cells, strconv.FormatUint(r.Seed, 10), r.notes(), number(r.Alpha.Unclipped), cmp.Or(r.Version, s.origin.Version))
 }
 
 func (s *Sweep) writeCSV(name string, rows [][]string) error {
-	for _, cells := range rows {
-		for i := range cells {
-			cells[i] = text.ForSpreadsheet(cells[i])
-		}
-	}
 	var b bytes.Buffer
-	if err := csv.NewWriter(&b).WriteAll(rows); err != nil {
-		return err
+	for _, cells := range rows {
+		_ = text.WriteRow(&b, cells...) // a buffer takes everything
 	}
 	return runfolder.Replace(filepath.Join(s.Dir, name), b.Bytes())
 }

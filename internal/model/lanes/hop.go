@@ -12,6 +12,9 @@ import (
 type Hop struct {
 	topology.Link
 	Mix match.Mix
+	// Mixer is the node that batches, and Phase that of its flushes in one session.
+	Mixer topology.ID
+	Phase time.Duration
 }
 
 // Hops are the hops along a leg.
@@ -24,18 +27,20 @@ func HopsAlong(network *topology.Network, path topology.Path) Hops {
 		if hops[i].Link = network.Link(path[i], path[i+1]); i < len(hops)-1 {
 			hops[i].Mix = network.Nodes[path[i+1]].Mix
 		}
+		if hops[i].Mix.Batch > 0 {
+			hops[i].Mixer = path[i+1]
+		}
 	}
 	return hops
 }
 
 // Cross returns when a cell comes out of the last hop, or false if it is lost.
-// All batches are flushed in phase.
 func (h Hops) Cross(at time.Duration, rng *rand.Rand) (arrival time.Duration, ok bool) {
 	for i := range h {
 		if at, ok = h[i].Cross(at, rng); !ok {
 			return at, false
 		}
-		at = h[i].Mix.Release(at, 0, rng)
+		at = h[i].Mix.Release(at, h[i].Phase, rng)
 	}
 	return at, true
 }

@@ -236,3 +236,20 @@ func policy(relay *topology.Node, classes []class) match.Policy {
 	}
 	return p
 }
+
+// Rate returns the epochs per second of all lanes together.
+func (l *Layout) Rate() (total float64) {
+	for i := range l.Lanes {
+		total += l.Lanes[i].Rate
+	}
+	return total
+}
+
+// Phased reports whether l has a tick, a periodic schedule or a batch. Each keeps its phase for a
+// whole session, so sessions differ however long they are.
+func (l *Layout) Phased() bool {
+	return slices.ContainsFunc(l.Lanes, func(lane Lane) bool { return lane.Tick > 0 || lane.Schedule == schedule.Periodic }) ||
+		slices.ContainsFunc(l.Flows, func(f Flow) bool {
+			return slices.ContainsFunc(f.Legs, func(leg Leg) bool { return slices.ContainsFunc(leg.Hops, func(h Hop) bool { return h.Mix.Batch > 0 }) })
+		})
+}

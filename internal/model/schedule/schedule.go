@@ -109,9 +109,19 @@ func New(kind Kind, rate float64, start time.Duration, rng *rand.Rand) *Schedule
 	}
 	first := s.gap()
 	if kind != Poisson {
-		first *= rng.Float64() // lanes that start together must not be in phase
+		first = s.covering() * rng.Float64() // lanes that start together must not be in phase
 	}
 	s.step(first)
+	return s
+}
+
+// NewPeriodic returns a periodic schedule whose first epoch comes after a share of its period.
+func NewPeriodic(rate, phase float64) *Schedule {
+	if rate <= 0 {
+		return New(Periodic, rate, 0, nil)
+	}
+	s := &Schedule{kind: Periodic, mean: float64(time.Second) / rate}
+	s.step(phase * s.mean)
 	return s
 }
 
@@ -142,6 +152,18 @@ func (s *Schedule) step(gap float64) {
 	if s.epoch += whole; s.epoch > s.leaves {
 		s.leaves = s.grid.End(s.epoch)
 	}
+}
+
+// covering draws the gap that a given instant falls into, which favours the long ones. The
+// schedule then has its rate from its very start.
+func (s *Schedule) covering() float64 {
+	if longer := s.gamma; longer.Alpha > 0 {
+		longer.Alpha++
+		return longer.Rand()
+	} else if s.kind == Pareto {
+		return s.mean * (paretoShape - 1) / paretoShape * math.Exp(s.rng.ExpFloat64()/(paretoShape-1))
+	}
+	return s.mean
 }
 
 func (s *Schedule) gap() float64 {

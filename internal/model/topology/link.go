@@ -24,6 +24,14 @@ func (l Link) Cross(sent time.Duration, rng *rand.Rand) (arrival time.Duration, 
 	return sent + max(delay, 0), l.Loss == 0 || rng.Float64() >= l.Loss
 }
 
+// Mean returns the mean time that a cell takes. It exceeds Delay where the jitter does.
+func (l Link) Mean() time.Duration {
+	if l.Jitter <= l.Delay {
+		return l.Delay
+	}
+	return time.Duration(float64(l.Delay+l.Jitter) * float64(l.Delay+l.Jitter) / float64(4*l.Jitter))
+}
+
 // Link returns the link between two nodes.
 func (n *Network) Link(from, to ID) Link {
 	node := &n.Nodes[from]
@@ -33,10 +41,10 @@ func (n *Network) Link(from, to ID) Link {
 	return Link{}
 }
 
-// Delay adds up the delays of a path's links.
+// Delay adds up the mean delays of a path's links.
 func (n *Network) Delay(path Path) (delay time.Duration) {
 	for i := 1; i < len(path); i++ {
-		delay += n.Link(path[i-1], path[i]).Delay
+		delay += n.Link(path[i-1], path[i]).Mean()
 	}
 	return delay
 }

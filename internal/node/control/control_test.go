@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -29,7 +30,7 @@ func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for id, part := range conductor.Split(network, o, time.Second, rand.New(rand.NewPCG(1, 1))).Nodes {
+		for id, part := range conductor.Split(network, o, o.Windows(time.Second), rand.New(rand.NewPCG(1, 1))).Nodes {
 			frame, err := control.Encode(&control.Request{Part: &part}, sizes.Part())
 			f := bytes.NewBuffer(frame)
 			if err != nil {
@@ -51,7 +52,7 @@ func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
 
 func TestTheLargestReportFits(t *testing.T) {
 	const year = 1e6 * 86400 * 365 // at the highest rate
-	flow := tally.Flow{Sent: year, Oversized: year, Overrun: year, Delivered: year, Steady: year, Unheard: year, Strays: year, Decoded: year, Repaired: year, Lost: year, Bytes: 1400 * year}
+	flow := tally.Flow{Sent: year, Oversized: year, Overrun: year, Delivered: year, Unheard: year, Strays: year, Decoded: year, Repaired: year, Lost: year, Bytes: 1400 * year}
 	report := &control.Report{Warnings: []string{strings.Repeat("w", 200), strings.Repeat("w", 600), strings.Repeat("w", 300), strings.Repeat("w", 300)}, Heard: []uint64{year}}
 	for i := range report.Tally.Delay.Buckets {
 		report.Tally.Delay.Buckets[i], report.Tally.Lateness.Buckets[i] = year/100, year/100
@@ -59,8 +60,13 @@ func TestTheLargestReportFits(t *testing.T) {
 	for i := range report.Tally.Counts {
 		report.Tally.Counts[i] = year
 	}
-	for range 3 {
-		report.Sessions = append(report.Sessions, control.SessionReport{Session: math.MaxUint32, MaxDelay: math.MaxInt64, Ends: []tally.Flow{flow}})
+	cohort := tally.Cohort{Entered: year, Passed: year, Timed: year, Waited: year / 3e7}
+	timed := cohort
+	timed.Delays = slices.Repeat([]time.Duration{time.Hour}, len(tally.Levels))
+	for range control.KeptSessions {
+		report.Sessions = append(report.Sessions, control.SessionReport{
+			Session: math.MaxUint32, MaxDelay: math.MaxInt64, Steady: control.Steady{Air: cohort, Relaying: cohort}, Ends: []tally.Flow{flow}, Flows: []tally.Cohort{timed},
+		})
 	}
 	data, err := json.Marshal(control.Reply{Boot: math.MaxUint64, Unready: strings.Repeat("<", 90), Report: report})
 	if size := control.SizesFor(networks.Parse(t, networks.Single(1, "deadline: 1s")).Network).Report(); err != nil || len(data) > size {

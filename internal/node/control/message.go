@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -18,21 +19,24 @@ import (
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
-// Protocol is the ALPN name, and the version of these messages. A peer that speaks
-// OlderProtocol is refused by name: it would run a part without its ticks, links and
-// mixes, and its replies show the session.
-const (
-	Protocol      = "veilhop-control/2"
-	OlderProtocol = "veilhop-control/1"
-)
+// Protocol is the ALPN name, and the version of these messages.
+const Protocol = "veilhop-control/3"
+
+// OlderProtocols are those of Veilhop 0.1 and 0.2. Their peers are refused by name. They
+// count no steady state, and would take a part that comes early for the next one.
+var OlderProtocols = []string{"veilhop-control/1", "veilhop-control/2"}
 
 // CheckProtocol returns an error that names both sides if a connection is not of Protocol.
 func CheckProtocol(conn *quic.Conn, older, newer string) error {
-	if conn.ConnectionState().TLS.NegotiatedProtocol == Protocol {
+	spoken := conn.ConnectionState().TLS.NegotiatedProtocol
+	if spoken == Protocol {
 		return nil
 	}
-	return fmt.Errorf("the %s is of Veilhop 0.1 (%s), and the %s speaks %s; upgrade the %[1]s, whose files and keys can stay", older, OlderProtocol, newer, Protocol)
+	return fmt.Errorf("the %s is of Veilhop 0.%d (%s), and the %s speaks %s; upgrade the %[1]s, whose files and keys can stay", older, 1+slices.Index(OlderProtocols, spoken), spoken, newer, Protocol)
 }
+
+// MostAhead bounds the parts that a daemon holds before their time, and KeptSessions those that it reports on.
+const MostAhead, KeptSessions = 64, 4
 
 const maxMessage = 16 << 20
 
@@ -73,10 +77,16 @@ type Report struct {
 type SessionReport struct {
 	Session  uint32        `json:"session"`
 	MaxDelay time.Duration `json:"max_delay"`
-	// MeanDelay is the wait of the cells that the node relayed.
-	MeanDelay time.Duration `json:"mean_delay"`
-	// Ends is indexed like Part.Ends.
-	Ends []tally.Flow `json:"ends"`
+	Steady
+	// Ends and Flows are indexed like Part.Ends.
+	Ends  []tally.Flow   `json:"ends"`
+	Flows []tally.Cohort `json:"flows"`
+}
+
+// Steady holds a node's counts in the windows of its part.
+type Steady struct {
+	Air      tally.Cohort `json:"air"`
+	Relaying tally.Cohort `json:"relaying"`
 }
 
 // Sizes are the lengths to which messages are padded.
@@ -98,7 +108,7 @@ func SizesFor(network *topology.Network) Sizes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
 		heard = max(heard, len(network.Heard(topology.ID(id))))
 	}
-	return Sizes{part: 1280 + flows*(3328+128*phases), report: 9344 + flows*1024 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
+	return Sizes{part: 1536 + flows*(3456+128*phases), report: 10240 + flows*2304 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
 }
 
 // A Line carries all requests of a connection. With a stream for each, how QUIC packs the

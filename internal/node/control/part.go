@@ -11,6 +11,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/match"
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/steady"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
@@ -34,7 +35,10 @@ type Part struct {
 	Mix           match.Mix     `json:"mix"`
 	Deadline      time.Duration `json:"deadline"`
 	PredictedLoss float64       `json:"predicted_loss"`
-	Lanes         []Lane        `json:"lanes"`
+	// Air and Relaying say which cells count for the figures: of all that are sent, and of those that are relayed.
+	Air      steady.Window `json:"air"`
+	Relaying steady.Window `json:"relaying"`
+	Lanes    []Lane        `json:"lanes"`
 	// Routes is indexed by the label in a cell's header.
 	Routes []Route `json:"routes"`
 	Ends   []End   `json:"ends"`
@@ -90,8 +94,8 @@ type End struct {
 	// Lane and Next apply at a source.
 	Lane int `json:"lane"`
 	Next Hop `json:"next"`
-	// Filling applies at a destination. Cells that arrive later than that into the session count as steady.
-	Filling time.Duration `json:"filling"`
+	// Window says which cells count for the flow's figures, by the time at which they are sent.
+	Window steady.Window `json:"window"`
 	// Stream is nil for a synthetic flow without repair.
 	Stream *Stream `json:"stream"`
 }

@@ -64,6 +64,8 @@ type Node struct {
 	queued   atomic.Int64
 	sendFail atomic.Uint64 // the recipient of the latest failed send, above its errno
 	pending  atomic.Pointer[session]
+	// missed counts the cells that never came while sends were segmented.
+	missed atomic.Uint64
 
 	// The paced thread's own.
 	current *session
@@ -72,6 +74,8 @@ type Node struct {
 	held    held
 	pool    pool
 	counter uint64
+	// counters holds the latest of each node that this one hears.
+	counters []uint64
 	// nobody seals what has no key: dummy payloads, and cells for a link that is not up yet.
 	nobody, nobodySpare *wire.LinkSealer
 	filler              *wire.FlowSealer
@@ -99,6 +103,7 @@ func New(config Config) *Node {
 		current: &session{agenda: pacer.Agenda{DrainEvery: idleDrain}},
 		// A random start keeps the counters of consecutive hops from matching.
 		counter:     config.Random.Uint64() >> 1,
+		counters:    make([]uint64, len(config.Links.In)),
 		nobody:      wire.NewLinkSealer(fresh()),
 		nobodySpare: wire.NewLinkSealer(fresh()),
 		filler:      wire.NewFlowSealer(fresh()),

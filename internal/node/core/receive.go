@@ -4,6 +4,7 @@ package core
 
 import (
 	"container/heap"
+	"encoding/binary"
 	"errors"
 	"time"
 
@@ -47,10 +48,11 @@ func (n *Node) leave() {
 // from a stranger costs no decryption.
 func (n *Node) open(d *medium.Datagram) (from *linkkey.In, header wire.Header, body *wire.Body) {
 	var hearing *linkkey.Hearing
-	for _, in := range n.Links.In {
+	for i, in := range n.Links.In {
 		if h := in.Hearing.Load(); h.Addr == d.From {
 			from, hearing = in, h
 			in.Heard.Add(1)
+			n.noteGap(i, d)
 			break
 		}
 	}
@@ -76,6 +78,19 @@ func (n *Node) open(d *medium.Datagram) (from *linkkey.In, header wire.Header, b
 	return nil, header, nil
 }
 
+// noteGap counts the cells that a neighbour's clear counter has passed over. A longer jump is a restart.
+func (n *Node) noteGap(neighbour int, d *medium.Datagram) {
+	const longestGap = 1 << 20
+	if d.Length != wire.CellSize {
+		return
+	}
+	counter := binary.BigEndian.Uint64(d.Data)
+	if gap := counter - n.counters[neighbour] - 1; gap > 0 && gap < longestGap && n.current.Segmented {
+		n.missed.Add(gap)
+	}
+	n.counters[neighbour] = counter
+}
+
 func (n *Node) route(from *linkkey.In, header wire.Header, body *wire.Body, arrival time.Duration) {
 	if n.ending != nil && header.Session == n.ending.Session {
 		n.begin()
@@ -93,6 +108,9 @@ func (n *Node) route(from *linkkey.In, header wire.Header, body *wire.Body, arri
 		n.counts.Count(tally.DummiesIn)
 	} else {
 		n.counts.Count(tally.DataIn)
+	}
+	if !header.Dummy && p.route != nil && p.route.Action != control.Deliver {
+		s.relaying.Enter(p.arrival-s.start, 1)
 	}
 	if p.release = p.arrival; p.route != nil && p.route.Action == control.Forward {
 		p.release = s.Mix.Release(p.arrival, s.mixPhase, n.Chance)
@@ -141,8 +159,10 @@ func (n *Node) deliver(e *end, body *wire.Body, arrival time.Duration) {
 		n.counts.Count(tally.QueueDrops)
 	default:
 		n.counts.Count(tally.Delivered)
-		if e.cells.Add(1); arrival >= e.filled {
-			e.steady.Add(1)
+		if e.cells.Add(1); e.opener.Stamp() == 0 {
+			e.steady.PassUntimed(arrival - n.current.start)
+		} else {
+			e.steady.Pass(time.Duration(e.opener.Stamp()), arrival-n.current.start)
 		}
 	}
 }

@@ -77,10 +77,12 @@ func (n *Node) fill(at time.Duration) {
 		pad()
 	} else {
 		d.kind, d.next = tally.Originated, e.next
+		sent := max(at-s.start, 1) // a stamp of zero is none
+		e.steady.Enter(sent, 1)
 		if e.cells.Add(1); e.ring == nil {
-			_ = e.sealer.Seal(&n.body, syntheticPayload[:])
+			_ = e.sealer.SealStamped(&n.body, syntheticPayload[:], uint64(sent))
 		} else {
-			_ = e.sealer.Seal(&n.body, e.ring.Peek())
+			_ = e.sealer.SealStamped(&n.body, e.ring.Peek(), uint64(sent))
 			e.ring.Pop()
 		}
 	}
@@ -175,6 +177,7 @@ func (n *Node) flush(now time.Duration) {
 		}
 	}
 	done := n.Clock.Now()
+	n.current.air.Enter(now-n.current.start, len(n.outgoing))
 	for i := range n.outgoing {
 		d := &n.outgoing[i]
 		if d.epoch > 0 {
@@ -185,8 +188,7 @@ func (n *Node) flush(now time.Duration) {
 		}
 		delay := now - d.arrival
 		n.counts.Delay.Observe(delay)
-		n.current.waited.Add(int64(delay))
-		n.current.relayed.Add(1)
+		n.current.relaying.Pass(d.arrival-n.current.start, now-n.current.start)
 		if int64(delay) > n.current.maxDelay.Load() {
 			n.current.maxDelay.Store(int64(delay))
 		}

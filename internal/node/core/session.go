@@ -39,8 +39,9 @@ type session struct {
 	routes    []route
 	ends      []end
 	wiring    *tunnel.Wiring
-	// maxDelay and waited are over the cells that were relayed.
-	maxDelay, waited, relayed atomic.Int64
+	// maxDelay is over the cells that were relayed.
+	maxDelay      atomic.Int64
+	air, relaying tally.LiveCohort
 }
 
 type hop struct {
@@ -67,10 +68,9 @@ type end struct {
 	opener *wire.FlowOpener // at a destination
 	next   hop
 	// ring is nil for synthetic data.
-	ring *tunnel.Ring
-	// steady counts the cells that arrive after filled.
-	cells, steady atomic.Uint64
-	filled        time.Duration
+	ring   *tunnel.Ring
+	cells  atomic.Uint64
+	steady tally.LiveCohort
 }
 
 // Install checks a part and opens its ports. The part takes over at its start
@@ -97,10 +97,31 @@ func (n *Node) Install(part *control.Part) error {
 		s.ends[i].ring = s.wiring.Ring(i)
 	}
 	s.agenda = agendaOf(part)
+	s.air.Open(part.Air, false)
+	s.relaying.Open(part.Relaying, false)
+	n.endAt(s.start)
 	n.remember(s)
 	n.pending.Store(s)
 	n.Clock.Wake()
 	return nil
+}
+
+// EndAt tells the sessions so far that another takes over at the given time, so that they
+// count no cell that cannot get through by then.
+func (n *Node) EndAt(next time.Time) {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	n.endAt(time.Duration(next.UnixNano() - n.Clock.WallOrigin()))
+}
+
+func (n *Node) endAt(next time.Duration) {
+	for _, s := range n.sessions {
+		s.air.End(next - s.start)
+		s.relaying.End(next - s.start)
+		for i := range s.ends {
+			s.ends[i].steady.End(next - s.start)
+		}
+	}
 }
 
 // agendaOf sets the pacer's clocks from the network and from what the plan shows. The gaps
@@ -195,8 +216,9 @@ func (b *builder) buildLanes() {
 func (b *builder) buildEnds() {
 	b.ends = make([]end, len(b.Ends))
 	for i, spec := range b.Ends {
-		if e := &b.ends[i]; !spec.Source {
-			e.opener, e.filled = wire.NewFlowOpener(spec.Key), b.start+spec.Filling
+		e := &b.ends[i]
+		if e.steady.Open(spec.Window, !spec.Source); !spec.Source {
+			e.opener = wire.NewFlowOpener(spec.Key)
 		} else if b.check(within(spec.Lane, b.lanes), "a flow starts in a lane that does not exist") {
 			e.sealer, e.next = wire.NewFlowSealer(spec.Key), b.hop(spec.Next)
 			b.lanes[spec.Lane].sources = append(b.lanes[spec.Lane].sources, e)

@@ -7,11 +7,10 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/medium"
 	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/pkg/wire"
 )
-
-// keptSessions are the next, the current and the one that has just ended.
-const keptSessions = 3
 
 // A Status is a snapshot of a node. Taking one does not touch the paced thread.
 type Status struct {
@@ -29,14 +28,6 @@ type Status struct {
 	FailedTo    string
 }
 
-// Session returns the number of the latest part, or zero.
-func (n *Node) Session() uint32 {
-	if s := n.pending.Load(); s != nil {
-		return s.Session
-	}
-	return 0
-}
-
 // Status returns the node's counts.
 func (n *Node) Status() *Status {
 	n.mutex.Lock()
@@ -49,7 +40,9 @@ func (n *Node) Status() *Status {
 	} else if recipient > 0 {
 		status.FailedTo = n.Links.Out[recipient-1].Name
 	}
-	status.Tally.Counts[tally.SocketDrops] = n.Channel.Drops()
+	// The kernel counts packets, and a coalesced one holds many cells. The gaps say how many.
+	packets := n.Channel.Drops()
+	status.Tally.Counts[tally.SocketDrops] = max(packets, min(n.missed.Load(), packets*(medium.MaxCoalesced/wire.CellSize)))
 	for _, s := range n.sessions {
 		report := s.report()
 		for _, end := range report.Ends {
@@ -65,7 +58,7 @@ func (n *Node) Status() *Status {
 }
 
 func (n *Node) remember(s *session) {
-	if len(n.sessions) == keptSessions {
+	if len(n.sessions) == control.KeptSessions {
 		for _, end := range n.sessions[0].report().Ends {
 			n.retired.Add(end)
 		}
@@ -76,15 +69,15 @@ func (n *Node) remember(s *session) {
 
 func (s *session) report() control.SessionReport {
 	report := control.SessionReport{Session: s.Session, MaxDelay: time.Duration(s.maxDelay.Load())}
-	report.MeanDelay = time.Duration(s.waited.Load() / max(s.relayed.Load(), 1))
+	report.Air, report.Relaying = s.air.Snapshot(), s.relaying.Snapshot()
 	for i := range s.ends {
 		counts := s.wiring.Counts(i)
 		if e := &s.ends[i]; e.sealer != nil {
 			counts.Sent = e.cells.Load()
 		} else {
-			counts.Delivered, counts.Steady = e.cells.Load(), e.steady.Load()
+			counts.Delivered = e.cells.Load()
 		}
-		report.Ends = append(report.Ends, counts)
+		report.Ends, report.Flows = append(report.Ends, counts), append(report.Flows, s.ends[i].steady.Snapshot())
 	}
 	return report
 }

@@ -46,6 +46,7 @@ type daemon struct {
 	log           *slog.Logger
 	node          *core.Node
 	boot, machine uint64
+	upcoming      upcoming
 	// bufferWarning depends on the rates, which come with each part.
 	bufferWarning atomic.Pointer[string]
 }
@@ -130,20 +131,12 @@ func (d *daemon) unready() string {
 	return ""
 }
 
-// answer logs the number of a session but nothing of the node's part in it.
 func (d *daemon) answer(request *control.Request) *control.Reply {
 	reply := &control.Reply{Boot: d.boot, Machine: d.machine, CPU: d.config.CPU, Unready: d.unready()}
-	if part := request.Part; part != nil {
-		if err := d.node.Install(part); err != nil {
-			reply.Error = err.Error()
-			d.log.Error("refused a session", "session", part.Session, "error", err)
-		} else {
-			d.log.Info("accepted a session", "session", part.Session)
-		}
-		if warning := d.channel.FitBuffer(part.HeardRate); *d.bufferWarning.Swap(&warning) == "" && warning != "" {
-			d.log.Warn(warning)
-		}
+	if request.Part != nil {
+		d.accept(request.Part)
 	}
+	reply.Session, reply.Error = d.upcoming.state()
 	if request.Report {
 		status := d.node.Status()
 		reply.Report = &control.Report{Tally: status.Tally, Sessions: status.Sessions}
@@ -156,6 +149,6 @@ func (d *daemon) answer(request *control.Request) *control.Reply {
 			}
 		}
 	}
-	reply.Session, reply.Clock = d.node.Session(), time.Now()
+	reply.Clock = time.Now()
 	return reply
 }

@@ -60,7 +60,7 @@ func (p *ports) open(ctx context.Context, conf *settings.Node, identity *peer.Id
 	if err != nil {
 		return err
 	}
-	if p.control, err = listenQUIC(addr, identity, control.Protocol, control.OlderProtocol); err != nil || conf.Metrics == "" {
+	if p.control, err = listenQUIC(addr, identity, control.Protocol, control.OlderProtocols...); err != nil || conf.Metrics == "" {
 		return err
 	}
 	if addr, err = peer.AwaitName(ctx, conf.Metrics, netip.Addr{}); err != nil {

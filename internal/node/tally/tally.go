@@ -24,7 +24,7 @@ const (
 	DeadlineDrops                // data cells that waited past the deadline
 	QueueDrops                   // data cells that met a full queue
 	SessionDrops                 // data cells of a session that had ended
-	SocketDrops                  // datagrams that the kernel dropped at a full socket
+	SocketDrops                  // cells that the kernel dropped at a full socket
 	BadSize                      // datagrams that are not one cell long
 	Stranger                     // datagrams from an address that is no neighbour
 	Unopened                     // cells for another neighbour, or forged: these look the same
@@ -90,8 +90,6 @@ type Flow struct {
 	Oversized uint64 `json:"oversized_datagrams"`
 	Overrun   uint64 `json:"overrun_datagrams"`
 	Delivered uint64 `json:"delivered"`
-	// Steady counts those of them that came after the path had filled.
-	Steady uint64 `json:"steady"`
 	// Unheard counts the datagrams for which nobody listened at the deliver address.
 	// Strays counts the replies from another address, and is kept by the path back.
 	Unheard uint64 `json:"unheard_datagrams"`
@@ -111,7 +109,6 @@ func (f *Flow) AddSince(base, now Flow) {
 	f.Oversized += now.Oversized - base.Oversized
 	f.Overrun += now.Overrun - base.Overrun
 	f.Delivered += now.Delivered - base.Delivered
-	f.Steady += now.Steady - base.Steady
 	f.Unheard += now.Unheard - base.Unheard
 	f.Strays += now.Strays - base.Strays
 	f.Decoded += now.Decoded - base.Decoded

@@ -28,10 +28,10 @@ func sized(t *testing.T, source string) (*plan.Outcome, error) {
 // was not sized on.
 func fatesOf(o *plan.Outcome, cells float64) []sim.Fate {
 	fates := make(sim.Fates, len(o.Flows))
-	sim.Run(o.Layout, time.Duration(cells/o.Flows[0].Sent)*time.Second, rand.New(rand.NewPCG(7, 7)), func(e sim.Epoch) time.Duration {
+	sim.Run(o.Layout, sim.Session{Duration: time.Duration(cells/o.Flows[0].Sent) * time.Second, Random: rand.New(rand.NewPCG(7, 7)), Observe: func(e sim.Epoch) time.Duration {
 		fates.Record(o.Layout, e, e.At)
 		return e.At
-	})
+	}})
 	return fates[0]
 }
 

@@ -27,10 +27,7 @@ func (t *table) effort() (steps int, negligible float64) {
 }
 
 // randomized returns the corners of R(α) when the covert set may depend on the
-// session (Theorem 5). It starts from both ends and the fixed sets. Then it asks
-// Blahut-Arimoto, for each chord, for the point whose tangent is parallel to it.
-// If that is no higher than the chord, the stretch is straight, and time-sharing
-// its ends is optimal. The chord around the required anonymity goes first.
+// session (Theorem 5). It starts from both ends and the fixed sets.
 //
 // No strategy among the table's options has more worth than bound at that anonymity.
 func (p *Planner) randomized(t *table, fixed []*mixture) (corners []*mixture, bound float64, err error) {
@@ -45,7 +42,18 @@ func (p *Planner) randomized(t *table, fixed []*mixture) (corners []*mixture, bo
 	} else if target >= safest.Anonymity {
 		bound = safest.worth
 	}
-	corners = hull(append(slices.Clone(fixed), safest, quickest))
+	corners, within, err := p.trace(t, hull(append(slices.Clone(fixed), safest, quickest)), func(slope float64) (*mixture, float64) { return t.blahutArimoto(choices, slope) })
+	return corners, min(bound, within), err
+}
+
+// A solver maximizes slope·worth - I(S;Ŝ), in nats, and returns an upper bound on that maximum.
+type solver func(slope float64) (best *mixture, most float64)
+
+// trace refines a curve. For each chord, it asks for the point whose tangent is parallel to it.
+// If that is no higher than the chord, the stretch is straight, and time-sharing its ends is
+// optimal. The chord around the required anonymity goes first. The bound is on the worth there.
+func (p *Planner) trace(t *table, corners []*mixture, solve solver) (_ []*mixture, bound float64, err error) {
+	target, bound := t.network.Anonymity, math.Inf(1)
 	settled := map[[2]*mixture]bool{}
 	steps, _ := t.effort()
 	for step := range steps {
@@ -69,7 +77,7 @@ func (p *Planner) randomized(t *table, fixed []*mixture) (corners []*mixture, bo
 		}
 		settled[[2]*mixture{a, b}] = true
 		slope := t.entropy * math.Ln2 / price(a, b)
-		m, most := t.blahutArimoto(choices, slope)
+		m, most := solve(slope)
 		bound = min(bound, (most+(1-target)*t.entropy*math.Ln2)/slope)
 		if m.worth > chord(a, b, m.Anonymity)+curveTolerance*corners[0].worth {
 			corners = hull(append(corners, m))

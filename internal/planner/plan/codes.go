@@ -40,7 +40,11 @@ func (p *Planner) SizeCodes(o *Outcome) error {
 				if err := p.ctx.Err(); err != nil {
 					return err
 				}
-				code, err := traceOf(c.extract(o.Layout), position, o.Flows[f].Sent).Size(flow.Repair)
+				var loads []LaneRates
+				for _, lane := range c.lanes {
+					loads = append(loads, o.Lanes[lane])
+				}
+				code, err := traceOf(c.extract(o.Layout), loads, position, o.Flows[f].Sent).Size(flow.Repair)
 				if err != nil {
 					return fmt.Errorf("path %s with covert %s: %w", p.network.List(flow.Path), p.network.List(o.Covert.Members()), err)
 				}
@@ -57,17 +61,29 @@ func (p *Planner) SizeCodes(o *Outcome) error {
 	return nil
 }
 
-func traceOf(l *lanes.Layout, flow int, rate float64) *parity.Trace {
-	rng := rand.New(rand.NewPCG(1, 1))
-	cells := float64(parity.TraceLength(l.Flows[flow].Repair))
-	duration := min(durationOf(l, maxTraceEpochs), deadlineOf(min(cells/rate, 1e9)))
-	fates := make(sim.Fates, len(l.Flows))
-	sim.Run(l, duration, rng, func(epoch sim.Epoch) time.Duration {
-		arrival := sim.Arrival(l.Flows[epoch.Cell.Flow].Legs[epoch.Cell.Leg].Hops, epoch.At, rng)
-		if int(epoch.Cell.Flow) == flow {
-			fates.Record(l, epoch, arrival)
-		}
-		return arrival
-	})
-	return parity.NewTrace(rate, fates[flow], parity.LinkLoss(&l.Flows[flow].Flow), rng)
+// traceOf keeps the cells of the steady state: those at the end of a simulation are not lost, but
+// only still on their way. With phases, it joins many sessions.
+func traceOf(l *lanes.Layout, loads []LaneRates, flow int, rate float64) *parity.Trace {
+	const phasedSessions, fewestCells = 64, 4096
+	rng, passage := rand.New(rand.NewPCG(1, 1)), passagesOf(l, loads).Flows[flow]
+	cells, sessions := float64(parity.TraceLength(l.Flows[flow].Repair)), 1
+	counted := min(durationOf(l, maxTraceEpochs), deadlineOf(min(cells/rate, 1e9)))
+	from, drain := min(passage.Settle, counted), min(2*passage.Drain, counted)
+	if l.Phased() {
+		sessions = int(max(1, min(phasedSessions, counted.Seconds()*rate/fewestCells, counted.Seconds()/(from+drain).Seconds())))
+	}
+	counted /= time.Duration(sessions)
+	var kept []sim.Fate
+	for session := range sessions {
+		fates := make(sim.Fates, len(l.Flows))
+		sim.Run(l, sim.Session{Duration: from + counted + drain, Random: rng, Phase: stratified(session), Observe: func(epoch sim.Epoch) time.Duration {
+			arrival := sim.Arrival(l.Flows[epoch.Cell.Flow].Legs[epoch.Cell.Leg].Hops, epoch.At, rng)
+			if int(epoch.Cell.Flow) == flow {
+				fates.Record(l, epoch, arrival)
+			}
+			return arrival
+		}})
+		kept = append(kept, slices.DeleteFunc(fates[flow], func(f sim.Fate) bool { return f.Sent < from || f.Sent >= from+counted })...)
+	}
+	return parity.NewTrace(rate, kept, parity.LinkLoss(&l.Flows[flow].Flow), rng)
 }

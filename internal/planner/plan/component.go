@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A component is a group of flows that share lanes, directly or through each
@@ -26,9 +27,10 @@ func componentsOf(l *lanes.Layout) []component {
 	for {
 		var c component
 		var key []byte
+		var mixers, ticked []topology.ID // which keep one phase for all that passes them
 		for f := nextFlow(l, colours, placed, position, true); f >= 0; f = nextFlow(l, colours, placed, position, false) {
 			placed[f], c.flows = true, append(c.flows, f)
-			key = appendHops(binary.AppendUvarint(key, uint64(len(l.Flows[f].Legs))), l.Flows[f].Legs)
+			key = appendHops(binary.AppendUvarint(key, uint64(len(l.Flows[f].Legs))), l.Flows[f].Legs, &mixers)
 			for _, leg := range l.Flows[f].Legs {
 				isNew := position[leg.Lane] == 0
 				if isNew {
@@ -37,7 +39,9 @@ func componentsOf(l *lanes.Layout) []component {
 				}
 				key = binary.AppendUvarint(binary.AppendUvarint(key, uint64(position[leg.Lane])), uint64(leg.Class))
 				if isNew {
-					key = appendLane(key, &l.Lanes[leg.Lane])
+					if key = appendLane(key, &l.Lanes[leg.Lane]); l.Lanes[leg.Lane].Tick > 0 {
+						key = appendPlace(key, &ticked, l.Lanes[leg.Lane].Node)
+					}
 				}
 			}
 		}
@@ -115,14 +119,25 @@ func appendLane(key []byte, lane *lanes.Lane) []byte {
 	return key
 }
 
-// appendHops leaves out constant delays, which change no rate.
-func appendHops(key []byte, legs []lanes.Leg) []byte {
+// appendPlace numbers nodes in the order in which they first appear.
+func appendPlace(key []byte, known *[]topology.ID, id topology.ID) []byte {
+	if !slices.Contains(*known, id) {
+		*known = append(*known, id)
+	}
+	return binary.AppendUvarint(key, uint64(slices.Index(*known, id)))
+}
+
+// appendHops leaves out the constant part of a delay, which changes no rate.
+func appendHops(key []byte, legs []lanes.Leg, mixers *[]topology.ID) []byte {
 	for i, leg := range legs {
 		for _, hop := range leg.Hops {
-			if hop.Delay = 0; hop != (lanes.Hop{}) {
+			if hop.Delay, hop.Phase = min(hop.Delay, hop.Jitter), 0; hop != (lanes.Hop{}) {
 				key = append(key, 0xff)
-				for _, x := range [...]uint64{uint64(i), math.Float64bits(hop.Loss), uint64(hop.Jitter), uint64(hop.Mix.Exponential), uint64(hop.Mix.Batch)} {
+				for _, x := range [...]uint64{uint64(i), math.Float64bits(hop.Loss), uint64(hop.Delay), uint64(hop.Jitter), uint64(hop.Mix.Exponential), uint64(hop.Mix.Batch)} {
 					key = binary.AppendUvarint(key, x)
+				}
+				if hop.Mix.Batch > 0 {
+					key = appendPlace(key, mixers, hop.Mixer)
 				}
 			}
 		}
@@ -140,7 +155,7 @@ func (c *component) extract(l *lanes.Layout) *lanes.Layout {
 		flow := l.Flows[f]
 		flow.Legs = slices.Clone(flow.Legs)
 		for i := range flow.Legs {
-			flow.Legs[i].Lane = slices.Index(c.lanes, flow.Legs[i].Lane)
+			flow.Legs[i].Lane, flow.Legs[i].Hops = slices.Index(c.lanes, flow.Legs[i].Lane), slices.Clone(flow.Legs[i].Hops)
 		}
 		part.Flows = append(part.Flows, flow)
 	}

@@ -37,6 +37,9 @@ func (r *Relay) Loss() float64 {
 	return max(0, 1-r.relayed/r.in)
 }
 
+// In returns the data cells per second that reach it.
+func (r *Relay) In() float64 { return r.in }
+
 // Relayed returns the cells per second that it passes on.
 func (r *Relay) Relayed() float64 { return r.relayed }
 
@@ -105,17 +108,15 @@ type Flow struct {
 type Details struct {
 	Relays Relays
 	Flows  []*Flow
-	// OnAir is the mean of the cells per second that all nodes send, and Sent of the
-	// data cells that the sources do.
-	OnAir, Sent float64
-	Exposure    Exposure
+	Figures
+	Exposure Exposure
 	// Patience is nil unless sessions stay.
 	Patience *Patience
 	Warnings []string
 }
 
-// Details evaluates every outcome that the strategy can draw. It fails if a
-// flow's wish for repair cannot be met in one of them.
+// Details evaluates every outcome that the strategy can draw. It fails if one of them
+// breaks a constraint of the file, or cannot meet a flow's wish for repair.
 func (p *Planner) Details(strategy Strategy) (*Details, error) {
 	n := p.network
 	d := &Details{Relays: make(Relays, len(n.Nodes))}
@@ -128,6 +129,9 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 		for _, option := range options {
 			o, err := p.Evaluate(s, option.Covert)
 			if err == nil {
+				err = p.check(o)
+			}
+			if err == nil {
 				err = p.SizeCodes(o)
 			}
 			if err != nil {
@@ -135,10 +139,7 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 			}
 			weight := n.Sessions[s].Probability * option.Probability
 			d.Relays.Add(o, weight)
-			d.OnAir += weight * o.OnAir
-			for _, flow := range o.Flows {
-				d.Sent += weight * flow.Sent
-			}
+			d.Add(o.Figures(), weight)
 			p.addFlows(flows, o, weight)
 			pooled = pooled.Union(pooledRelays(o.Layout))
 		}
@@ -162,7 +163,11 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 	if starved > mostStarved {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("%d more paths are starved", starved-mostStarved))
 	}
-	d.expose(NewCases(n, strategy))
+	cases := NewCases(n, strategy)
+	if err := checkAnonymity(cases); err != nil {
+		return nil, err
+	}
+	d.expose(cases)
 	if members := pooled.Members(); len(members) > 0 {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("epochs: pooled can leak at %s: a visible relay downstream shows which neighbour took each epoch, so the planned anonymity may not hold", n.List(members)))
 	}

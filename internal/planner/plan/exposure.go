@@ -85,6 +85,15 @@ func (c *Cases) Certainty(i int) float64 {
 	return min(joint/c.Seen[given.Look], 1)
 }
 
+// Anonymity returns α.
+func (c *Cases) Anonymity() float64 {
+	bits := 0.0
+	for i, one := range c.All {
+		bits -= one.Probability * math.Log2(c.Certainty(i))
+	}
+	return share(bits, theory.Entropy(c.Network.Prior()))
+}
+
 // Identifying is the posterior from which a session counts as identified.
 const Identifying = 0.99
 

@@ -56,15 +56,24 @@ func reaching(sorted []*mixture, anonymity float64) int {
 }
 
 // share time-shares the two corners around an anonymity. Equivocation is concave
-// in q, so the result has at least that anonymity.
+// in q, so their chord has at least that anonymity, and a smaller share of the safer one may do.
 func (t *table) share(corners []*mixture, anonymity float64) *mixture {
 	i := reaching(corners, anonymity)
 	if i == 0 || corners[i].Anonymity == anonymity {
 		return corners[i]
 	}
 	a, b := corners[i-1], corners[i]
-	const rounding = 1e-9
-	return t.blend(a, b, min(1, (anonymity+rounding-a.Anonymity)/(b.Anonymity-a.Anonymity)))
+	const above, steps = 1e-9, 12
+	low, high := 0.0, min(1, (anonymity+above-a.Anonymity)/(b.Anonymity-a.Anonymity))
+	best := t.blend(a, b, high)
+	for step := 0; step < steps && best.Anonymity > anonymity+1e-4; step++ {
+		if m := t.blend(a, b, (low+high)/2); m.Anonymity >= anonymity {
+			best, high = m, (low+high)/2
+		} else {
+			low = (low + high) / 2
+		}
+	}
+	return best
 }
 
 func points(all []*mixture) []Point {

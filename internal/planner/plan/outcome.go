@@ -4,7 +4,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/repair"
@@ -19,7 +18,7 @@ type Planner struct {
 	shapes  map[string]*shape
 	codes   map[codeKey]repair.Code
 	// epochs is the length of one simulation: the fewer there can be, the longer.
-	epochs int
+	epochs, mostEpochs int
 	// chains is set if every session has one flow, and coarse if the sessions have
 	// too many options to simulate their links exactly.
 	chains, coarse bool
@@ -35,20 +34,27 @@ type Progress func(stage string, done, total int)
 func NewPlanner(network *topology.Network) *Planner {
 	const mostExact = 2000
 	return &Planner{
-		network: network,
-		builder: lanes.NewBuilder(network),
-		shapes:  map[string]*shape{},
-		codes:   map[codeKey]repair.Code{},
-		epochs:  int(min(max(300e6/combinations(network), 300e3), 12e6)),
-		chains:  !slices.ContainsFunc(network.Sessions, func(s topology.Session) bool { return len(s.Flows) > 1 }),
-		coarse:  len(network.Sessions) > mostExact,
-		ctx:     context.Background(), progress: func(string, int, int) {},
+		network:    network,
+		builder:    lanes.NewBuilder(network),
+		shapes:     map[string]*shape{},
+		codes:      map[codeKey]repair.Code{},
+		epochs:     int(min(max(300e6/combinations(network), 300e3), 12e6)),
+		mostEpochs: math.MaxInt,
+		chains:     !slices.ContainsFunc(network.Sessions, func(s topology.Session) bool { return len(s.Flows) > 1 }),
+		coarse:     len(network.Sessions) > mostExact,
+		ctx:        context.Background(), progress: func(string, int, int) {},
 	}
 }
 
 // Watch makes long work report its progress, and stop with the error of ctx. It returns p.
 func (p *Planner) Watch(ctx context.Context, progress Progress) *Planner {
 	p.ctx, p.progress = ctx, progress
+	return p
+}
+
+// Roughly caps the epochs of each simulation, for tests that plan many networks. It returns p.
+func (p *Planner) Roughly(epochs int) *Planner {
+	p.mostEpochs = epochs
 	return p
 }
 
@@ -73,7 +79,7 @@ func (p *Planner) epochsFor(s *shape, simulations int) int {
 	if p.chains {
 		epochs = max(epochs, min(perLane*len(s.layout.Lanes), mostForChain))
 	}
-	return max(min(epochs, budget/max(simulations, 1)), fewest)
+	return max(min(epochs, budget/max(simulations, 1), p.mostEpochs), fewest)
 }
 
 // An Outcome is the prediction for one session with one covert set.
@@ -131,26 +137,6 @@ func (p *Planner) Prepare(session int, covert topology.Set) (*Outcome, error) {
 	o.Layout.AddCover(p.network)
 	o.Lanes = append(o.Lanes, make([]LaneRates, len(o.Layout.Lanes)-len(o.Lanes))...)
 	return o, nil
-}
-
-// MeanDelay returns the mean over the flows of their end-to-end delay, in seconds.
-func (o *Outcome) MeanDelay() (delay float64) {
-	for _, flow := range o.Flows {
-		delay += flow.Delay / float64(len(o.Flows))
-	}
-	return delay
-}
-
-// Filling returns how long a flow takes to reach its steady rate: until its first cell
-// has surely arrived. It is at most half the session.
-func (o *Outcome) Filling(flow int, session time.Duration) (filling time.Duration) {
-	for _, leg := range o.Layout.Flows[flow].Legs {
-		filling += min(o.Layout.Lanes[leg.Lane].Policy.Longest(), deadlineOf(2*o.Lanes[leg.Lane].MeanDelay)) + o.Layout.Lanes[leg.Lane].Tick
-		for _, hop := range leg.Hops {
-			filling += hop.Delay + hop.Jitter + 2*hop.Mix.Mean()
-		}
-	}
-	return min(filling, session/2)
 }
 
 // shapeOf returns the shape of c, which may not be solved yet.

@@ -111,20 +111,34 @@ func (p *Planner) Plan(scope Scope) (*Plan, error) {
 		if err != nil {
 			return nil, err
 		}
-		plan.Curves = &Curves{points(steps), points(shared), points(randomized)}
+		sharedBound := math.Inf(1)
+		if len(shared) > 0 && (n.Strategy == topology.TimeShared || t.everySet) {
+			if shared, sharedBound, err = p.trace(t, shared, func(slope float64) (*mixture, float64) { return t.timeShare(fixed, slope) }); err != nil {
+				return nil, err
+			}
+			if last := shared[len(shared)-1]; n.Anonymity >= last.Anonymity { // which no mixture passes
+				sharedBound = last.worth
+			}
+			sharedBound = min(sharedBound, shared[0].worth)
+		}
+		randomized = hull(slices.Concat(randomized, shared))
 		corners := map[topology.Strategy][]*mixture{topology.Deterministic: steps, topology.TimeShared: shared, topology.Randomized: randomized}[n.Strategy]
 		switch {
 		case reaching(corners, n.Anonymity) < 0:
 		case n.Strategy == topology.Deterministic:
 			chosen, plan.Proven = steps[reaching(steps, n.Anonymity)], t.everySet
 		case n.Strategy == topology.TimeShared:
-			chosen, plan.Proven = t.share(shared, n.Anonymity), t.everySet
+			chosen = t.share(shared, n.Anonymity)
+			shared, randomized = hull(append(shared, chosen)), hull(append(randomized, chosen))
+			plan.Proven = t.everySet && chosen.worth >= (1-provenWithin)*sharedBound
 		default:
 			chosen = t.share(randomized, n.Anonymity)
+			randomized = hull(append(randomized, chosen))
 			// A bound from fewer options holds for all only where every relay must be covert.
 			forced := n.Anonymity == 1 && p.chains && slices.ContainsFunc(t.relays, func(r []topology.ID) bool { return len(r) == 0 })
 			plan.Proven = (t.everyOption || forced) && chosen.worth >= (1-provenWithin)*bound
 		}
+		plan.Curves = &Curves{points(steps), points(shared), points(randomized)}
 	}
 	if chosen == nil {
 		return nil, fmt.Errorf("no strategy keeps each flow's loss within max_loss %g at full source rates; lengthen deadline, raise max_loss or the relays' rates, or ask for less anonymity", n.MaxLoss)

@@ -124,7 +124,7 @@ func TestMeanDelayWithoutClosedForm(t *testing.T) {
 		"{rate: 1000, mean_delay: 5ms, links: {S: [R], R: [B], B: [D]}, sessions: permutations, covert: [R, B]}",
 	} {
 		_, o := relayB(t, source)
-		lane := sim.Run(o.Layout, 500*time.Second, rand.New(rand.NewPCG(3, 4)), nil).Lanes[0]
+		lane := sim.Run(o.Layout, sim.Session{Duration: 500 * time.Second, Random: rand.New(rand.NewPCG(3, 4))}).Lanes[0]
 		near(t, "mean delay", lane.Waited/float64(lane.Relayed), 0.005, 0.00015)
 	}
 }
@@ -134,6 +134,6 @@ func TestTimeSharingAveragesItsPhases(t *testing.T) {
 	near(t, "S1", o.Flows[0].Delivered, 0.75*545+0.25*306, 5)
 	relay, o := relayB(t, networks.Single(1000, "rate: 1000, deadline: [{deadline: 1ms}, {deadline: 9ms}]", "covert: [B]"))
 	near(t, "planned loss", relay.Loss(), (0.5+0.1)/2, 1e-9)
-	lane := sim.Run(o.Layout, 500*time.Second, rand.New(rand.NewPCG(3, 4)), nil).Lanes[0]
+	lane := sim.Run(o.Layout, sim.Session{Duration: 500 * time.Second, Random: rand.New(rand.NewPCG(3, 4))}).Lanes[0]
 	near(t, "simulated loss", float64(lane.Expired)/float64(lane.In), 0.3, 0.005)
 }

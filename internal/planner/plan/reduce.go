@@ -56,7 +56,7 @@ func (p *Planner) disturbing(hops lanes.Hops, rate float64) (kept lanes.Hops) {
 			hop.Jitter = 0
 		}
 		if hop.Jitter > 0 || hop.Mix.Mean() > 0 {
-			kept = append(kept, lanes.Hop{Link: topology.Link{Delay: hop.Jitter, Jitter: hop.Jitter}, Mix: hop.Mix})
+			kept = append(kept, lanes.Hop{Link: topology.Link{Delay: min(hop.Delay, hop.Jitter), Jitter: hop.Jitter}, Mix: hop.Mix, Mixer: hop.Mixer})
 		}
 	}
 	return kept

@@ -91,7 +91,7 @@ func TestSingleRelay(t *testing.T) {
 		relay, o := relayB(t, networks.Single(row.SourceRate, fmt.Sprintf("rate: %g, deadline: %gs", row.RelayRate, *row.Deadline), "covert: [B]"))
 		near(t, "loss", relay.Loss(), row.Loss, 1e-6)
 		near(t, "mean delay", relay.MeanDelay(), row.MeanDelay, 1e-5*row.MeanDelay)
-		lane := sim.Run(o.Layout, time.Duration(2e6/row.SourceRate)*time.Second, rand.New(rand.NewPCG(1, 2)), nil).Lanes[0]
+		lane := sim.Run(o.Layout, sim.Session{Duration: time.Duration(2e6/row.SourceRate) * time.Second, Random: rand.New(rand.NewPCG(1, 2))}).Lanes[0]
 		near(t, "simulated rate", float64(lane.Relayed)/float64(lane.In), 1-row.SimulatedLoss, 0.01*(1-row.Loss))
 		near(t, "simulated delay", lane.Waited/float64(lane.Relayed), row.SimulatedDelay, 0.01*row.MeanDelay)
 	}

@@ -5,12 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"runtime"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
@@ -49,6 +48,8 @@ type flowOfShape struct {
 	shape *shape
 	index int
 	kept  float64
+	// held is the time that its cells spend on links and in mixes.
+	held float64
 }
 
 func (t *table) worth(e entry) float64 { return t.loads[e.load].worth }
@@ -165,8 +166,9 @@ func (p *Planner) loadOf(session *topology.Session, covert topology.Set) (result
 	for _, c := range componentsOf(reduced) {
 		s := p.shapeOf(reduced, &c)
 		for i, f := range c.flows {
-			result.flows = append(result.flows, flowOfShape{s, i, kept[f]})
-			result.delay += held(&l.Flows[f]).Seconds() / float64(len(l.Flows))
+			links := p.network.Delay(l.Flows[f].Path)
+			result.flows = append(result.flows, flowOfShape{s, i, kept[f], (held(&l.Flows[f]) + links).Seconds()})
+			result.delay -= links.Seconds() / float64(len(l.Flows)) // which table.linkDelay has
 		}
 	}
 	return result, nil
@@ -188,12 +190,15 @@ func (t *table) appraise() {
 	longest := 0.0
 	for i := range t.loads {
 		l := &t.loads[i]
+		var o Outcome
 		for _, f := range l.flows {
-			l.rate += f.kept * f.shape.flows[f.index].Delivered
-			if l.delay += f.shape.flows[f.index].Delay / float64(len(l.flows)); f.shape.lossy {
+			flow := f.shape.flows[f.index]
+			flow.Delay += f.held
+			if l.rate, o.Flows = l.rate+f.kept*flow.Delivered, append(o.Flows, flow); f.shape.lossy {
 				l.worth = -1
 			}
 		}
+		l.delay += o.MeanDelay()
 		l.flows, longest = nil, max(longest, l.delay)
 	}
 	for i := range t.loads {
@@ -226,17 +231,12 @@ func (p *Planner) solveAll() error {
 	if b.simulations > maxSimulations {
 		return errSimulations
 	}
-	var next atomic.Int64
-	var workers sync.WaitGroup
-	for worker := range runtime.GOMAXPROCS(0) {
-		workers.Go(func() {
-			for i := int(next.Add(1)) - 1; i < len(b.shapes) && p.ctx.Err() == nil; i = int(next.Add(1)) - 1 {
-				if b.shapes[i].solve(p.epochsFor(b.shapes[i], b.simulations)); worker == 0 {
-					p.progress("simulating relays", i, len(b.shapes))
-				}
-			}
-		})
-	}
-	workers.Wait()
+	var done atomic.Int64
+	parallel.For(len(b.shapes), func(i int) {
+		if p.ctx.Err() == nil {
+			p.progress("simulating relays", int(done.Add(1))-1, len(b.shapes))
+			b.shapes[i].solve(p.epochsFor(b.shapes[i], b.simulations))
+		}
+	})
 	return p.ctx.Err()
 }

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"image/color"
+	"math"
 	"os"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -89,6 +91,7 @@ func (c *Chart) line(name string, points plotter.XYs, colour color.Color) *plott
 }
 
 func (c *Chart) dots(name string, points plotter.XYs, colour color.Color, radius vg.Length) *plotter.Scatter {
+	points = slices.DeleteFunc(slices.Clone(points), func(p plotter.XY) bool { return math.IsNaN(p.X + p.Y) }) // figures that were left out
 	dots := &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: colour, Radius: radius, Shape: draw.CircleGlyph{}}}
 	if c.Add(dots); name != "" {
 		c.Legend.Add(name, dots)

@@ -2,6 +2,7 @@ package chart
 
 import (
 	"image/color"
+	"math"
 	"slices"
 
 	"gonum.org/v1/plot/plotter"
@@ -71,6 +72,9 @@ func Tradeoff(goal Goal, curves *plan.Curves, planned []plan.Point, measured []T
 	name := "measured, with its 95 % interval"
 	for _, trial := range measured {
 		at := goal.place(trial.Point)
+		if math.IsNaN(at.Y) {
+			continue
+		}
 		c.line("", plotter.XYs{{X: trial.Low, Y: at.Y}, {X: trial.High, Y: at.Y}}, red).Width = 1
 		c.dots(name, plotter.XYs{at}, red, 2.5)
 		name = ""

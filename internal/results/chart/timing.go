@@ -106,7 +106,7 @@ func Losses(flows []summary.Flow) *Chart {
 	for i, flow := range slices.Backward(flows) {
 		row := float64(len(flows) - 1 - i)
 		names = append(names, shorten(strings.Join(flow.Path, " → "), 44))
-		planned, measured = append(planned, plotter.XY{X: 100 * flow.PlannedLoss, Y: row}), append(measured, plotter.XY{X: 100 * flow.Loss, Y: row})
+		planned, measured = append(planned, plotter.XY{X: 100 * float64(flow.PlannedLoss), Y: row}), append(measured, plotter.XY{X: 100 * float64(flow.Loss), Y: row})
 		if flow.Stream != nil {
 			residual = append(residual, plotter.XY{X: 100 * flow.Stream.ResidualLoss, Y: row})
 		}

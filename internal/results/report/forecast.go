@@ -28,6 +28,7 @@ type Forecast struct {
 	// OnAir is the cells per second that all nodes send, and Price those for each delivered cell.
 	OnAir    float64          `json:"cells_on_air_per_s"`
 	Price    float64          `json:"price"`
+	Loss     float64          `json:"loss"`
 	Exposure plan.Exposure    `json:"exposure"`
 	Patience *plan.Patience   `json:"patient_attacker,omitempty"`
 	Relays   map[string]Relay `json:"relays"`
@@ -93,7 +94,7 @@ func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region
 		f.Strategy = "fixed"
 	}
 	if p.SumRate > 0 {
-		f.Price = f.OnAir / p.SumRate
+		f.Price, f.Loss = details.Price(), details.Loss()
 	}
 	for _, id := range n.Relays().Members() {
 		r := &details.Relays[id]

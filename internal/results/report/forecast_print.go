@@ -12,8 +12,8 @@ import (
 	"github.com/veilhop/veilhop/internal/results/chart"
 )
 
-// mostRows is the longest table that is printed unasked.
-const mostRows = 32
+// screen is the lines that the tables may take unasked.
+const screen = 16
 
 // list writes a set of relays. The JSON has every name.
 func list(names []string) string {
@@ -24,19 +24,21 @@ func list(names []string) string {
 	return "[" + strings.Join(names, ", ") + "]"
 }
 
-// Print writes a summary, and the tables that are short.
+// Print writes a summary, and the tables that fit one screen with it.
 func (f *Forecast) Print(w io.Writer) {
 	var left []string
 	f.summarize(w)
+	room := screen
 	for _, t := range f.tables() {
-		if len(t.Rows) > mostRows {
-			left = append(left, fmt.Sprintf("%d %ss", len(t.Rows), t.Head[0]))
-		} else {
+		if len(t.Rows)+2 > room && len(t.Rows) > 0 {
+			left = append(left, fmt.Sprintf("%s (%d)", t.Head[0], len(t.Rows)))
+		} else if len(t.Rows) > 0 {
+			room -= len(t.Rows) + 2
 			t.Print(w)
 		}
 	}
 	if len(left) > 0 {
-		fmt.Fprintf(w, "--full and --json also list %s.\n", strings.Join(left, ", "))
+		fmt.Fprintf(w, "--full adds the tables by %s.\n", strings.Join(left, ", "))
 	}
 }
 
@@ -64,7 +66,7 @@ func (f *Forecast) summarize(w io.Writer) {
 		}
 		fmt.Fprintln(w)
 	}
-	fmt.Fprintf(w, "The price is %s cells on the air for each delivered cell. The mean delay from end to end is %s.\n", Rate(f.Price), chart.Seconds(f.MeanDelay))
+	fmt.Fprintf(w, "The price is %s cells on the air for each delivered cell. The loss is %s, and the mean delay %s.\n", Rate(f.Price), Percent(f.Loss), chart.Seconds(f.MeanDelay))
 	if p := f.Patience; p != nil {
 		fmt.Fprintf(w, "Against a patient attacker the anonymity is %.3f.\n", p.Anonymity)
 	}
@@ -98,16 +100,16 @@ func (f *Forecast) worth(p plan.Point) string {
 
 func (f *Forecast) flows() *Table {
 	const payload = 1280
-	t := NewTable("flow", "sent/s", "delivered/s")
+	t := NewTable("flow", "sent/s", "delivered/s", "mean delay")
 	if slices.ContainsFunc(f.Flows, func(flow Flow) bool { return flow.Code != nil }) {
 		t.Head = append(t.Head, "code (data+parity)", "goodput", "added delay")
 	}
 	for _, flow := range f.Flows {
-		row := []string{Path(flow.Path), Rate(flow.Sent), Rate(flow.Delivered), "", "", ""}
+		row := []string{Path(flow.Path), Rate(flow.Sent), Rate(flow.Delivered), chart.Seconds(flow.Delay), "", "", ""}
 		if c := flow.Code; c != nil {
-			row[3], row[5] = fmt.Sprintf("%d+%d", c.Data, c.Parity), chart.Seconds(c.AddedDelay)
-			if row[4] = fmt.Sprintf("%s cells/s, %s", Rate(c.Goodput), Goodput(c.Goodput*payload)); c.Parity == 0 {
-				row[3] = "off"
+			row[4], row[6] = fmt.Sprintf("%d+%d", c.Data, c.Parity), chart.Seconds(c.AddedDelay)
+			if row[5] = fmt.Sprintf("%s cells/s, %s", Rate(c.Goodput), Goodput(c.Goodput*payload)); c.Parity == 0 {
+				row[4] = "off"
 			}
 		}
 		t.Add(row...)

@@ -40,7 +40,7 @@ type page struct {
 	Class, Length                                          string
 	Headline, NodeTable, FlowTable, ChannelTable           *Table
 	SessionTable, SourceTable, LinkTable                   *Table
-	Scope                                                  []string
+	Scope, Omitted                                         []string
 	Graphs, Anonymous, Redrawn, Correlograms, Gaps, Delays []*chart.Chart
 	Raster, Losses                                         *chart.Chart
 }
@@ -52,7 +52,7 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 		Summary: s, Length: chart.Seconds(s.Seconds),
 		Class:    map[summary.Result]string{summary.NoLeak: "good", summary.Leak: "bad", summary.TooLittleData: "unsure", summary.Inconclusive: "unsure"}[s.Verdict.Result],
 		Headline: headline(s), NodeTable: nodes(s), FlowTable: flows(s), ChannelTable: channels(r), Redrawn: profiles(run.Redrawn()), Correlograms: profiles(run.Correlograms(mostCharts / 2)),
-		LinkTable: links(r), Scope: scope(s),
+		LinkTable: links(r), Scope: scope(s), Omitted: leftOut(s),
 	}
 	longest := make([]int, len(r.Sessions))
 	for i := range longest {
@@ -66,7 +66,7 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 	if a := s.Anonymity; a != nil {
 		var measured []chart.Trial
 		if p.SessionTable, p.SourceTable = sessions(run), sources(a.PlannedExposure, a.Exposure.Estimates); s.Verdict.Result != summary.TooLittleData {
-			measured = []chart.Trial{{Point: plan.Point{Anonymity: a.Measured, SumRate: s.SumRate.Measured, MeanDelay: s.MeanDelay.Measured}, Low: a.Low, High: a.High}}
+			measured = []chart.Trial{{Point: plan.Point{Anonymity: a.Measured, SumRate: float64(s.SumRate.Measured), MeanDelay: float64(s.MeanDelay.Measured)}, Low: a.Low, High: a.High}}
 			if p.Anonymous = append(p.Anonymous, chart.Timeline(a)); a.Patient != nil {
 				p.Anonymous = append(p.Anonymous, chart.Patience(a.Patient))
 			}

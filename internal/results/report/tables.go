@@ -47,8 +47,21 @@ func (t *Table) Print(w io.Writer) {
 	fmt.Fprintln(w)
 }
 
+// none stands for a figure that was left out.
+const none = "-"
+
+func seconds(s summary.Figure) string {
+	if !s.Known() {
+		return none
+	}
+	return chart.Seconds(float64(s))
+}
+
 // Percent writes a fraction, with more digits if it is small.
-func Percent(fraction float64) string {
+func Percent[T ~float64](fraction T) string {
+	if !summary.Figure(fraction).Known() {
+		return none
+	}
 	if fraction > 0 && fraction < 0.01 {
 		return fmt.Sprintf("%.3f %%", 100*fraction)
 	}
@@ -56,7 +69,10 @@ func Percent(fraction float64) string {
 }
 
 // Rate writes cells per second.
-func Rate(cells float64) string {
+func Rate[T ~float64](cells T) string {
+	if !summary.Figure(cells).Known() {
+		return none
+	}
 	if cells < 100 {
 		return fmt.Sprintf("%.3g", cells)
 	}
@@ -64,11 +80,14 @@ func Rate(cells float64) string {
 }
 
 // Goodput writes bytes per second.
-func Goodput(bytes float64) string {
+func Goodput[T ~float64](bytes T) string {
+	if !summary.Figure(bytes).Known() {
+		return none
+	}
 	if bytes < 1 { // SI would go on to millibytes
 		return fmt.Sprintf("%.2g B/s", bytes)
 	}
-	return humanize.SIWithDigits(bytes, 2, "B/s")
+	return humanize.SIWithDigits(float64(bytes), 2, "B/s")
 }
 
 // Path writes a path.
@@ -103,12 +122,36 @@ func interval(e summary.Estimate) string {
 	return fmt.Sprintf("%.3f (%.3f to %.3f)", e.Measured, e.Low, e.High)
 }
 
+func percentiles(p *summary.Percentiles) string {
+	return seconds(p.P50) + ", " + seconds(p.P90) + ", " + seconds(p.P99)
+}
+
+// leftOut says what the figures do not cover.
+func leftOut(s *summary.Summary) []string {
+	if s.Loss == nil {
+		return []string{"this run is from before version 0.3: its rates, loss and delay include the ends of the sessions, and its delay was not measured on cells"}
+	}
+	return s.LeftOut
+}
+
 func headline(s *summary.Summary) *Table {
 	t := NewTable("", "planned", "measured")
-	t.Add("sum-rate (cells/s)", Rate(s.SumRate.Planned), Rate(s.SumRate.Measured))
+	add := func(name string, c summary.Comparison, write func(summary.Figure) string) {
+		measured := write(c.Measured)
+		if c.Error > 0.001*float64(c.Measured) {
+			measured += " ± " + write(summary.Figure(roundUp(c.Margin(s.Sessions))))
+		}
+		t.Add(name, write(c.Planned), measured)
+	}
+	if add("sum-rate (cells/s)", s.SumRate.Comparison, Rate); s.Loss != nil {
+		add("loss", *s.Loss, Percent)
+	}
 	if s.OnAir.Planned > 0 { // the first release did not count these
-		t.Add("cells on the air per delivered cell", Rate(s.Price.Planned), Rate(s.Price.Measured))
-		t.Add("mean delay", chart.Seconds(s.MeanDelay.Planned), chart.Seconds(s.MeanDelay.Measured))
+		add("cells on the air per delivered cell", s.Price, Rate)
+		add("mean delay", s.MeanDelay, seconds)
+	}
+	if s.Delays != nil && s.Delays.P50.Known() {
+		t.Add("delay p50, p90, p99", "", percentiles(s.Delays))
 	}
 	a := s.Anonymity
 	if a == nil {
@@ -159,7 +202,7 @@ func nodes(s *summary.Summary) *Table {
 		if n.Role == summary.Relay {
 			row[1], row[6] = Mode(n.Covert), chart.Seconds(n.MaxDelay)
 			row[4] = fmt.Sprintf("%s (%s)", Percent(n.Loss), Percent(n.PlannedLoss))
-			row[5] = fmt.Sprintf("%s (%s)", chart.Seconds(n.MeanDelay), chart.Seconds(n.PlannedMeanDelay))
+			row[5] = fmt.Sprintf("%s (%s)", seconds(n.MeanDelay), seconds(n.PlannedMeanDelay))
 		}
 		if n.Role == summary.Relay && n.Covert == 0 && n.PlannedMeanDelay > 0 {
 			row[1] = "mix"
@@ -175,13 +218,17 @@ func nodes(s *summary.Summary) *Table {
 }
 
 func flows(s *summary.Summary) *Table {
-	t := NewTable("flow", "sent", "delivered", "loss (plan)")
+	t := NewTable("flow", "sent", "delivered", "loss (plan)", "cells/s (plan)", "mean delay (plan)", "delay p50, p90, p99")
 	streams := slices.ContainsFunc(s.Flows, func(f summary.Flow) bool { return f.Stream != nil })
 	if streams {
 		t.Head = append(t.Head, "repaired", "residual loss", "goodput", "refused datagrams")
 	}
 	for _, f := range s.Flows {
-		row := []string{Path(f.Path), count(f.Sent), count(f.Delivered), fmt.Sprintf("%s (%s)", Percent(f.Loss), Percent(f.PlannedLoss))}
+		row := []string{Path(f.Path), count(f.Sent), count(f.Delivered), fmt.Sprintf("%s (%s)", Percent(f.Loss), Percent(f.PlannedLoss)), none, none, none}
+		if p := f.Pace; p != nil {
+			row[4], row[6] = fmt.Sprintf("%s (%s)", Rate(p.Rate.Measured), Rate(p.Rate.Planned)), percentiles(&p.Delays)
+			row[5] = fmt.Sprintf("%s (%s)", seconds(p.MeanDelay.Measured), seconds(p.MeanDelay.Planned))
+		}
 		if r := f.Stream; r != nil {
 			row = append(row, count(r.Repaired), Percent(r.ResidualLoss), Goodput(r.Goodput), count(r.Oversized+r.Overrun))
 		} else if streams {
@@ -218,29 +265,4 @@ func (t *Table) Cut(most int, where string) *Table {
 		t.Rows = append(t.Rows[:most], []string{fmt.Sprintf("and %d more in %s", more, where)})
 	}
 	return t
-}
-
-const mostPrinted = 24
-
-// PrintRun writes what the nodes and the flows did.
-func PrintRun(w io.Writer, s *summary.Summary) {
-	nodes(s).Cut(mostPrinted, "the report").Print(w)
-	flows(s).Cut(mostPrinted, "the report").Print(w)
-}
-
-// PrintChannels writes what the eavesdropper heard of each channel.
-func PrintChannels(w io.Writer, r *attacker.Result) {
-	channels(r).Cut(mostPrinted, "the report").Print(w)
-	links(r).Cut(mostPrinted, "the report").Print(w)
-}
-
-// PrintVerdict writes the planned and the measured results, and the verdict.
-func PrintVerdict(w io.Writer, s *summary.Summary) {
-	headline(s).Print(w)
-	if v := s.Verdict; v != nil {
-		fmt.Fprintf(w, "%s: %s\n", v.Result, v.Reason)
-		for _, line := range slices.Concat(v.Leaks, v.Missing, scope(s)) {
-			fmt.Fprintln(w, " ", line)
-		}
-	}
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/tally"
@@ -22,17 +24,16 @@ type Ledger struct {
 	// Heard[to][from] counts the datagrams that arrived. A simulation has none.
 	Heard []map[topology.ID]uint64
 
-	network *topology.Network
-	census  bool
-	// each is the length that a session should have.
-	each     time.Duration
+	network  *topology.Network
+	census   bool
 	sessions int
 	seconds  float64
 	relays   plan.Relays
 	lanes    []map[lane]float64 // by node, with the cells that each relays
 	flows    map[string]*flowTotal
-	// The sums weigh each session by its time or, in a census, by its prior.
-	weight, planned, measured, onAir, delay, waited float64
+	// These weigh each session by its time and, in a census, by its prior.
+	steady   steadyState
+	relaying []account // by node
 }
 
 // A lane is what the delay distribution of a queue depends on.
@@ -43,18 +44,21 @@ type lane struct {
 
 type flowTotal struct {
 	tally.Flow
-	path    topology.Path
-	planned plan.FlowRates
-	seconds float64
-	stream  bool
+	path   topology.Path
+	steady account
+	delays spread
+	// phased counts the sessions in which it crossed a periodic lane.
+	phased          int
+	seconds         float64
+	stream, untimed bool
 }
 
 // NewLedger returns an empty ledger. In a census, each session runs once.
-func NewLedger(network *topology.Network, census bool, each time.Duration) *Ledger {
+func NewLedger(network *topology.Network, census bool) *Ledger {
 	n := len(network.Nodes)
 	l := &Ledger{
 		Nodes: make([]tally.Tally, n), MaxDelays: make([]time.Duration, n),
-		network: network, census: census, each: each, relays: make(plan.Relays, n), flows: map[string]*flowTotal{},
+		network: network, census: census, relaying: make([]account, n), relays: make(plan.Relays, n), flows: map[string]*flowTotal{},
 	}
 	for range n {
 		l.lanes = append(l.lanes, map[lane]float64{})
@@ -62,10 +66,9 @@ func NewLedger(network *topology.Network, census bool, each time.Duration) *Ledg
 	return l
 }
 
-// Add enters a session that has ended, with the counts of each of its flows, and each
-// node's mean wait.
-func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow, waits []time.Duration) {
-	seconds, delivered := duration.Seconds(), 0.0
+// Add enters a session that has ended.
+func (l *Ledger) Add(o *plan.Outcome, c *Counts) {
+	seconds := c.Length.Seconds()
 	weight := seconds
 	if l.census {
 		weight *= l.network.Sessions[o.Session].Probability
@@ -80,34 +83,24 @@ func (l *Ledger) Add(o *plan.Outcome, duration time.Duration, flows []tally.Flow
 			}
 		}
 	}
-	for f, counts := range flows {
-		given := &o.Layout.Flows[f].Flow
-		key := topology.Observation{given.Path}.Key()
-		if l.flows[key] == nil {
-			l.flows[key] = &flowTotal{path: given.Path}
-		}
-		total := l.flows[key]
-		total.Add(counts)
-		total.seconds += seconds
-		total.planned.Sent += seconds * o.Flows[f].Sent
-		delay := l.network.Delay(given.Path)
-		for _, id := range given.Path.Relays() {
-			delay += waits[id]
-		}
-		l.waited += weight * delay.Seconds() / float64(len(flows))
-		total.planned.Delivered += max(seconds-o.Flows[f].Delay, 0) * o.Flows[f].Delivered // the session's end cuts off the rest
-		total.stream = total.stream || given.IsStream()
-		if filling := o.Filling(f, l.each); duration >= 2*filling {
-			delivered += float64(counts.Steady) / (duration - filling).Seconds()
-		} else {
-			delivered += float64(counts.Delivered) / seconds
+	periodic := slices.ContainsFunc(o.Layout.Lanes, func(l lanes.Lane) bool { return l.Schedule == schedule.Periodic })
+	for f := range c.Flows {
+		given := &o.Layout.Flows[f]
+		total := l.flow(&given.Flow)
+		total.Add(c.Flows[f].Whole)
+		if total.seconds, total.stream = total.seconds+seconds, total.stream || given.IsStream(); periodic && len(given.Legs) > 1 {
+			total.phased++
 		}
 	}
-	l.weight += weight
-	l.onAir += seconds * o.OnAir
-	l.delay += weight * o.MeanDelay()
-	l.planned += weight * o.SumRate
-	l.measured += weight * delivered
+	l.addSteady(o, c, weight)
+}
+
+func (l *Ledger) flow(given *topology.Flow) *flowTotal {
+	key := topology.Observation{given.Path}.Key()
+	if l.flows[key] == nil {
+		l.flows[key] = &flowTotal{path: given.Path}
+	}
+	return l.flows[key]
 }
 
 func ratio[T uint64 | float64](part, whole T) float64 {
@@ -121,7 +114,6 @@ func ratio[T uint64 | float64](part, whole T) float64 {
 func (l *Ledger) Summary() *Summary {
 	s := &Summary{
 		Sessions: l.sessions, Incomplete: l.Incomplete, Seconds: l.seconds, Nodes: map[string]Node{}, Flows: []Flow{}, Warnings: []string{},
-		SumRate: SumRate{Planned: ratio(l.planned, l.weight), Measured: ratio(l.measured, l.weight)},
 	}
 	var sources, relays, destinations topology.Set
 	for _, key := range slices.Sorted(maps.Keys(l.flows)) {
@@ -143,25 +135,26 @@ func (l *Ledger) Summary() *Summary {
 		case l.network.Cover.Has(id):
 			node.Role = Cover
 		}
-		s.OnAir.Measured += ratio(float64(node.Sent), l.seconds)
 		s.Nodes[l.network.Nodes[i].Name] = node
 	}
-	s.OnAir.Planned, s.MeanDelay = ratio(l.onAir, l.seconds), Comparison{ratio(l.delay, l.weight), ratio(l.waited, l.weight)}
-	s.Price = Comparison{ratio(s.OnAir.Planned, s.SumRate.Planned), ratio(s.OnAir.Measured, s.SumRate.Measured)}
+	l.steady.fill(s)
 	s.Warnings = append(append(s.Warnings, l.hostWarnings()...), l.lossWarnings()...)
 	return s
 }
 
 func (t *flowTotal) flow(network *topology.Network) Flow {
+	rate, loss, delay := t.steady.compare(delivered), t.steady.compare((*entry).Loss), t.steady.compare((*entry).delay)
+	if t.untimed {
+		delay.Measured = Missing
+	}
 	f := Flow{
-		Path: network.Names(t.path), Sent: t.Sent, Delivered: t.Delivered, Seconds: t.seconds,
-		Loss:        ratio(t.Sent-min(t.Delivered, t.Sent), t.Sent),
-		PlannedLoss: ratio(max(t.planned.Sent-t.planned.Delivered, 0), t.planned.Sent),
+		Path: network.Names(t.path), Sent: t.Sent, Delivered: t.Delivered, Seconds: t.seconds, Loss: loss.Measured, PlannedLoss: loss.Planned,
+		Pace: &Pace{Rate: rate, MeanDelay: delay, Delays: t.delays.percentiles(delay.Measured)},
 	}
 	if t.stream {
 		f.Stream = &Stream{
 			Decoded: t.Decoded, Repaired: t.Repaired, Lost: t.Lost, ResidualLoss: ratio(t.Lost, t.Decoded+t.Lost),
-			Goodput: float64(t.Bytes) / t.seconds, Oversized: t.Oversized, Overrun: t.Overrun, Unheard: t.Unheard, Strays: t.Strays,
+			Goodput: rate.Measured * Figure(ratio(t.Bytes, t.Delivered)), Oversized: t.Oversized, Overrun: t.Overrun, Unheard: t.Unheard, Strays: t.Strays,
 		}
 	}
 	return f
@@ -170,15 +163,18 @@ func (t *flowTotal) flow(network *topology.Network) Flow {
 func (l *Ledger) node(i int) Node {
 	t, planned := &l.Nodes[i], &l.relays[i]
 	c := &t.Counts
-	dropped := c[tally.DeadlineDrops] + c[tally.QueueDrops]
+	var loss, delay Comparison
+	if relaying := &l.relaying[i]; relaying.whole > 0 {
+		loss, delay = relaying.compare((*entry).Loss), relaying.compare((*entry).delay)
+	}
 	return Node{
 		Role: Unused, Covert: planned.Covert(), LinkDrops: c[tally.LinkDrops],
 		Sent: t.Sent(), Dummies: c[tally.Dummies], DataIn: c[tally.DataIn], Relayed: c[tally.Relayed], Delivered: c[tally.Delivered],
 		DeadlineDrops: c[tally.DeadlineDrops], QueueDrops: c[tally.QueueDrops], SessionDrops: c[tally.SessionDrops], SocketDrops: c[tally.SocketDrops],
 		Rejected: c[tally.BadSize] + c[tally.Stranger] + c[tally.Replayed] + c[tally.BadSeal], Unopened: c[tally.Unopened],
 		SkippedEpochs: c[tally.SkippedEpochs], LateSends: c[tally.LateSends],
-		Loss: ratio(dropped, dropped+c[tally.Relayed]), PlannedLoss: planned.Loss(),
-		MeanDelay: t.Delay.Mean().Seconds(), PlannedMeanDelay: planned.MeanDelay(), MaxDelay: l.MaxDelays[i].Seconds(),
+		Loss: loss.Measured, PlannedLoss: loss.Planned,
+		MeanDelay: delay.Measured, PlannedMeanDelay: delay.Planned, MaxDelay: l.MaxDelays[i].Seconds(),
 		LatenessMedian: t.Lateness.Quantile(0.5).Seconds(), LatenessP99: t.Lateness.Quantile(0.99).Seconds(),
 		Delays: l.delays(i),
 	}

@@ -17,14 +17,17 @@ func (l *Ledger) lossWarnings() (warnings []string) {
 	named := map[string]bool{}
 	for _, key := range slices.Sorted(maps.Keys(l.flows)) {
 		total := l.flows[key]
-		f := total.flow(l.network)
 		// Losses come in bursts, so the noise is taken as that of counts, and not of a share.
-		if f.Loss-f.PlannedLoss < margin+4*math.Sqrt(2/float64(f.Sent+1)) {
+		loss, noise := total.steady.compare((*entry).Loss), 4*math.Sqrt(2/float64(total.Sent+1))
+		if total.phased > 0 { // a session's phases can decide between all and nothing
+			noise += 1 / math.Sqrt(float64(total.phased))
+		}
+		if !loss.Measured.Known() || float64(loss.Measured-loss.Planned) < margin+noise {
 			continue
 		}
 		if cause := l.worstPlace(total.path); !named[cause] && len(named) < mostNamed {
 			named[cause] = true
-			warnings = append(warnings, fmt.Sprintf("path %s lost %.0f %% of its cells, and the plan says %.0f %%: %s", l.network.List(total.path), 100*f.Loss, 100*f.PlannedLoss, cause))
+			warnings = append(warnings, fmt.Sprintf("path %s lost %.0f %% of its cells, and the plan says %.0f %%: %s", l.network.List(total.path), 100*loss.Measured, 100*loss.Planned, cause))
 		}
 	}
 	return warnings

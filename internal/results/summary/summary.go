@@ -22,18 +22,17 @@ type Summary struct {
 	// OnAir is the cells per second that all nodes send, and Price those for each delivered cell.
 	OnAir Comparison `json:"cells_on_air_per_s"`
 	Price Comparison `json:"price"`
-	// MeanDelay is from end to end. Measured adds up the relays' waits and the links' given delays.
+	// MeanDelay is from end to end.
 	MeanDelay Comparison `json:"mean_delay_s"`
+	// Loss and Delays are absent from runs before version 0.3, whose figures include the ends of the sessions.
+	Loss   *Comparison  `json:"loss,omitempty"`
+	Delays *Percentiles `json:"delay_percentiles_s,omitempty"`
+	// LeftOut says why figures are null.
+	LeftOut []string `json:"left_out,omitempty"`
 	// Anonymity is absent if the prior has one session.
 	Anonymity *Anonymity `json:"anonymity,omitempty"`
 	Verdict   *Verdict   `json:"verdict,omitempty"`
 	Warnings  []string   `json:"warnings"`
-}
-
-// A Comparison is a figure by the plan, for the sessions that were drawn, and by the run.
-type Comparison struct {
-	Planned  float64 `json:"planned"`
-	Measured float64 `json:"measured"`
 }
 
 // A Node counts cells, and not their fan-out copies.
@@ -60,10 +59,10 @@ type Node struct {
 	SkippedEpochs uint64 `json:"skipped_epochs"`
 	LateSends     uint64 `json:"late_sends"`
 
-	Loss             float64      `json:"loss"`
-	PlannedLoss      float64      `json:"planned_loss"`
-	MeanDelay        float64      `json:"mean_delay_s"`
-	PlannedMeanDelay float64      `json:"planned_mean_delay_s"`
+	Loss             Figure       `json:"loss"`
+	PlannedLoss      Figure       `json:"planned_loss"`
+	MeanDelay        Figure       `json:"mean_delay_s"`
+	PlannedMeanDelay Figure       `json:"planned_mean_delay_s"`
 	MaxDelay         float64      `json:"max_delay_s"`
 	LatenessMedian   float64      `json:"lateness_p50_s"`
 	LatenessP99      float64      `json:"lateness_p99_s"`
@@ -94,10 +93,19 @@ type Flow struct {
 	Sent        uint64  `json:"sent"`
 	Delivered   uint64  `json:"delivered"`
 	Seconds     float64 `json:"duration_s"`
-	Loss        float64 `json:"loss"`
-	PlannedLoss float64 `json:"planned_loss"`
+	Loss        Figure  `json:"loss"`
+	PlannedLoss Figure  `json:"planned_loss"`
+	// Pace is absent from runs before version 0.3.
+	*Pace
 	// Stream is present for a tunnel or a repaired flow.
 	Stream *Stream `json:"stream,omitempty"`
+}
+
+// Pace is how fast a flow's cells get through.
+type Pace struct {
+	Rate      Comparison  `json:"delivered_per_s"`
+	MeanDelay Comparison  `json:"mean_delay_s"`
+	Delays    Percentiles `json:"delay_percentiles_s"`
 }
 
 // A Stream says what reached the application.
@@ -106,7 +114,7 @@ type Stream struct {
 	Repaired     uint64  `json:"repaired"`
 	Lost         uint64  `json:"lost"`
 	ResidualLoss float64 `json:"residual_loss"`
-	Goodput      float64 `json:"goodput_bytes_per_s"`
+	Goodput      Figure  `json:"goodput_bytes_per_s"`
 	Oversized    uint64  `json:"oversized_datagrams"`
 	Overrun      uint64  `json:"overrun_datagrams"`
 	Unheard      uint64  `json:"unheard_datagrams"`
@@ -116,7 +124,6 @@ type Stream struct {
 // SumRate is in delivered data cells per second. Planned is for the sessions and
 // covert sets that were drawn, and Expected for the strategy as a whole.
 type SumRate struct {
-	Planned  float64 `json:"planned"`
-	Measured float64 `json:"measured"`
+	Comparison
 	Expected float64 `json:"expected"`
 }

@@ -28,10 +28,7 @@ type estimator struct {
 
 func newEstimator(j *Judgement) estimator {
 	cases := j.Result.Cases
-	e := estimator{entropy: theory.Entropy(j.Network.Prior()), repeats: 1}
-	for c, one := range cases.All {
-		e.planned -= one.Probability * math.Log2(cases.Certainty(c)) / e.entropy
-	}
+	e := estimator{entropy: theory.Entropy(j.Network.Prior()), planned: cases.Anonymity(), repeats: 1}
 	if !j.Facts.Census {
 		e.repeats = (1 + j.Network.Stay) / (1 - j.Network.Stay)
 	}

@@ -173,8 +173,8 @@ func TestCoverHidesAMesh(t *testing.T) {
 			t.Errorf("%s: planned %.3f and %+v, measured %+v and %+v", line, a.Planned, a.PlannedExposure, a.Estimate, a.Exposure)
 		}
 		s := r.Summary
-		for _, c := range []summary.Comparison{{Planned: s.SumRate.Planned, Measured: s.SumRate.Measured}, s.Price, s.MeanDelay} {
-			if math.Abs(c.Measured/c.Planned-1) > 0.04 {
+		for _, c := range []summary.Comparison{s.SumRate.Comparison, s.Price, s.MeanDelay} {
+			if !(math.Abs(float64(c.Measured/c.Planned-1)) <= 0.04) {
 				t.Errorf("%s: sum-rate %+v, price %+v, delay %+v", line, s.SumRate, s.Price, s.MeanDelay)
 			}
 		}

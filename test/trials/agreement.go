@@ -1,0 +1,80 @@
+package trials
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/results/summary"
+)
+
+// CheckPlan holds a plan to the constraints of its file, by other means than the planner's own check.
+func CheckPlan(t testing.TB, p *experiment.Planned) {
+	t.Helper()
+	const rounding = 1e-5
+	if alpha := plan.NewCases(p.Network, p.Plan.Strategy).Anonymity(); len(p.Sessions) > 1 && (alpha < p.Anonymity-rounding || math.Abs(alpha-p.Plan.Anonymity) > 1e-3) {
+		t.Errorf("the strategy has α = %.4f, the plan says %.4f, and the file asks for %g", alpha, p.Plan.Anonymity, p.Anonymity)
+	}
+	if math.Abs(p.Details.Delivered-p.Plan.SumRate) > 1e-3*p.Plan.SumRate {
+		t.Errorf("the flows deliver %.2f cells/s, and the plan says %.2f", p.Details.Delivered, p.Plan.SumRate)
+	}
+	for _, flow := range p.Details.Flows {
+		if loss := 1 - flow.Delivered/flow.Sent; p.MaxLoss > 0 && loss > p.MaxLoss+rounding {
+			t.Errorf("%s loses %.4f", p.List(flow.Path), loss)
+		}
+	}
+	for id, node := range p.Nodes {
+		if r := &p.Details.Relays[id]; r.Covert() == 1 && r.MeanDelay() > max(node.MeanDelay, node.LongestDeadline()).Seconds()+rounding {
+			t.Errorf("%s holds cells for %.5f s", node.Name, r.MeanDelay())
+		}
+	}
+}
+
+// Needs returns the shortest session for which every outcome of a plan has a steady state.
+func Needs(t testing.TB, p *experiment.Planned) (needs time.Duration) {
+	for e := experiment.New(p, experiment.Design{Count: 60}); ; {
+		o, err := e.Next()
+		if must(t, err); o == nil {
+			return needs
+		}
+		needs = max(needs, o.Windows(0).Needs)
+	}
+}
+
+// Room is what a run may differ from its plan by, beyond five standard errors.
+type Room struct {
+	// Share is of the figure. Delay is what the hosts add to a cell's way.
+	Share float64
+	Delay time.Duration
+}
+
+// CheckRun holds a run's figures to its plan's.
+func CheckRun(t testing.TB, p *experiment.Planned, s *summary.Summary, room Room) {
+	t.Helper()
+	for _, c := range []struct {
+		name string
+		summary.Comparison
+		more float64
+	}{
+		{"sum-rate", s.SumRate.Comparison, 0}, {"loss", *s.Loss, room.Share * float64(1-s.Loss.Planned)}, {"price", s.Price, 0},
+		{"on the air", s.OnAir, 0}, {"delay", s.MeanDelay, room.Delay.Seconds()},
+	} {
+		if !(math.Abs(float64(c.Measured-c.Planned)) <= 5*c.Error+room.Share*float64(c.Planned)+c.more) {
+			t.Errorf("%s: %.5g ± %.2g, and the plan says %.5g %q", c.name, c.Measured, c.Error, c.Planned, s.LeftOut)
+		}
+	}
+	v, a := s.Verdict, s.Anonymity
+	switch {
+	case slices.ContainsFunc(p.Details.Warnings, func(w string) bool { return strings.Contains(w, "pooled can leak") }):
+	case v.Result == summary.Leak:
+		t.Errorf("%s: %s %q", v.Result, v.Reason, v.Leaks)
+	case a == nil:
+	// The plan is for an attacker with all the time it needs. Ours may know less, but must then say so.
+	case a.Planned > a.High+(a.High-a.Low)/2+0.01, v.Result == summary.NoLeak && a.Planned < a.Low-(a.High-a.Low)/2-0.1:
+		t.Errorf("α: %+v, and the plan says %.3f; %s: %s", a.Estimate, a.Planned, v.Result, v.Reason)
+	}
+}
