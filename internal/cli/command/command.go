@@ -16,7 +16,7 @@ import (
 // Veilhop lists the commands.
 type Veilhop struct {
 	Init     Init     `cmd:"" help:"Write a commented network file to start from."`
-	Import   Import   `cmd:"" help:"Print a network file for a graph in GraphML, GML, DOT or a list of edges."`
+	Import   Import   `cmd:"" help:"Print a network file for a graph in GraphML, GML, DOT, JSON or a table."`
 	Plan     Plan     `cmd:"" help:"Choose the covert relays, and predict rates, losses and anonymity."`
 	Simulate Simulate `cmd:"" help:"Run a network in virtual time, and analyze it."`
 	Run      Run      `cmd:"" help:"Run a network as processes over UDP, and analyze it."`

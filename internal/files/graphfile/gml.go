@@ -12,12 +12,6 @@ import (
 	"golang.org/x/text/encoding/charmap"
 )
 
-// A gmlItem is a key with a value or a list.
-type gmlItem struct {
-	key, value string
-	list       []gmlItem
-}
-
 var gmlToken = regexp.MustCompile(`^(?:[\s\p{Zs}]|#[^\n]*)*("[^"]*"|[\[\]]|[^\s\p{Zs}\[\]"]+)?`)
 
 type gmlScanner struct {
@@ -36,40 +30,31 @@ func (s *gmlScanner) fail(problem string) error {
 	return fmt.Errorf("line %d: not valid GML: %s", 1+strings.Count(s.source[:s.at], "\n"), problem)
 }
 
-func (s *gmlScanner) list(depth int) (items []gmlItem, err error) {
+func (s *gmlScanner) list(depth int) (items []item, err error) {
 	for {
-		item := gmlItem{key: strings.ToLower(s.next())}
+		it := item{key: strings.ToLower(s.next())}
 		switch {
-		case item.key == "]" && depth > 0, item.key == "" && depth == 0 && s.at == len(s.source):
+		case it.key == "]" && depth > 0, it.key == "" && depth == 0 && s.at == len(s.source):
 			return items, nil
-		case item.key == "":
+		case it.key == "":
 			return nil, s.fail("a bracket or a quote is never closed")
-		case strings.ContainsAny(item.key, `[]"`):
-			return nil, s.fail(fmt.Sprintf("expected a key, and found %.40s", item.key))
+		case strings.ContainsAny(it.key, `[]"`):
+			return nil, s.fail(fmt.Sprintf("expected a key, and found %.40s", it.key))
 		}
 		switch value := s.next(); {
 		case value == "" || value == "]":
-			return nil, s.fail(fmt.Sprintf("%.40s has no value", item.key))
+			return nil, s.fail(fmt.Sprintf("%.40s has no value", it.key))
 		case value != "[":
-			item.value = html.UnescapeString(strings.Trim(value, `"`))
+			it.value = html.UnescapeString(strings.Trim(value, `"`))
 		case depth == maxDepth:
 			return nil, s.fail(fmt.Sprintf("lists are nested deeper than the limit of %d", maxDepth))
 		default:
-			if item.list, err = s.list(depth + 1); err != nil {
+			if it.list, err = s.list(depth + 1); err != nil {
 				return nil, err
 			}
 		}
-		items = append(items, item)
+		items = append(items, it)
 	}
-}
-
-func valueOf(items []gmlItem, key string) string {
-	for _, item := range items {
-		if item.key == key {
-			return item.value
-		}
-	}
-	return ""
 }
 
 func (g *Graph) readGML(source string) (err error) {
@@ -82,27 +67,28 @@ func (g *Graph) readGML(source string) (err error) {
 	if err != nil {
 		return err
 	}
-	top = slices.DeleteFunc(top, func(item gmlItem) bool { return item.key != "graph" })
+	top = slices.DeleteFunc(top, func(it item) bool { return it.key != "graph" })
 	if len(top) != 1 {
 		return errors.New("a GML file must have one graph [ ... ]")
 	}
-	directed := valueOf(top[0].list, "directed") == "1"
-	for _, item := range top[0].list {
-		switch item.key {
+	directed := isTrue(valueOf(top[0].list, "directed"))
+	g.saidBy = "the graph's directed"
+	g.own.add(top[0].list, "node", "edge", "directed", "multigraph")
+	for _, it := range top[0].list {
+		switch it.key {
 		case "edge":
-			g.edges = append(g.edges, edge{valueOf(item.list, "source"), valueOf(item.list, "target"), directed})
+			e := edge{from: valueOf(it.list, "source"), to: valueOf(it.list, "target"), directed: directed}
+			e.add(it.list, "source", "target")
+			g.edges = append(g.edges, e)
 		case "node":
-			v, err := g.declare(valueOf(item.list, "id"))
+			v, err := g.declare(valueOf(it.list, "id"))
 			if err != nil {
 				return err
 			}
-			for _, attribute := range item.list {
-				if v.set(attribute.key, attribute.value); attribute.key == "graphics" {
-					v.set("x", valueOf(attribute.list, "x"))
-					v.set("y", valueOf(attribute.list, "y"))
-				}
-			}
+			v.add(it.list, "id")
 		}
 	}
 	return nil
 }
+
+func isTrue(value string) bool { return value == "1" || strings.EqualFold(value, "true") }

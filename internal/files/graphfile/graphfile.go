@@ -1,19 +1,14 @@
-// Package graphfile turns GraphML, GML, DOT and edge lists into network files.
+// Package graphfile turns graphs, in the formats of other tools, into network files. It reads a
+// file as its author meant it, or refuses it with the option that settles the doubt.
 package graphfile
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
-	"io"
-	"math"
-	"os"
-	"path/filepath"
-	"regexp"
-	"strconv"
-	"strings"
+	"slices"
 
-	"github.com/veilhop/veilhop/internal/files/text"
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -22,124 +17,118 @@ const (
 	maxSize  = 32 << 20
 	maxEdges = 200_000
 	maxDepth = 64
+	// maxAttributes is for one node or edge, and maxValues for all in a file.
+	maxAttributes, maxValues = 256, 4_000_000
 )
+
+// Options settle what a file leaves open. The zero value decides by the content.
+type Options struct {
+	// Format is one of Formats.
+	Format string
+	// Directed, if set, overrides the file.
+	Directed *bool
+	// Delay, Jitter and Loss are an attribute of the edges, with an optional unit, as in latency:ms, or none.
+	Delay, Jitter, Loss string
+	// Coordinates is degrees or drawing.
+	Coordinates string
+	// Separator, Header and Columns are for tables. Columns names or numbers those of an edge's ends.
+	Separator string
+	Header    *bool
+	Columns   []string
+	// FoldCase makes one node of ids that differ only in case.
+	FoldCase bool
+}
 
 // A Graph is what a file says, before anything is tidied.
 type Graph struct {
-	vertices []*vertex
-	index    map[string]int
-	edges    []edge
+	Options
+	// format names what was read, and saidBy where the file gives its direction, if it does.
+	format, saidBy string
+	own            attributes
+	vertices       []*vertex
+	index          map[string]int
+	edges          []edge
+	// demands is nil unless there is a traffic matrix.
+	demands []demand
+	notes   []string
+	// respelled holds the ids that were taken for another spelling of a known one.
+	respelled []string
 }
 
 type vertex struct {
-	id, label string
-	// A coordinate is NaN if the file has none. Y grows upwards.
-	longitude, latitude, x, y float64
+	id string
+	attributes
 }
 
 type edge struct {
 	from, to string
 	directed bool
+	attributes
 }
 
 var errTooMany = fmt.Errorf("the graph has more than the limit of %d nodes or %d edges", topology.MaxNodes, maxEdges)
 
+func (g *Graph) say(format string, args ...any) {
+	g.notes = append(g.notes, fmt.Sprintf(format, args...))
+}
+
+// keyOf is the same for all spellings of an id.
+func (g *Graph) keyOf(id string) string {
+	if id = norm.NFC.String(id); g.FoldCase {
+		return cases.Fold().String(id)
+	}
+	return id
+}
+
 // vertex returns the vertex with an id, which it adds if it is new.
 func (g *Graph) vertex(id string) *vertex {
-	if _, known := g.index[id]; !known {
-		nan := math.NaN()
-		g.index[id], g.vertices = len(g.vertices), append(g.vertices, &vertex{id, "", nan, nan, nan, nan})
+	i, known := g.index[g.keyOf(id)]
+	if !known {
+		i, g.index[g.keyOf(id)], g.vertices = len(g.vertices), len(g.vertices), append(g.vertices, &vertex{id: id})
+	} else if g.vertices[i].id != id && len(g.respelled) < topology.MaxNodes && !slices.Contains(g.respelled, id) {
+		g.respelled = append(g.respelled, id)
 	}
-	return g.vertices[g.index[id]]
-}
-
-// set takes an attribute, if it is one that matters.
-func (v *vertex) set(key, value string) {
-	number, err := strconv.ParseFloat(strings.TrimSpace(value), 64)
-	if err != nil || math.IsInf(number, 0) || math.Abs(number) > 1e9 {
-		number = math.NaN()
-	}
-	switch strings.ToLower(key) {
-	case "label":
-		v.label = value
-	case "name":
-		if v.label == "" {
-			v.label = value
-		}
-	case "longitude", "lon", "lng", "long":
-		v.longitude = number
-	case "latitude", "lat":
-		v.latitude = number
-	case "x":
-		v.x = number
-	case "y":
-		v.y = number
-	}
-}
-
-// Load reads the graph at path. It tells the format by the content.
-func Load(path string) (*Graph, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	g, err := Read(file, filepath.Ext(path))
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return g, nil
-}
-
-var (
-	gmlStart = regexp.MustCompile(`(?i)^(?:\s|#[^\n]*\n|\w+[ \t]+(?:"[^"]*"|[\d.]+)\s)*graph\s*\[`)
-	dotStart = regexp.MustCompile(`(?is)^(?:\s|(?:#|//)[^\n]*\n|/\*.*?\*/)*(?:strict\s+)?(?:di)?graph(?:\s+(?:"[^"]*"|[^\s{]+))?\s*\{`)
-)
-
-// Read is Load for an open file. The extension decides only if the content does not.
-func Read(r io.Reader, extension string) (*Graph, error) {
-	data, err := io.ReadAll(io.LimitReader(text.NewReader(r), maxSize+1))
-	switch {
-	case err != nil:
-		return nil, err
-	case len(data) > maxSize:
-		return nil, fmt.Errorf("the file is larger than the limit of %d MiB", maxSize>>20)
-	case bytes.IndexByte(data, 0) >= 0:
-		return nil, errors.New("this is not text; unpack it, or export it as GraphML, GML, DOT or an edge list")
-	}
-	source := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(string(data), "\x1a"))
-	g := &Graph{index: map[string]int{}}
-	switch start, extension := strings.TrimSpace(source), strings.ToLower(extension); {
-	case strings.HasPrefix(start, "<"):
-		err = g.readGraphML(source)
-	case dotStart.MatchString(source):
-		err = g.readDOT(source)
-	case gmlStart.MatchString(source) || extension == ".gml":
-		err = g.readGML(source)
-	case extension == ".dot" || extension == ".gv":
-		err = g.readDOT(source)
-	case strings.HasPrefix(start, "{") || strings.HasPrefix(start, "*"):
-		err = errors.New("this looks like JSON or Pajek; export it as GraphML, GML, DOT or an edge list")
-	default:
-		err = g.readEdgeList(source)
-	}
-	if err == nil && (len(g.vertices) > topology.MaxNodes || len(g.edges) > maxEdges) {
-		err = errTooMany
-	}
-	for i := 0; err == nil && i < len(g.edges); i++ {
-		for _, id := range [...]string{g.edges[i].from, g.edges[i].to} {
-			if _, known := g.index[id]; !known {
-				err = fmt.Errorf("edge %d names the node %q, which the file does not declare", i+1, id)
-			}
-		}
-	}
-	return g, err
+	return g.vertices[i]
 }
 
 // declare adds a vertex that must be new.
 func (g *Graph) declare(id string) (*vertex, error) {
-	if _, known := g.index[id]; known || id == "" {
-		return nil, fmt.Errorf("each node needs an id of its own, and %q is none", id)
+	if _, known := g.index[g.keyOf(id)]; known || id == "" {
+		return nil, fmt.Errorf("each node needs an id of its own, and %.70q is none", id)
 	}
 	return g.vertex(id), nil
+}
+
+// join adds an edge, and its ends if they are new.
+func (g *Graph) join(from, to string, directed bool, a attributes) error {
+	if g.edges = append(g.edges, edge{g.vertex(from).id, g.vertex(to).id, directed, a}); len(g.edges) > maxEdges || len(g.vertices) > topology.MaxNodes {
+		return errTooMany
+	}
+	return nil
+}
+
+// ends returns the indexes of an edge's vertices.
+func (g *Graph) ends(e *edge) (from, to int) { return g.index[g.keyOf(e.from)], g.index[g.keyOf(e.to)] }
+
+// check comes after any reader.
+func (g *Graph) check() error {
+	if len(g.vertices) > topology.MaxNodes || len(g.edges) > maxEdges {
+		return errTooMany
+	}
+	values := 0
+	for i, e := range g.edges {
+		for _, id := range [...]string{e.from, e.to} {
+			if _, known := g.index[g.keyOf(id)]; !known {
+				return fmt.Errorf("edge %d names the node %.70q, which the file does not declare", i+1, id)
+			}
+		}
+		if values += len(e.attributes); values > maxValues {
+			return fmt.Errorf("the edges have more than the limit of %d attributes in all", maxValues)
+		}
+	}
+	if slices.ContainsFunc(g.edges, func(e edge) bool { return len(e.attributes) > maxAttributes }) || len(g.own) > maxAttributes ||
+		slices.ContainsFunc(g.vertices, func(v *vertex) bool { return len(v.attributes) > maxAttributes }) {
+		return fmt.Errorf("a node, an edge or the graph has more than the limit of %d attributes", maxAttributes)
+	}
+	return nil
 }

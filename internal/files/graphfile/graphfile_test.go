@@ -10,17 +10,17 @@ import (
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-func imported(source string) (file []byte, changes []string, err error) {
-	g, err := graphfile.Read(strings.NewReader(source), "")
+func imported(source string, options ...graphfile.Options) (file []byte, changes []string, err error) {
+	g, err := graphfile.Read(strings.NewReader(source), "", append(options, graphfile.Options{})[0])
 	if err != nil {
 		return nil, nil, err
 	}
 	return g.NetworkFile("g", graphfile.Settings{Rate: 200, Deadline: 20 * time.Millisecond})
 }
 
-func network(t *testing.T, source string) (*netfile.File, string) {
+func network(t *testing.T, source string, options ...graphfile.Options) (*netfile.File, string) {
 	t.Helper()
-	file, changes, err := imported(source)
+	file, changes, err := imported(source, options...)
 	if err != nil {
 		t.Fatalf("%.40q: %v", source, err)
 	}
@@ -39,6 +39,15 @@ var forms = []string{
 	"\ufeffId;Target;Source\r\n1;Zürich;New York\r\n;;\r\n2;No;New York\r\n",
 	"# remark\nZürich \"New York\" {'weight': 1, 'x': 2}\n\"New York\" No 2.5\n",
 	"Zürich\tNew York\nNew York\tNo",
+	`{"directed": false, "nodes": [{"id": "Zürich"}, {"id": 7, "name": "New York"}, {"id": "No"}], "edges": [{"source": "Zürich", "target": 7}, {"source": 7, "target": "No"}]}`,
+	`{"nodes": [{"name": "Zürich"}, {"name": "New York"}, {"name": "No"}], "links": [{"source": 0, "target": 1}, {"source": 1, "target": 2}]}`,
+	`{"type": "NetworkGraph", "nodes": [{"id": "10.0.0.1", "label": "Zürich"}, {"id": "New York"}, {"id": "No"}], "links": [{"source": "10.0.0.1", "target": "New York", "cost": 1}, {"source": "No", "target": "New York", "cost": 1}]}`,
+	`graph { "Zü" + "rich" -- "New " +
+	 "York" -- No // "x" +
+	}`,
+	"Zu\u0308rich,,New York\nNew York,,No\nZürich,,New York\n",
+	"from,to,remark\nZürich,\"New\nYork\",\"one\n# two\"\nNo,\"New\nYork\",\n",
+	",Zürich,New York,No\nZürich,0,1,0\nNew York,1,0,2.5\nNo,0,2.5,0\n",
 }
 
 func TestEveryFormGivesTheSameNetwork(t *testing.T) {
@@ -66,12 +75,31 @@ func TestChangesAreNamed(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for source, want := range map[string]string{
-		"":                                   "no edge",
-		"New York Boston\n":                  "line 1 has 3 words",
-		"a,b\nc,d\ne\n":                      "line 3: an edge needs two names",
-		"a \xfc\n":                           "line 1 is in a legacy encoding",
-		"graph [\nnode [id 1]":               "line 2: not valid GML",
-		"graph { a -- }":                     "not valid DOT",
+		"":                                       "no edge",
+		"New York Boston\n":                      "line 1 has 3 words",
+		"a,b\nc,d\ne\n":                          "line 3: an edge needs two names",
+		"a \xfc\n":                               "line 1 is in a legacy encoding",
+		"graph [\nnode [id 1]":                   "line 2: not valid GML",
+		"graph { a -- }":                         "not valid DOT",
+		"a;b;c;d\nb;c\nd;e\n":                    "--format adjacency",
+		"0 1 2\n1 2\n":                           "--format adjacency",
+		"0 1 2\n5 0 3\n1 2 0\n":                  "--format matrix",
+		"city,twin\na,b\nb,c\n":                  "--no-header",
+		"a b\nstart end\nc d\n":                  "--no-header",
+		"a,b c\n":                                "--separator",
+		"# a\nb 1\n# b\nc 2\n":                   "LGL",
+		"%%MatrixMarket matrix\n3 3 2\n1 2\n":    "Matrix Market",
+		`{"elements": {}}`:                       "Cytoscape",
+		"{\n\"nodes\": [,]}":                     "line 2: not valid JSON",
+		"a b {'delay': 5}":                       "--delay delay:ms",
+		"a b {'length': 5}":                      "--delay length:km",
+		"a b {'loss': 0.5}":                      "--loss loss:percent",
+		"a b {'delay': '3 s'}":                   "no delay of up to 2 s",
+		"a b {'delay': '3 parsec'}":              "not known",
+		"u;v;delay_ms\na;b;1,500":                "separator of thousands",
+		"a b {'delay': '1ms', 'latency': '2ms'}": "choose one with --delay",
+		strings.Repeat(`{"a":`, 100):             "nested deeper",
+		"graph {{" + strings.Repeat("a b ", 400) + "} -- {" + strings.Repeat("c d ", 400) + "}}": "more than the limit",
 		"<gexf/>":                            "this XML is gexf",
 		"graph [ edge [source 1 target 2] ]": "does not declare",
 		"graph [ node [id 1] node [id 1] ]":  "an id of its own",
@@ -86,9 +114,15 @@ func FuzzImport(f *testing.F) {
 	for _, source := range forms {
 		f.Add(source)
 	}
+	for _, c := range readings {
+		f.Add(c.source)
+	}
 	f.Fuzz(func(t *testing.T, source string) {
 		if _, _, err := imported(source); err != nil && strings.Contains(err.Error(), "not valid YAML") {
 			t.Errorf("a name broke out of its quotes: %v", err)
+		}
+		if g, err := graphfile.Read(strings.NewReader("a b\nb c"), "", graphfile.Options{}); err == nil && g.ReadDemands(strings.NewReader(source)) == nil {
+			_, _, _ = g.NetworkFile("g", graphfile.Settings{Rate: 1, Deadline: time.Second}) // only a crash is wrong
 		}
 	})
 }

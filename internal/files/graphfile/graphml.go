@@ -6,32 +6,39 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/net/html/charset"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 type graphML struct {
 	XMLName xml.Name
 	Keys    []struct {
-		ID   string `xml:"id,attr"`
-		Name string `xml:"attr.name,attr"`
+		ID      string `xml:"id,attr"`
+		Name    string `xml:"attr.name,attr"`
+		For     string `xml:"for,attr"`
+		Default string `xml:"default"`
 	} `xml:"key"`
 	Graphs []xmlGraph `xml:"graph"`
 }
 
 type xmlGraph struct {
-	EdgeDefault string `xml:"edgedefault,attr"`
+	EdgeDefault string    `xml:"edgedefault,attr"`
+	Data        []xmlData `xml:"data"`
 	Nodes       []struct {
 		ID     string     `xml:"id,attr"`
 		Data   []xmlData  `xml:"data"`
 		Graphs []xmlGraph `xml:"graph"`
 	} `xml:"node"`
 	Edges []struct {
-		Source   string `xml:"source,attr"`
-		Target   string `xml:"target,attr"`
-		Directed string `xml:"directed,attr"`
+		Source   string    `xml:"source,attr"`
+		Target   string    `xml:"target,attr"`
+		Directed string    `xml:"directed,attr"`
+		Data     []xmlData `xml:"data"`
 	} `xml:"edge"`
 	Hyperedges []struct{} `xml:"hyperedge"`
 }
@@ -65,14 +72,48 @@ func (g *Graph) readGraphML(source string) error {
 	} else if len(file.Graphs) != 1 {
 		return fmt.Errorf("the file has %d graphs, and must have one", len(file.Graphs))
 	}
-	names := map[string]string{}
+	keys := xmlKeys{names: map[string]string{}}
 	for _, key := range file.Keys {
-		names[key.ID] = key.Name
+		name := cmp.Or(key.Name, key.ID)
+		if keys.names[key.ID] = name; key.For != "edge" && key.For != "graph" {
+			keys.node.set(name, key.Default)
+		}
+		if key.For != "node" && key.For != "graph" {
+			keys.edge.set(name, key.Default)
+		}
 	}
-	return g.addXML(&file.Graphs[0], names)
+	if g.own = keys.read(nil, file.Graphs[0].Data); file.Graphs[0].EdgeDefault != "" {
+		g.saidBy = "edgedefault"
+	}
+	return g.addXML(&file.Graphs[0], &keys)
 }
 
-func (g *Graph) addXML(graph *xmlGraph, names map[string]string) error {
+// xmlKeys hold the name of each key's id, and the defaults.
+type xmlKeys struct {
+	names      map[string]string
+	node, edge attributes
+}
+
+func (k *xmlKeys) read(defaults attributes, all []xmlData) attributes {
+	a := slices.Clone(defaults)
+	for _, data := range all {
+		a.set(cmp.Or(k.names[data.Key], data.Key), data.Value)
+		for _, shape := range data.Shapes {
+			if len(shape.Labels) > 0 && a.get("name") == "" {
+				a.set("name", shape.Labels[0])
+			}
+			if shape.Geometry != nil {
+				a.set("pos", fmt.Sprint(shape.Geometry.X, ",", -shape.Geometry.Y))
+			}
+		}
+	}
+	return a
+}
+
+func (g *Graph) addXML(graph *xmlGraph, keys *xmlKeys) error {
+	if len(g.edges)+len(graph.Edges) > maxEdges || len(g.vertices)+len(graph.Nodes) > topology.MaxNodes || len(keys.edge)*len(graph.Edges) > maxValues {
+		return errTooMany
+	}
 	if len(graph.Hyperedges) > 0 {
 		return errors.New("the graph has hyperedges; replace each by plain edges")
 	}
@@ -81,25 +122,15 @@ func (g *Graph) addXML(graph *xmlGraph, names map[string]string) error {
 		if err != nil {
 			return err
 		}
-		for _, data := range node.Data {
-			v.set(cmp.Or(names[data.Key], data.Key), data.Value)
-			for _, shape := range data.Shapes {
-				if len(shape.Labels) > 0 {
-					v.set("name", shape.Labels[0])
-				}
-				if shape.Geometry != nil {
-					v.x, v.y = shape.Geometry.X, -shape.Geometry.Y
-				}
-			}
-		}
+		v.attributes = keys.read(keys.node, node.Data)
 		for i := range node.Graphs {
-			if err := g.addXML(&node.Graphs[i], names); err != nil {
+			if err := g.addXML(&node.Graphs[i], keys); err != nil {
 				return err
 			}
 		}
 	}
 	for _, e := range graph.Edges {
-		g.edges = append(g.edges, edge{e.Source, e.Target, e.Directed == "true" || e.Directed == "" && graph.EdgeDefault == "directed"})
+		g.edges = append(g.edges, edge{e.Source, e.Target, isTrue(e.Directed) || e.Directed == "" && graph.EdgeDefault == "directed", keys.read(keys.edge, e.Data)})
 	}
 	return nil
 }

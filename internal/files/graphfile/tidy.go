@@ -2,118 +2,158 @@ package graphfile
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"math"
 	"slices"
+	"strconv"
 	"strings"
-	"time"
-	"unicode"
 
 	"gonum.org/v1/gonum/graph/simple"
 	"gonum.org/v1/gonum/graph/topo"
 
-	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A tidy graph has distinct names, and neither loops nor parallel edges.
 type tidy struct {
-	*Graph
-	names      []string
-	neighbours [][]int // in the order of the vertices
-	twoWay     bool
+	Graph
+	nodeKeys, edgeKeys, ownKeys stock
+	names                       []string
+	places                      []place
+	degrees                     bool
+	neighbours                  [][]int // in the order of the vertices
+	links                       map[[2]int]topology.Link
+	amounts                     map[[2]int]float64
+	twoWay                      bool
 	// pairs is at least the number of ordered pairs that a path joins.
-	pairs   int
-	changes []string
+	pairs int
 }
 
-func (t *tidy) note(count int, format string, args ...any) {
-	if count > 0 {
-		t.changes = append(t.changes, fmt.Sprintf(format, append([]any{count}, args...)...))
+// count says something that begins with a number, unless that is zero.
+func (t *tidy) count(n int, format string, args ...any) {
+	if n > 0 {
+		t.say(format, append([]any{n}, args...)...)
 	}
 }
 
-func (g *Graph) tidy() *tidy {
-	t := &tidy{Graph: g, neighbours: make([][]int, len(g.vertices)), twoWay: true}
-	t.name()
-	loops, parallel, unplaced := 0, 0, 0
-	seen, joined := map[[2]int]bool{}, simple.NewUndirectedGraph()
-	add := func(from, to int) bool {
-		if seen[[2]int{from, to}] {
-			return false
-		}
-		seen[[2]int{from, to}], t.neighbours[from] = true, append(t.neighbours[from], to)
-		return true
+func (g *Graph) tidy() (*tidy, error) {
+	t := &tidy{Graph: *g, neighbours: make([][]int, len(g.vertices)), links: map[[2]int]topology.Link{}, twoWay: true}
+	t.edges, t.notes = slices.Clone(g.edges), slices.Clone(g.notes)
+	for _, v := range g.vertices {
+		t.nodeKeys.note(v.attributes)
 	}
 	for _, e := range g.edges {
-		from, to := g.index[e.from], g.index[e.to]
+		t.edgeKeys.note(e.attributes)
+	}
+	t.ownKeys.note(g.own)
+	if t.nodeKeys.use("label"); slices.ContainsFunc(g.vertices, func(v *vertex) bool { return v.get("label") == "" }) {
+		t.nodeKeys.use("name")
+	}
+	t.names = g.uniqueNames(t.count)
+	t.direct()
+	links, err := t.readLinks()
+	if err != nil {
+		return nil, err
+	}
+	if t.connect(links); t.pairs == 0 {
+		return nil, errors.New("the graph has no edge between two nodes")
+	}
+	if t.amounts, err = t.tidyDemands(); err != nil {
+		return nil, err
+	}
+	for i, s := range [...]stock{t.edgeKeys, t.nodeKeys, t.ownKeys} {
+		if unused := s.unused(); len(unused) > 0 {
+			t.say("unused attributes of the %s: %s", [...]string{"edges", "nodes", "graph"}[i], list(unused, [...]int{32, 32, 6}[i]))
+		}
+	}
+	t.notes = slices.Insert(t.notes, 0, t.heading())
+	return t, nil
+}
+
+// direct lets an edge say its own direction, as Gephi's do, and the option override all.
+func (t *tidy) direct() {
+	for i := range t.edges {
+		e := &t.edges[i]
+		if kind := strings.ToLower(e.get("type")); kind == "directed" || kind == "undirected" || kind == "mutual" {
+			e.directed, t.saidBy = kind == "directed", "the edges' type"
+			t.edgeKeys.use("type")
+		} else if own, err := strconv.ParseBool(e.get("directed")); err == nil {
+			e.directed, t.saidBy = own, "the edges' directed"
+			t.edgeKeys.use("directed")
+		}
+		if t.Directed != nil {
+			e.directed, t.saidBy = *t.Directed, "the option"
+		}
+	}
+}
+
+// connect keeps the quickest of parallel edges.
+func (t *tidy) connect(links []topology.Link) {
+	loops, parallel, differing, joined := 0, 0, 0, simple.NewUndirectedGraph()
+	add := func(from, to int, link topology.Link) bool {
+		known, seen := t.links[[2]int{from, to}]
+		if !seen {
+			t.neighbours[from] = append(t.neighbours[from], to)
+		} else if known != link {
+			differing++
+		}
+		if !seen || cmp.Or(cmp.Compare(link.Delay, known.Delay), cmp.Compare(link.Loss, known.Loss)) < 0 {
+			t.links[[2]int{from, to}] = link
+		}
+		return !seen
+	}
+	for i := range t.edges {
+		from, to := t.ends(&t.edges[i])
 		if from == to {
 			loops++
 			continue
 		}
-		if forth, back := add(from, to), !e.directed && add(to, from); !forth && !back {
+		if forth, back := add(from, to, links[i]), !t.edges[i].directed && add(to, from, links[i]); !forth && !back {
 			parallel++
-		} else if _, known := t.delay(from, to); !known {
-			unplaced++
 		}
 		joined.SetEdge(simple.Edge{F: simple.Node(from), T: simple.Node(to)})
 	}
 	for from, neighbours := range t.neighbours {
 		slices.Sort(neighbours)
-		t.twoWay = t.twoWay && !slices.ContainsFunc(neighbours, func(to int) bool { return !seen[[2]int{to, from}] })
+		t.twoWay = t.twoWay && !slices.ContainsFunc(neighbours, func(to int) bool { return !t.linked(to, from) })
 	}
 	components := topo.ConnectedComponents(joined)
 	for _, component := range components {
 		t.pairs += len(component) * (len(component) - 1)
 	}
-	t.note(parallel, "parallel edges merged: %d")
-	t.note(loops, "loops dropped: %d")
-	t.note(len(g.vertices)-joined.Nodes().Len(), "nodes without a link, which take part in no session: %d")
+	if t.count(parallel, "parallel edges merged: %d"); differing > 0 {
+		t.say("where parallel edges differ, the one with the least delay was kept")
+	}
+	t.count(loops, "loops dropped: %d")
+	t.count(len(t.vertices)-joined.Nodes().Len(), "nodes without a link, which take part in no session: %d")
 	if len(components) > 1 {
-		t.note(len(components), "separate components: %d; pairs that no path joins are left out")
+		t.count(len(components), "separate components: %d; pairs that no path joins are left out")
 	}
-	if slices.ContainsFunc(g.vertices, (*vertex).onEarth) {
-		t.note(unplaced, "links without a delay, because an end has no coordinates: %d")
-	}
-	if !t.twoWay {
-		t.changes = append(t.changes, "the graph is directed, so its links run one way; add two_way: true if they should not")
-	}
-	return t
 }
 
-func (t *tidy) name() {
-	const suffixRoom = 6
-	taken, altered := map[string]bool{}, 0
-	for _, v := range t.vertices {
-		given := cmp.Or(strings.TrimSpace(v.label), v.id)
-		name := strings.Join(strings.FieldsFunc(given, func(r rune) bool { return r == ' ' || r == unicode.ReplacementChar || !unicode.IsPrint(r) }), " ")
-		if name = cmp.Or(strings.TrimSpace(strings.ToValidUTF8(name[:min(len(name), netfile.MaxNameLength-suffixRoom)], "")), "node"); name != given {
-			altered++
-		}
-		t.names, taken[name] = append(t.names, name), true
-	}
-	var repeated []string
-	for i, name := range t.names {
-		if slices.Contains(t.names[:i], name) {
-			for n := 2; taken[t.names[i]]; n++ {
-				t.names[i] = fmt.Sprintf("%s-%d", name, n)
-			}
-			taken[t.names[i]], repeated = true, append(repeated, t.names[i])
-		}
-	}
-	t.note(altered, "labels shortened, or cleared of line breaks and extra spaces: %d")
-	t.note(len(repeated), "repeated labels numbered: %d, as in %s", strings.Join(repeated[:min(len(repeated), 3)], ", "))
+func (t *tidy) linked(from, to int) bool {
+	_, known := t.links[[2]int{from, to}]
+	return known
 }
 
-func (v *vertex) onEarth() bool { return math.Abs(v.latitude) <= 90 && math.Abs(v.longitude) <= 360 }
-
-// delay is that of light in fibre along the great circle.
-func (g *Graph) delay(from, to int) (time.Duration, bool) {
-	const radiusKm, perKm, radian = 6371, 5 * time.Microsecond, math.Pi / 180
-	a, b := g.vertices[from], g.vertices[to]
-	if !a.onEarth() || !b.onEarth() {
-		return 0, false
+// heading says what was read.
+func (t *tidy) heading() string {
+	oneWay := 0
+	for pair := range t.links {
+		if !t.linked(pair[1], pair[0]) {
+			oneWay++
+		}
 	}
-	north, east := math.Sin((b.latitude-a.latitude)*radian/2), math.Sin((b.longitude-a.longitude)*radian/2)
-	km := 2 * radiusKm * math.Asin(min(1, math.Sqrt(north*north+math.Cos(a.latitude*radian)*math.Cos(b.latitude*radian)*east*east)))
-	return time.Duration(km * float64(perKm)).Round(10 * time.Microsecond), true
+	links := fmt.Sprintf("%d one-way and %d two-way links", oneWay, (len(t.links)-oneWay)/2)
+	if oneWay == 0 {
+		links = fmt.Sprintf("%d two-way links", len(t.links)/2)
+	}
+	by := "the file gives no direction; --directed makes them one-way"
+	if t.saidBy != "" {
+		by = "by " + t.saidBy
+	}
+	if oneWay > 0 && t.Directed == nil {
+		by += "; --no-directed makes all two-way"
+	}
+	return fmt.Sprintf("read %s: %d nodes, %s (%s)", t.format, len(t.vertices), links, by)
 }

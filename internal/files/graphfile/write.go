@@ -3,9 +3,7 @@ package graphfile
 import (
 	"errors"
 	"fmt"
-	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -38,24 +36,20 @@ func quote(name string) string {
 	return strconv.Quote(name)
 }
 
-// NetworkFile returns a network file that has been checked, and what was changed on the way.
-func (g *Graph) NetworkFile(origin string, s Settings) (source []byte, changes []string, err error) {
-	t := g.tidy()
-	if t.pairs == 0 {
-		return nil, nil, errors.New("the graph has no edge between two nodes")
+// NetworkFile returns a network file that has been checked, and says what was read and changed.
+func (g *Graph) NetworkFile(origin string, s Settings) (source []byte, notes []string, err error) {
+	t, err := g.tidy()
+	if err != nil {
+		return nil, nil, err
 	}
-	sessions := "{pairs: 1}"
-	if t.pairs > topology.MaxSessions {
-		sessions = fmt.Sprintf("{pairs: 1, sample: %d, seed: 1}", sampled)
-		t.note(t.pairs, "ordered pairs: %d, which is over the limit of %d, so the prior is a sample", topology.MaxSessions)
-	}
+	sessions := t.sessions()
 	var b strings.Builder
-	fmt.Fprintf(&b, "# Imported from %s: %d nodes.\n", strconv.Quote(origin), len(t.names))
-	for _, change := range t.changes {
-		fmt.Fprintf(&b, "#   %s\n", change)
+	fmt.Fprintf(&b, "# Imported from %s.\n", strconv.Quote(origin))
+	for _, note := range t.notes {
+		fmt.Fprintf(&b, "#   %s\n", note)
 	}
 	fmt.Fprintf(&b, "version: 1\n\nrate: %g  # cells per second that a node may transmit\ndeadline: %v  # the longest that a relay may hold a cell\n\n", s.Rate, s.Deadline)
-	fmt.Fprintf(&b, "# The secret: one flow between a random ordered pair, by a path with the fewest hops.\nsessions: %s\n\n", sessions)
+	fmt.Fprintf(&b, "# The secret: one flow between a random ordered pair, by a path with the fewest hops.\nsessions:%s\n\n", sessions)
 	b.WriteString("# To hide it, let idle nodes send dummies, and have the planner choose covert relays.\n")
 	if s.Anonymity == nil {
 		b.WriteString("# cover: all\n# anonymity: 0.8\n\n")
@@ -65,11 +59,40 @@ func (g *Graph) NetworkFile(origin string, s Settings) (source []byte, changes [
 	t.writeLinks(&b)
 	t.writePositions(&b)
 	if b.Len() > text.MaxFileSize {
-		return nil, nil, errors.New("the network file would be larger than the limit of 1 MiB; import a graph with fewer edges")
-	} else if _, err := netfile.Parse("the network file", []byte(b.String())); err != nil {
+		return nil, nil, errors.New("the network file would be larger than the limit of 1 MiB; import a graph with fewer edges or demands")
+	}
+	file, err := netfile.Parse("the network file", []byte(b.String()))
+	if err != nil {
 		return nil, nil, err
 	}
-	return []byte(b.String()), t.changes, nil
+	if t.amounts != nil && !file.Sampled {
+		t.count(len(t.amounts)-len(file.Sessions), "demands that no path serves, which are left out: %d")
+	}
+	return []byte(b.String()), t.notes, nil
+}
+
+// sessions returns the value of that key.
+func (t *tidy) sessions() string {
+	if len(t.amounts) == 0 && t.pairs > topology.MaxSessions {
+		t.count(t.pairs, "ordered pairs: %d, which is over the limit of %d, so the prior is a sample", topology.MaxSessions)
+		return fmt.Sprintf(" {pairs: 1, sample: %d, seed: 1}", sampled)
+	} else if len(t.amounts) == 0 {
+		return " {pairs: 1}"
+	}
+	var b strings.Builder
+	b.WriteString("\n  pairs: 1\n  demands:  # a pair is as likely as its demand")
+	for from := range t.names {
+		var items []string
+		for to := range t.names {
+			if amount := t.amounts[[2]int{from, to}]; amount > 0 {
+				items = append(items, fmt.Sprintf("%s: %.10g", quote(t.names[to]), amount))
+			}
+		}
+		if len(items) > 0 {
+			fmt.Fprintf(&b, "\n    %s: {%s}", quote(t.names[from]), strings.Join(items, ", "))
+		}
+	}
+	return b.String()
 }
 
 func (t *tidy) writeLinks(b *strings.Builder) {
@@ -77,33 +100,37 @@ func (t *tidy) writeLinks(b *strings.Builder) {
 		b.WriteString("two_way: true  # a link that you add also runs the other way\n")
 	}
 	b.WriteString("# Who hears whom. Among equally short paths, the neighbour listed first wins.\n")
-	if slices.ContainsFunc(t.vertices, (*vertex).onEarth) {
-		b.WriteString("# Delays are 5 µs for each km of great circle.\n")
-	}
 	b.WriteString("links:\n")
 	for from, neighbours := range t.neighbours {
 		var items []string
 		for _, to := range neighbours {
-			item := quote(t.names[to])
-			if delay, _ := t.delay(from, to); delay > 0 {
-				item = fmt.Sprintf("{to: %s, delay: %gms}", item, float64(delay.Microseconds())/1e3)
-			}
-			items = append(items, item)
+			items = append(items, writeLink(quote(t.names[to]), t.links[[2]int{from, to}]))
 		}
 		fmt.Fprintf(b, "  %s: [%s]\n", quote(t.names[from]), strings.Join(items, ", "))
 	}
 }
 
-// writePositions prefers the earth's coordinates to a drawing's, and never mixes them.
-func (t *tidy) writePositions(b *strings.Builder) {
-	earth, head := slices.ContainsFunc(t.vertices, (*vertex).onEarth), "\n# Where the report draws each node: east and north.\nnodes:\n"
-	for i, v := range t.vertices {
-		x, y := v.x, v.y
-		if earth {
-			x, y = v.longitude, v.latitude
+func writeLink(to string, link topology.Link) string {
+	settings := ""
+	for i, d := range [...]time.Duration{link.Delay, link.Jitter} {
+		if d > 0 {
+			settings += fmt.Sprintf(", %s: %gms", [...]string{"delay", "jitter"}[i], float64(d.Microseconds())/1e3)
 		}
-		if !math.IsNaN(x+y) && earth == v.onEarth() {
-			fmt.Fprintf(b, "%s  %s: {position: [%.6g, %.6g]}\n", head, quote(t.names[i]), x, y)
+	}
+	if link.Loss > 0 {
+		settings += fmt.Sprintf(", loss: %.6g", link.Loss)
+	}
+	if settings == "" {
+		return to
+	}
+	return "{to: " + to + settings + "}"
+}
+
+func (t *tidy) writePositions(b *strings.Builder) {
+	head := "\n# Where the report draws each node: east and north.\nnodes:\n"
+	for i, p := range t.places {
+		if p.known() {
+			fmt.Fprintf(b, "%s  %s: {position: [%.6g, %.6g]}\n", head, quote(t.names[i]), p.x, p.y)
 			head = ""
 		}
 	}

@@ -18,7 +18,8 @@ const (
 	MaxNameLength = 64
 	// MaxNeighbours bounds the nodes that hear one node.
 	MaxNeighbours = 128
-	maxLinkDelay  = 2 * time.Second
+	// MaxLinkDelay also bounds the jitter.
+	MaxLinkDelay, MaxLinkLoss = 2 * time.Second, 0.9
 )
 
 // A listed link is one entry of a node's link list.
@@ -91,13 +92,13 @@ func (p *parser) addLink(l listed) bool {
 
 func (p *parser) parseLink(f fields, link topology.Link) topology.Link {
 	if f["delay"] != nil {
-		link.Delay = p.durationIn(f["delay"], "delay", 0, maxLinkDelay)
+		link.Delay = p.durationIn(f["delay"], "delay", 0, MaxLinkDelay)
 	}
 	if f["jitter"] != nil {
-		link.Jitter = p.durationIn(f["jitter"], "jitter", 0, maxLinkDelay)
+		link.Jitter = p.durationIn(f["jitter"], "jitter", 0, MaxLinkDelay)
 	}
 	if f["loss"] != nil {
-		link.Loss = p.number(f["loss"], "loss", 0, 0.9)
+		link.Loss = p.number(f["loss"], "loss", 0, MaxLinkLoss)
 	}
 	return link
 }

@@ -3,6 +3,7 @@ package netfile
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -58,7 +59,7 @@ func (p *parser) generate(spec *yaml.Node) (sessions []topology.Session, err err
 	if spec.Kind != yaml.MappingNode {
 		return n.Permutations()
 	}
-	f := p.fields(spec, "pairs", "among", "sample", "seed")
+	f := p.fields(spec, "pairs", "among", "sample", "seed", "demands")
 	if f["pairs"] == nil {
 		return nil, errors.New("pairs is missing: the number of flows in each session, as in {pairs: 1}")
 	}
@@ -69,6 +70,9 @@ func (p *parser) generate(spec *yaml.Node) (sessions []topology.Session, err err
 		for id := range n.Nodes {
 			pairs.Among = append(pairs.Among, topology.ID(id))
 		}
+	}
+	if f["demands"] != nil {
+		pairs.Demands = p.parseDemands(f["demands"])
 	}
 	if f["sample"] != nil {
 		pairs.Sample = p.whole(f["sample"], "sample", 1, topology.MaxSessions)
@@ -81,10 +85,34 @@ func (p *parser) generate(spec *yaml.Node) (sessions []topology.Session, err err
 	if p.err != nil {
 		return nil, nil
 	}
+	if joined := n.CountPairs(pairs); joined > 0 && joined < len(pairs.Demands) && f["among"] == nil {
+		p.warnings = append(p.warnings, fmt.Sprintf("no path serves %d of the %d demands, so they are left out", len(pairs.Demands)-joined, len(pairs.Demands)))
+	}
 	if sessions, n.Sampled, err = n.DrawPairs(pairs); n.Sampled {
 		p.warnings = append(p.warnings, fmt.Sprintf("the prior is a sample of %d sessions, and the attacker knows that sample: α is the share hidden among those, and says little about the whole prior", len(sessions)))
 	}
 	return sessions, err
+}
+
+// parseDemands leaves out those of zero.
+func (p *parser) parseDemands(n *yaml.Node) map[[2]topology.ID]float64 {
+	demands := map[[2]topology.ID]float64{}
+	for _, source := range p.entries(n) {
+		for _, target := range p.entries(source.value) {
+			pair, amount := [2]topology.ID{p.node(source.key, "demands"), p.node(target.key, "demands")}, p.number(target.value, "a demand", 0, 1e20)
+			if amount > 0 && pair[0] == pair[1] {
+				p.fail(target.key, "%s has a demand to itself", source.key.Value)
+			} else if amount > 0 {
+				demands[pair] = amount
+			}
+		}
+	}
+	if amounts := slices.Collect(maps.Values(demands)); len(amounts) == 0 {
+		p.fail(n, "demands needs some traffic, as in {A: {B: 3.5, C: 1}}")
+	} else if slices.Min(amounts) < 1e-15*slices.Max(amounts) {
+		p.fail(n, "the largest demand is over 1e15 times the smallest; leave out those that are next to nothing")
+	}
+	return demands
 }
 
 func (p *parser) parseSession(n, fec *yaml.Node) topology.Session {

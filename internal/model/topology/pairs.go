@@ -1,8 +1,10 @@
 package topology
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -12,12 +14,14 @@ import (
 // maxPaths bounds the paths in all sessions of a generated prior together.
 const maxPaths = 1_000_000
 
-// Pairs describes a prior of flows between uniformly drawn ordered pairs of nodes.
+// Pairs describes a prior of flows between ordered pairs of nodes.
 type Pairs struct {
 	// Flows is the number of distinct pairs in each session.
 	Flows int
 	// Among holds the nodes that start and end flows.
 	Among []ID
+	// Demands, unless nil, make a session as likely as the product of its pairs'. Other pairs never talk.
+	Demands map[[2]ID]float64
 	// Sample, if set, keeps only so many sessions, drawn with Seed.
 	Sample int
 	Seed   uint64
@@ -54,27 +58,31 @@ func (t *tree) pathTo(id ID) Path {
 }
 
 type pair struct {
-	from *tree
-	to   ID
-	path Path // made when a session first needs it
+	from   *tree
+	to     ID
+	demand float64
+	path   Path // made when a session first needs it
 }
 
-func (n *Network) joined(among []ID) (pairs []pair) {
-	for _, from := range among {
+func (n *Network) joined(p Pairs) (pairs []pair) {
+	for _, from := range p.Among {
 		t := n.treeFrom(from)
-		for _, to := range among {
-			if to != from && t.reached.Has(to) {
-				pairs = append(pairs, pair{from: t, to: to})
+		for _, to := range p.Among {
+			if demand := p.Demands[[2]ID{from, to}]; to != from && t.reached.Has(to) && (p.Demands == nil || demand > 0) {
+				pairs = append(pairs, pair{from: t, to: to, demand: cmp.Or(demand, 1)})
 			}
 		}
 	}
 	return pairs
 }
 
-// DrawPairs returns the equally likely sessions of a prior, and whether they are only
+// CountPairs returns the number of pairs that can talk.
+func (n *Network) CountPairs(p Pairs) int { return len(n.joined(p)) }
+
+// DrawPairs returns the sessions of a prior, and whether they are only
 // a sample of it. Pairs that no path joins are left out.
 func (n *Network) DrawPairs(p Pairs) (sessions []Session, sampled bool, err error) {
-	pairs := n.joined(p.Among)
+	pairs := n.joined(p)
 	if len(pairs) == 0 {
 		return nil, false, errors.New("no path joins any two of these nodes; add links, or two_way: true")
 	} else if p.Flows > len(pairs) {
@@ -98,16 +106,29 @@ func (n *Network) DrawPairs(p Pairs) (sessions []Session, sampled bool, err erro
 		if len(indexes) != p.Flows { // the generator overflows beyond half, so it listed the pairs left out
 			indexes = complement(indexes, len(pairs))
 		}
-		session := Session{Probability: 1 / float64(len(chosen))}
+		session := Session{}
 		for _, i := range indexes {
 			if pairs[i].path == nil {
 				pairs[i].path = pairs[i].from.pathTo(pairs[i].to)
 			}
-			session.Flows = append(session.Flows, Flow{Path: pairs[i].path})
+			session.Flows, session.Probability = append(session.Flows, Flow{Path: pairs[i].path}), session.Probability+math.Log(pairs[i].demand)
 		}
 		sessions = append(sessions, session)
 	}
+	normalize(sessions)
 	return sessions, sampled, nil
+}
+
+// normalize turns the logarithms of the sessions' weights into probabilities.
+func normalize(sessions []Session) {
+	highest, total := slices.MaxFunc(sessions, func(a, b Session) int { return cmp.Compare(a.Probability, b.Probability) }).Probability, 0.0
+	for i := range sessions {
+		sessions[i].Probability = max(math.Exp(sessions[i].Probability-highest), 1e-90)
+		total += sessions[i].Probability
+	}
+	for i := range sessions {
+		sessions[i].Probability /= total
+	}
 }
 
 func complement(indexes []int, n int) (others []int) {
