@@ -4,6 +4,7 @@
 //   - topology: nodes, links, sessions, and what an eavesdropper observes of one
 //   - schedule: the epochs of a lane
 //   - match: Bounded Greedy Match, and the mixes that it is compared with
+//   - prior: the law of the sessions
 //   - lanes: a session laid out as lanes, and their rates
 //   - steady: which cells of a session count for its figures
 //   - parallel: spreads work over the cores

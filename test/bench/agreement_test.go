@@ -31,8 +31,8 @@ func BenchmarkAgreement(b *testing.B) {
 		ran++
 		b.Run(fmt.Sprint(seed), func(b *testing.B) {
 			s := harness.StartRun(b, source, fmt.Sprint("--sessions=", sessions), fmt.Sprint("--duration=", max(600*time.Millisecond, 2*trials.Needs(b, p)))).Finish()
-			if trials.CheckRun(b, p, s, trials.Room{Share: 0.03, Delay: 500 * time.Microsecond}); b.Failed() {
-				b.Log(s.Warnings, "\n"+source)
+			if trials.CheckRun(b, p, s, trials.Room{Share: 0.03, Delay: 500 * time.Microsecond}) || b.Failed() {
+				b.Error(s.Warnings, "\n"+source)
 			}
 			b.ReportMetric(float64(s.SumRate.Measured/s.SumRate.Planned), "rate/plan")
 			b.ReportMetric(1e3*float64(s.MeanDelay.Measured-s.MeanDelay.Planned), "ms-beyond-plan")

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // Parse reads a network file, or fails the test.
@@ -135,3 +136,8 @@ cover: all
 covert: []
 schedule: periodic
 `
+
+// Draw returns a session with the file's own covert relays and cover.
+func Draw(n *topology.Network, session int) topology.Draw {
+	return topology.Draw{Entries: []int{session}, Choice: topology.Choice{Covert: n.Covert, Cover: n.Cover}}
+}

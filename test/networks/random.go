@@ -23,18 +23,24 @@ func Random(seed uint64) string {
 	g.line(4, "mix: "+g.mix())
 	g.line(3, "link: {"+g.link()+"}")
 	planned := g.IntN(3) == 0
-	if cover := "cover: " + g.pick("all", "all", "all", "["+relays[0]+"]"); planned || g.IntN(3) == 0 {
+	auto := planned && !latency && g.IntN(3) == 0
+	if cover := "cover: " + g.pick("all", "all", "all", "["+relays[0]+"]"); auto {
+		g.line(1, "cover: auto")
+	} else if planned || g.IntN(3) == 0 {
 		g.line(1, cover)
 	}
 	g.line(8, "epochs: pooled")
 	g.line(4, "allocation: fair")
 	g.line(6, "fec: "+g.pick("on", "{residual_loss: 0.01, latency: 400ms}"))
 	g.line(8, "stay: 0.5\nkeep_covert: "+g.pick("true", "false"))
-	if planned {
+	if auto {
+		g.line(1, g.pick("anonymity: 0.4", "anonymity: 0.8", "max_price: 6", "anonymity: 0.5\nmax_price: 12"))
+	} else if planned {
 		g.line(1, "anonymity: "+g.pick("0.3", "0.5", "0.7", "1")+"\nstrategy: "+g.pick("randomized", "randomized", "time_shared", "deterministic"))
 	} else {
 		g.line(1, "covert: "+g.pick("all", "all", "[]", "["+g.pick(relays...)+"]", "["+g.pick(relays...)+"]"))
 	}
+	g.line(6, "eavesdropper: {"+g.pick("hears: 2", "hears: 4, seed: 2", "corrupt: 1", "hears: 3, corrupt: 1, seed: 3")+"}")
 	own := []string{"rate: 150", "rate: 1000", "deadline: 7ms", "schedule: " + g.schedule(), "tick: 2ms", "mix: " + g.mix(), "priority: [" + sources[0] + "]",
 		"priority: [{order: [" + sources[0] + "]}, {order: [" + sources[len(sources)-1] + "]}]"}
 	g.line(2, fmt.Sprintf("nodes: {%s: {%s}, %s: {%s}}", relays[0], g.pick(own...), sources[0], g.pick("rate: 100", "rate: 600", "schedule: "+g.schedule(), "tick: off")))
@@ -83,7 +89,7 @@ func (g *generator) graph() (relays, sources []string) {
 		g.line(1, "two_way: true\nlinks: {A: [B], B: [C], C: [D], D: [E], E: [A]}\nsessions: {pairs: 1}")
 		return []string{"B", "C", "D"}, []string{"A", "C"}
 	case 4:
-		g.line(1, "two_way: true\nlinks: {A: [B], B: [C], C: [D]}\nsessions: {pairs: 2"+g.pick("", ", among: [A, B, D]", ", sample: 20")+"}")
+		g.line(1, "two_way: true\nlinks: {A: [B], B: [C], C: [D]}\nsessions: {pairs: 2"+g.pick("", ", among: [A, B, D]", ", sample: 20", ", listed: false", ", demands: {A: {C: 5, D: 1}, D: {A: 2, B: 1}, B: {D: 1}}")+"}")
 		return []string{"B", "C"}, []string{"A"}
 	}
 	g.line(1, "links: {S: [A, B], A: [C], B: [C], C: [D]}\nsessions: [{paths: [[S, A, C, D]], weight: "+g.pick("1", "9")+"}, {paths: [[S, B, C, D]]}, {paths: [[S, A, C, D], [S, B, C]]}]")

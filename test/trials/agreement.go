@@ -16,7 +16,13 @@ import (
 func CheckPlan(t testing.TB, p *experiment.Planned) {
 	t.Helper()
 	const rounding = 1e-5
-	if alpha := plan.NewCases(p.Network, p.Plan.Strategy).Anonymity(); len(p.Sessions) > 1 && (alpha < p.Anonymity-rounding || math.Abs(alpha-p.Plan.Anonymity) > 1e-3) {
+	if drawn := p.Plan.Drawn; drawn != nil {
+		if drawn.Anonymity.High < p.Anonymity-rounding || p.MaxPrice > 0 && drawn.Price.Low > p.MaxPrice {
+			t.Errorf("got %+v and %+v", drawn.Anonymity, drawn.Price)
+		}
+	} else if p.MaxPrice > 0 && p.Details.Price() > p.MaxPrice*(1+rounding) {
+		t.Errorf("the price is %.4f", p.Details.Price())
+	} else if alpha := plan.NewCases(p.Network, p.Plan.Strategy).Anonymity(); p.HasSecret() && (alpha < p.Anonymity-rounding || math.Abs(alpha-p.Plan.Anonymity) > 1e-3) {
 		t.Errorf("the strategy has α = %.4f, the plan says %.4f, and the file asks for %g", alpha, p.Plan.Anonymity, p.Anonymity)
 	}
 	if math.Abs(p.Details.Delivered-p.Plan.SumRate) > 1e-3*p.Plan.SumRate {
@@ -52,8 +58,8 @@ type Room struct {
 	Delay time.Duration
 }
 
-// CheckRun holds a run's figures to its plan's.
-func CheckRun(t testing.TB, p *experiment.Planned, s *summary.Summary, room Room) {
+// CheckRun holds a run's figures to its plan's. It reports a leak, which chance gives in one run of 500.
+func CheckRun(t testing.TB, p *experiment.Planned, s *summary.Summary, room Room) (leak bool) {
 	t.Helper()
 	for _, c := range []struct {
 		name string
@@ -63,6 +69,9 @@ func CheckRun(t testing.TB, p *experiment.Planned, s *summary.Summary, room Room
 		{"sum-rate", s.SumRate.Comparison, 0}, {"loss", *s.Loss, room.Share * float64(1-s.Loss.Planned)}, {"price", s.Price, 0},
 		{"on the air", s.OnAir, 0}, {"delay", s.MeanDelay, room.Delay.Seconds()},
 	} {
+		if c.name == "delay" && !c.Measured.Known() && strings.Contains(strings.Join(s.LeftOut, ""), "delivered any cell") {
+			continue
+		}
 		if !(math.Abs(float64(c.Measured-c.Planned)) <= 5*c.Error+room.Share*float64(c.Planned)+c.more) {
 			t.Errorf("%s: %.5g ± %.2g, and the plan says %.5g %q", c.name, c.Measured, c.Error, c.Planned, s.LeftOut)
 		}
@@ -71,10 +80,12 @@ func CheckRun(t testing.TB, p *experiment.Planned, s *summary.Summary, room Room
 	switch {
 	case slices.ContainsFunc(p.Details.Warnings, func(w string) bool { return strings.Contains(w, "pooled can leak") }):
 	case v.Result == summary.Leak:
-		t.Errorf("%s: %s %q", v.Result, v.Reason, v.Leaks)
+		t.Logf("%s: %s %q", v.Result, v.Reason, v.Leaks)
+		return true
 	case a == nil:
 	// The plan is for an attacker with all the time it needs. Ours may know less, but must then say so.
 	case a.Planned > a.High+(a.High-a.Low)/2+0.01, v.Result == summary.NoLeak && a.Planned < a.Low-(a.High-a.Low)/2-0.1:
 		t.Errorf("α: %+v, and the plan says %.3f; %s: %s", a.Estimate, a.Planned, v.Result, v.Reason)
 	}
+	return false
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
@@ -56,8 +55,8 @@ func Planted(meter *measure.Meter, leak measure.Leak, seed uint64) Fault {
 // AtRelays returns a copy of r in which each covert relay of the true paths has a fault, caused
 // by the node before it.
 func (r *Trial) AtRelays(t testing.TB, fault Fault) *Trial {
-	return r.edit(t, fault, func(d runfolder.Draw) (links []topology.Path) {
-		for _, flow := range r.Network.Sessions[d.Session].Flows {
+	return r.edit(t, fault, func(d topology.Draw) (links []topology.Path) {
+		for _, flow := range r.Network.Session(d.Entries).Flows {
 			for i, id := range flow.Path.Relays() {
 				if d.Covert.Has(id) {
 					links = append(links, flow.Path[i:i+2])
@@ -70,7 +69,7 @@ func (r *Trial) AtRelays(t testing.TB, fault Fault) *Trial {
 
 // Everywhere is like AtRelays, for every link in every session.
 func (r *Trial) Everywhere(t testing.TB, fault Fault) *Trial {
-	return r.edit(t, fault, func(runfolder.Draw) (links []topology.Path) {
+	return r.edit(t, fault, func(topology.Draw) (links []topology.Path) {
 		for from, node := range r.Network.Nodes {
 			for _, to := range node.Neighbours {
 				links = append(links, topology.Path{topology.ID(from), to})
@@ -80,7 +79,7 @@ func (r *Trial) Everywhere(t testing.TB, fault Fault) *Trial {
 	})
 }
 
-func (r *Trial) edit(t testing.TB, fault Fault, linksOf func(runfolder.Draw) []topology.Path) *Trial {
+func (r *Trial) edit(t testing.TB, fault Fault, linksOf func(topology.Draw) []topology.Path) *Trial {
 	draws, err := r.Truth.Resolve(r.Network)
 	must(t, err)
 	heard := traffic.New(r.Network, r.Facts)

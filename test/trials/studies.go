@@ -13,7 +13,6 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
 	"github.com/veilhop/veilhop/internal/model/schedule"
-	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/internal/results/verdict"
 )
@@ -63,12 +62,12 @@ func (r *Trial) Redrawn(t testing.TB, truths int) (values []float64) {
 	for seed := range uint64(truths) {
 		run.Draws = nil
 		for _, d := range actual {
-			alike, weights := cases.Alike[cases.All[cases.Find(d.Session, d.Covert)].Look], []float64(nil)
+			alike, weights := cases.Alike[cases.All[cases.Find(d)].Look], []float64(nil)
 			for _, c := range alike {
 				weights = append(weights, cases.All[c].Probability)
 			}
 			c := alike[schedule.Draw(weights, rng)]
-			run.Draws = append(run.Draws, runfolder.Draw{Session: cases.All[c].Session, Covert: cases.Covert(c)})
+			run.Draws = append(run.Draws, cases.Draw(c))
 		}
 		values = append(values, verdict.Test(run, seed).Verdict.P)
 	}

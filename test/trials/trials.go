@@ -95,7 +95,7 @@ func (r *Trial) Analyze(t testing.TB) verdict.Run {
 	for i := range r.Side {
 		run.Ear.Add(&r.Side[i])
 	}
-	run.Result, err = attacker.Run(heard, r.Facts, plan.NewCases(r.Network, strategy), Quiet)
+	run.Result, err = attacker.Run(heard, r.Network, r.Facts, strategy, Quiet)
 	must(t, err)
 	run.Draws, err = r.Truth.Resolve(r.Network)
 	must(t, err)

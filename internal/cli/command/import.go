@@ -15,7 +15,7 @@ type Import struct {
 	Graph     string        `arg:"" help:"GraphML, GML, DOT, node-link JSON, NetJSON, or a table of edges."`
 	Rate      float64       `default:"200" help:"Each node's cells per second."`
 	Deadline  time.Duration `default:"20ms" help:"How long a relay may hold a cell."`
-	Anonymity *float64      `placeholder:"0..1" help:"Ask for this anonymity, with cover from all nodes."`
+	Anonymity *float64      `placeholder:"0..1" help:"Ask for this anonymity, with the cover that it needs."`
 	Demands   string        `placeholder:"FILE" help:"A traffic matrix as CSV: rows of source, target and amount, or a square with names."`
 
 	Format      string   `enum:",graphml,gml,dot,json,edges,adjacency,matrix" default:"" help:"Read it as graphml, gml, dot, json, edges, adjacency (a node and its neighbours on each line) or matrix."`

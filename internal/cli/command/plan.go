@@ -2,13 +2,13 @@ package command
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 
 	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/report"
@@ -19,7 +19,7 @@ type Plan struct {
 	NetworkFile
 	JSON bool `name:"json" help:"Print JSON instead of tables."`
 	FullFlag
-	Out string `placeholder:"DIR" help:"Draw the network, R(α), and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
+	Out string `placeholder:"DIR" help:"Draw the network, R(α), the price of α, and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
 }
 
 // Run plans.
@@ -40,9 +40,7 @@ func (c *Plan) Run(ctx context.Context) error {
 	program.Warn(f.Warnings...)
 	switch {
 	case c.JSON:
-		encoder := json.NewEncoder(os.Stdout)
-		encoder.SetIndent("", "  ")
-		err = encoder.Encode(f)
+		err = f.WriteJSON(os.Stdout)
 	case c.Full:
 		f.PrintFull(os.Stdout)
 	default:
@@ -54,9 +52,12 @@ func (c *Plan) Run(ctx context.Context) error {
 	if f.Region != nil {
 		err = c.draw("region", chart.Region(f.Region))
 	}
+	if f.Curves != nil {
+		err = errors.Join(err, c.draw("price", chart.Prices(f.Curves, []plan.Point{f.Point}, nil)))
+	}
 	return errors.Join(err,
 		c.draw("tradeoff", chart.Tradeoff(f.Goal, f.Curves, []plan.Point{f.Point}, nil)),
-		c.draw("network", chart.Network(filepath.Base(c.File), chart.Graph{Map: chart.NewMap(file.Network), CovertRelays: file.Covert})))
+		c.draw("network", chart.Network(filepath.Base(c.File), chart.Graph{Map: chart.NewMap(file.Network), Choice: topology.Choice{Covert: file.Covert, Cover: file.Cover}})))
 }
 
 func (c *Plan) draw(name string, drawing *chart.Chart) error {

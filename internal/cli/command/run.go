@@ -69,7 +69,7 @@ func (t *Trial) prepare(ctx context.Context, shortest time.Duration, check func(
 		return nil, err
 	}
 	scope := plan.Compared
-	if len(file.Sessions) == 1 {
+	if !file.HasSecret() {
 		scope = plan.Chosen
 	}
 	p, err := t.plan(ctx, file, scope)

@@ -20,6 +20,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/parallel"
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
@@ -53,13 +54,16 @@ type Result struct {
 	Stalled float64 `json:"stalled_s"`
 
 	// Stages are the halvings of a session after which there is a posterior, from none on.
-	Stages []int          `json:"-"`
-	Cases  *plan.Cases    `json:"-"`
-	Meter  *measure.Meter `json:"-"`
+	Stages []int `json:"-"`
+	// Cases is nil for a prior that is not listed.
+	Cases *plan.Cases    `json:"-"`
+	Meter *measure.Meter `json:"-"`
 	// Measured holds the pairs that some path joins, as indexes into Meter.All.
 	Measured []int `json:"-"`
 
-	model *model
+	// One of these two infers what the plan gives away.
+	model  *model
+	tracer *tracer
 }
 
 // A Session is one that the capture covers.
@@ -79,6 +83,8 @@ type Session struct {
 	Scores []float32 `json:"-"`
 
 	evidence [halvings + 1]evidence
+	// traced holds, for a prior that is not listed, the evidence on each fragment.
+	traced [halvings + 1][]float32
 }
 
 // A Candidate is an index into the prior, with its posterior probability.
@@ -109,18 +115,24 @@ func (r *Result) Posterior(i int) []float64 {
 }
 
 // Run consumes the traffic, and tells progress of each session.
-func Run(heard *traffic.Traffic, facts *public.Facts, cases *plan.Cases, progress plan.Progress) (*Result, error) {
+func Run(heard *traffic.Traffic, network *topology.Network, facts *public.Facts, strategy plan.Strategy, progress plan.Progress) (*Result, error) {
 	if err := heard.Check(); err != nil {
 		return nil, err
 	}
 	epochs := heard.Take()
-	m, err := newModel(pairs.New(cases.Network, facts, heard.Resolution), cases)
-	if err != nil {
-		return nil, err
+	r, set := &Result{}, pairs.New(network, facts, heard.Resolution)
+	if network.Together > 0 {
+		r.tracer = newTracer(set, strategy)
+	} else {
+		var err error
+		r.Cases = plan.NewCases(network, strategy)
+		if r.model, err = newModel(set, r.Cases); err != nil {
+			return nil, err
+		}
 	}
-	r := &Result{Cases: cases, model: m}
 	var found []clocks.Clock
-	found, r.Links = clocks.Align(m.Set, epochs, heard.Sessions)
+	found, r.Links = clocks.Align(set, epochs, heard.Sessions)
+	r.Meter = measure.NewMeter(set)
 	r.prepare(heard, epochs)
 
 	cut, done := make([][][]time.Duration, len(heard.Sessions)), atomic.Int64{}
@@ -141,7 +153,6 @@ func Run(heard *traffic.Traffic, facts *public.Facts, cases *plan.Cases, progres
 }
 
 func (r *Result) prepare(heard *traffic.Traffic, epochs [][]time.Duration) {
-	r.Meter = measure.NewMeter(r.model.Set)
 	for p := range r.Meter.All {
 		if r.Meter.All[p].Ordered() {
 			r.Measured = append(r.Measured, p)
@@ -150,7 +161,7 @@ func (r *Result) prepare(heard *traffic.Traffic, epochs [][]time.Duration) {
 	const sides = 2 // too many coincidences, and too few
 	r.Threshold = correlogram.Threshold(sides * len(heard.Sessions) * max(len(r.Measured), 1) * len(r.Meter.Cues))
 	for stage := 0; stage <= halvings; stage++ {
-		if stage == 0 || len(r.Cases.Strategy) > 1 && (stage%2 == 0 || len(r.Meter.All) < manyPairs) {
+		if stage == 0 || r.Meter.Network.HasSecret() && (stage%2 == 0 || len(r.Meter.All) < manyPairs && r.tracer == nil) {
 			r.Stages = append(r.Stages, stage)
 		}
 	}
@@ -184,7 +195,14 @@ func (r *Result) study(i int) {
 	slices.SortStableFunc(s.Found, func(a, b measure.Dependence) int { return cmp.Compare(b.Strength(), a.Strength()) })
 	s.Found = s.Found[:min(len(s.Found), listed)]
 	for _, stage := range r.Stages {
-		s.evidence[stage] = r.model.weigh(g, s.Recording, min(max(s.Whole>>stage, time.Microsecond), s.Length))
+		if length := min(max(s.Whole>>stage, time.Microsecond), s.Length); r.tracer != nil {
+			s.traced[stage] = r.tracer.trace(s.Recording, length)
+		} else {
+			s.evidence[stage] = r.model.weigh(g, s.Recording, length)
+		}
+	}
+	if s.Posterior = []Candidate{}; r.tracer != nil {
+		return
 	}
 	for session, p := range r.Posterior(i) {
 		if at := sort.Search(len(s.Posterior), func(i int) bool { return s.Posterior[i].Probability < p }); at < listed {
@@ -218,10 +236,10 @@ func (r *Result) score(s *Session, g *measure.Gauge, p int) {
 func (r *Result) describe(found []clocks.Clock, sizes [][]int) {
 	for i, s := range r.Sessions {
 		if r.Stalled += (s.Whole - s.Length).Seconds(); i == 0 {
-			r.Raster = s.Raster(r.Cases.Network)
+			r.Raster = s.Raster(r.Meter.Network)
 		}
 	}
-	for id, node := range r.Cases.Network.Nodes {
+	for id, node := range r.Meter.Network.Nodes {
 		var gaps measure.GapCounter
 		for _, s := range r.Sessions {
 			gaps.Add(s.Tracks[id].Epochs, s.Length)

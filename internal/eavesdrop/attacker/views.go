@@ -1,7 +1,6 @@
 package attacker
 
 import (
-	"math"
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
@@ -53,15 +52,22 @@ func newModel(set *pairs.Set, cases *plan.Cases) (*model, error) {
 	for id, node := range set.Network.Nodes {
 		idle := nodeRate{node: topology.ID(id)}
 		if set.Network.Cover.Has(idle.node) {
-			idle.rate = node.Rate
-			m.Carry(topology.Path{idle.node}, node.Rate)
+			if m.Carry(topology.Path{idle.node}, node.Rate); !set.Network.AutoCover {
+				idle.rate = node.Rate
+			}
 		}
 		rates.of(&m.rates, idle)
 	}
 	// Where no two flows can meet, neighbours say all that there is to say.
-	lone := !slices.ContainsFunc(set.Network.Sessions, func(s topology.Session) bool { return len(s.Flows) > 1 })
-	for look := range cases.Alike {
-		if err := m.addView(cases.Fragments(look), lone, links, rates); err != nil {
+	lone := set.Network.MostFlows() == 1
+	for look, alike := range cases.Alike {
+		seen := cases.Fragments(look)
+		for _, id := range seen.Idle(cases.Draw(alike[0]).Cover).Members() {
+			if set.Network.AutoCover {
+				seen = append(seen, topology.Path{id})
+			}
+		}
+		if err := m.addView(seen, lone, links, rates); err != nil {
 			return nil, err
 		}
 	}
@@ -92,27 +98,21 @@ func (m *model) addView(seen topology.Observation, lone bool, links index[link],
 		m.Along(fragment, func(p, from, to int) {
 			if i := slices.IndexFunc(shared, func(l link) bool { return l.pair == p }); i >= 0 {
 				shared[i].rate += reaching[to]
-			} else if laneRates[f] > 0 && (!lone || to == from+1) {
+			} else if laneRates[f] > 0 && (!lone || len(m.Network.Eavesdropper.Of(fragment[from:to])) == 1) {
 				shared = append(shared, link{p, reaching[to]})
 			}
 		})
 	}
 	var v view
 	for _, l := range shared {
-		l.rate = roughly(l.rate)
+		l.rate = lanes.Roughly(l.rate)
 		v.links = append(v.links, links.of(&m.links, l))
 	}
 	for _, r := range sent {
-		if r.rate = roughly(r.rate); r.rate != roughly(m.rates[r.node].rate) {
+		if r.rate = lanes.Roughly(r.rate); r.rate != lanes.Roughly(m.rates[r.node].rate) && m.Network.Eavesdropper.Hears(r.node) {
 			v.rates = append(v.rates, rates.of(&m.rates, r))
 		}
 	}
 	m.views = append(m.views, v)
 	return nil
-}
-
-// roughly keeps eight bits of a rate, so that lossy links do not make every view's its own.
-func roughly(rate float64) float64 {
-	fraction, exponent := math.Frexp(rate)
-	return math.Ldexp(math.Round(fraction*256)/256, exponent)
 }

@@ -125,7 +125,10 @@ func (a *alignment) peaksOf(p int, seeds []seed) []lagged {
 		}
 		return a.direct(p, lines)
 	}
-	found, drifting := a.refine(from, to, seeds[0], min(1e6, 1e8/float64(len(a.searched))))
+	found, drifting, held := a.refine(from, to, seeds[0], min(1e6, 1e8/float64(len(a.searched))))
+	if !held {
+		return nil
+	}
 	if _, expected := a.explain(p, found); drifting != nil && (most == 1 || !expected) {
 		found = *drifting
 	}
@@ -183,12 +186,12 @@ func (a *alignment) direct(p int, peaks []peak) []lagged {
 // fits reports whether a peak lies where the network file puts it.
 func (a *alignment) fits(l *lagged) bool {
 	pair := &a.All[l.pair]
-	latest := pair.Origin + pair.Spread + pairs.HostZone
-	if !l.strong { // a leak, which may come through the queues
-		latest += correlogram.Edge(a.Bins)
+	earliest, latest := pair.Origin-pairs.HostZone/100, pair.Origin+pair.Spread+pairs.HostZone
+	if !l.strong { // which is placed only roughly, and may be a leak that comes through the queues
+		earliest, latest = earliest-l.width/2, latest+correlogram.Edge(a.Bins)
 	}
 	for _, t := range [...]time.Duration{0, a.end} {
-		if lag := l.middle.at(t); lag < pair.Origin-pairs.HostZone/100 || lag-l.width/2 > latest {
+		if lag := l.middle.at(t); lag < earliest || lag-l.width/2 > latest {
 			return false
 		}
 	}

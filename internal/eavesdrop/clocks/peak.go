@@ -38,12 +38,14 @@ var zoomWidths = [...]int{1, 2, 3, 4, 6, 8, 12, 16, 24, 32}
 
 // refine follows the seed of a peak that is too faint for track, over more and more of the
 // run. It returns the best line without drift, and one with drift if that is clearly
-// better. Each step visits about work pairs of epochs.
-func (s *search) refine(a, b []time.Duration, from seed, work float64) (steady peak, drifting *peak) {
+// better. Each step visits about work pairs of epochs. A seed may not hold up, since channels
+// that fall silent in some sessions make the noise of the wide search uneven.
+func (s *search) refine(a, b []time.Duration, from seed, work float64) (steady peak, drifting *peak, found bool) {
 	whole := traffic.Span{Start: max(a[0], 0), End: min(a[len(a)-1], s.sessions[len(s.sessions)-1].End) + 1}
 	p, bin := peak{middle: line{start: float64(from.lag)}, width: from.width, sigma: from.sigma}, max(from.width/8, s.bin/4)
-	steady, ok := zoom(traffic.Between(a, whole.Start, whole.End), b, whole, p.middle, bin, work, 0)
-	if !ok {
+	steady, held := zoom(traffic.Between(a, whole.Start, whole.End), b, whole, p.middle, bin, work, 0)
+	ok := false
+	if !held {
 		steady.middle, steady.width = p.middle, p.width
 	}
 	for during := from.during; ; {
@@ -59,7 +61,7 @@ func (s *search) refine(a, b []time.Duration, from seed, work float64) (steady p
 	if ok && p.sigma*p.sigma > 1.1*steady.sigma*steady.sigma+earned {
 		drifting = &p
 	}
-	return steady, drifting
+	return steady, drifting, held || drifting != nil
 }
 
 // zoom finds the best tilt and window near a line. It fails if the peak is lost in the noise.

@@ -93,6 +93,9 @@ func fitLines(fixes []fix, most int, apart time.Duration) (peaks []peak) {
 			}
 		}
 	}
+	if len(groups) > 1 && len(groups[1]) < 3 && len(groups[0]) >= 10*len(groups[1]) { // a stray, as from two nodes that repeat a third
+		groups = groups[:1]
+	}
 	slope := slopeOf(groups)
 	for _, group := range groups {
 		at, lag := centre(group)

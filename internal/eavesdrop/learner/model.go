@@ -89,22 +89,30 @@ func (m *Model) Tilt(row int, likelihoods []float64) {
 		if len(m.tests) == 0 || len(alike) == 1 || likelihoods[alike[0]]*m.Cases.Seen[look] < negligible {
 			continue
 		}
-		scores, total := make([]float64, len(alike)), 0.0
-		for k, c := range alike {
-			for _, claim := range m.Claims(m.Cases.All[c].Session, look) {
-				for i, t := range m.tests {
-					if t.covers(claim) {
-						scores[k] += m.weights[2*i]*float64(m.sheets[t.Role].cues(row, claim.Subject)[t.Cue]) + m.weights[2*i+1]*holderUnit
-					}
+		for k, factor := range m.Factors(row, look) {
+			likelihoods[alike[k]] *= factor
+		}
+	}
+}
+
+// Factors returns what the cues of a row say for each case of a look.
+func (m *Model) Factors(row, look int) []float64 {
+	alike := m.Cases.Alike[look]
+	scores, total := make([]float64, len(alike)), 0.0
+	for k, c := range alike {
+		for _, claim := range m.Claims(m.Cases.All[c].Session, look) {
+			for i, t := range m.tests {
+				if t.covers(claim) {
+					scores[k] += m.weights[2*i]*float64(m.sheets[t.Role].cues(row, claim.Subject)[t.Cue]) + m.weights[2*i+1]*holderUnit
 				}
 			}
 		}
-		for k, highest := 0, floats.Max(scores); k < len(scores); k++ {
-			scores[k] = math.Exp(scores[k] - highest)
-			total += scores[k] * m.Cases.All[alike[k]].Probability / m.Cases.Seen[look]
-		}
-		for k, c := range alike {
-			likelihoods[c] *= attacker.Doubt + (1-attacker.Doubt)*scores[k]/total
-		}
 	}
+	for k, highest := 0, floats.Max(scores); k < len(scores); k++ {
+		scores[k] = math.Exp(scores[k] - highest)
+		total += scores[k] * m.Cases.All[alike[k]].Probability / m.Cases.Seen[look]
+	}
+	floats.Scale((1-attacker.Doubt)/total, scores)
+	floats.AddConst(attacker.Doubt, scores)
+	return scores
 }

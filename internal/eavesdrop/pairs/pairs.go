@@ -74,7 +74,7 @@ type Set struct {
 func New(network *topology.Network, facts *public.Facts, resolution time.Duration) *Set {
 	const small, medium = 32, 100
 	s := &Set{Network: network, Channels: make([]Channel, len(network.Nodes)), Resolution: resolution, index: map[[2]topology.ID]int{}, reach: 2}
-	transmitters := network.Transmitters()
+	transmitters := network.Transmitters().Without(network.Eavesdropper.Unheard)
 	if n := len(transmitters.Members()); n <= small {
 		s.reach = len(network.Nodes)
 	} else if n <= medium {
@@ -83,13 +83,26 @@ func New(network *topology.Network, facts *public.Facts, resolution time.Duratio
 	for i := range network.Sessions {
 		for _, flow := range network.Sessions[i].Flows {
 			for to, id := range flow.Path {
-				for from := max(0, to-s.reach); from < to && transmitters.Has(id); from++ {
-					s.add(facts, flow.Path[from:to+1])
+				for from := s.farthest(flow.Path, to); from < to && transmitters.Has(id); from++ {
+					if transmitters.Has(flow.Path[from]) {
+						s.add(facts, flow.Path[from:to+1])
+					}
 				}
 			}
 		}
 	}
 	return s
+}
+
+// farthest returns the first place on a path that is within reach of another. Only heard nodes count.
+func (s *Set) farthest(path topology.Path, to int) (from int) {
+	from = to
+	for hops := 0; from > 0 && hops < s.reach; {
+		if from--; s.Network.Eavesdropper.Hears(path[from]) {
+			hops++
+		}
+	}
+	return from
 }
 
 func (s *Set) add(facts *public.Facts, route topology.Path) {
@@ -109,7 +122,7 @@ func (s *Set) add(facts *public.Facts, route topology.Path) {
 // Along calls each for the pairs of a node and a later one, with their places in nodes.
 func (s *Set) Along(nodes topology.Path, each func(p, from, to int)) {
 	for to := range nodes {
-		for from := max(0, to-s.reach); from < to; from++ {
+		for from := s.farthest(nodes, to); from < to; from++ {
 			if p, ok := s.index[[2]topology.ID{nodes[from], nodes[to]}]; ok && s.All[p].Ordered() { // most destinations cannot transmit
 				each(p, from, to)
 			}

@@ -31,8 +31,12 @@ type Facts struct {
 	Planned plan.Point `json:"planned"`
 	// Curves is absent if the covert sets were not compared.
 	Curves *plan.Curves `json:"curves,omitempty"`
-	// Strategy is q(B|S), in the order of the prior.
+	// Drawn is for a prior that is not listed.
+	Drawn *plan.Drawn `json:"drawn,omitempty"`
+	// Strategy is q(B|S), in the order of the prior, or in one row for all.
 	Strategy [][]Option `json:"strategy"`
+	// Covers holds the sets that options refer to, with cover: auto.
+	Covers [][]string `json:"covers,omitempty"`
 }
 
 // A Seat is a node's place on the hosts.
@@ -63,22 +67,31 @@ type Window struct {
 type Option struct {
 	Covert      []string `json:"covert"`
 	Probability float64  `json:"probability"`
+	// Cover is an index into Facts.Covers.
+	Cover int `json:"cover_set,omitzero"`
 }
 
-// Publish names the relays of a strategy.
-func Publish(network *topology.Network, strategy plan.Strategy) [][]Option {
-	named := make([][]Option, len(strategy))
+// Publish sets the strategy.
+func (f *Facts) Publish(network *topology.Network, strategy plan.Strategy) {
+	covers := map[topology.Set]int{}
+	f.Strategy = make([][]Option, len(strategy))
 	for s, options := range strategy {
 		for _, o := range options {
-			named[s] = append(named[s], Option{network.Names(o.Covert.Members()), o.Probability})
+			if _, known := covers[o.Cover]; !known && network.AutoCover {
+				covers[o.Cover], f.Covers = len(covers), append(f.Covers, network.Names(o.Cover.Members()))
+			}
+			f.Strategy[s] = append(f.Strategy[s], Option{network.Names(o.Covert.Members()), o.Probability, covers[o.Cover]})
 		}
 	}
-	return named
 }
 
 // Resolve checks that f belongs to network, and returns the strategy.
 func (f *Facts) Resolve(network *topology.Network) (plan.Strategy, error) {
-	if len(f.Strategy) != len(network.Sessions) || len(f.Channels) != len(network.Nodes) {
+	rows := len(network.Sessions)
+	if network.Together > 0 {
+		rows = 1
+	}
+	if len(f.Strategy) != rows || len(f.Channels) != len(network.Nodes) {
 		return nil, errors.New("it was written for a network with other nodes or sessions")
 	}
 	if f.Ahead < 0 || f.Ahead > mostAhead {
@@ -100,13 +113,19 @@ func (f *Facts) Resolve(network *topology.Network) (plan.Strategy, error) {
 	for s, options := range f.Strategy {
 		total := 0.0
 		for _, o := range options {
-			covert, err := network.Set(o.Covert)
+			var cover []string
+			if network.AutoCover && (o.Cover < 0 || o.Cover >= len(f.Covers)) {
+				return nil, fmt.Errorf("an option of session %d has a cover_set that is not among the covers", s+1)
+			} else if network.AutoCover {
+				cover = f.Covers[o.Cover]
+			}
+			choice, err := network.Choice(o.Covert, cover)
 			if err != nil {
 				return nil, err
 			}
 			if o.Probability > 0 {
 				total += o.Probability
-				strategy[s] = append(strategy[s], plan.Option{Covert: covert, Probability: o.Probability})
+				strategy[s] = append(strategy[s], plan.Option{Choice: choice, Probability: o.Probability})
 			}
 		}
 		if math.Abs(total-1) > 1e-4 {

@@ -110,7 +110,8 @@ type Ear struct {
 	ports    map[netip.AddrPort]port
 	channels map[netip.AddrPort]*sender
 	edges    []int64 // of the halves
-	ahead    int     // sessions, by which a part is early
+	unheard  topology.Set
+	ahead    int // sessions, by which a part is early
 	index    map[ends]*stream
 	streams  []*stream
 	// Side counts the packets of the link and control protocols.
@@ -119,7 +120,7 @@ type Ear struct {
 
 // NewEar returns an Ear that has heard nothing.
 func NewEar(network *topology.Network, facts *public.Facts) *Ear {
-	e := &Ear{ports: map[netip.AddrPort]port{}, channels: map[netip.AddrPort]*sender{}, index: map[ends]*stream{}, ahead: facts.Ahead}
+	e := &Ear{ports: map[netip.AddrPort]port{}, channels: map[netip.AddrPort]*sender{}, index: map[ends]*stream{}, ahead: facts.Ahead, unheard: network.Eavesdropper.Unheard}
 	for id, node := range network.Nodes {
 		channel := facts.Channels[node.Name]
 		e.ports[channel], e.channels[channel] = port{topology.ID(id), cells}, &sender{}
@@ -153,7 +154,7 @@ func (e *Ear) streamOf(p *Packet) *stream {
 		return s
 	}
 	from, to := e.ports[p.From], e.ports[p.To]
-	if from.service == 0 && to.service == 0 {
+	if from.service == 0 && to.service == 0 || from.service != 0 && e.unheard.Has(from.node) {
 		return nil
 	}
 	s = &stream{from: from, to: to, halves: make([]half, len(e.edges)-1), sender: e.channels[p.From]}

@@ -75,6 +75,8 @@ type Traffic struct {
 	ambiguous netip.Addr
 	// outside counts the channels' packets that are far from every session.
 	outside int
+	// unheard is set if the capture has a channel that the eavesdropper is not to hear.
+	unheard bool
 }
 
 // New returns a Traffic without sightings.
@@ -120,7 +122,10 @@ func (t *Traffic) Add(s Sighting) netip.AddrPort {
 // add counts a packet that the kernel has coalesced as all its cells.
 func (t *Traffic) add(id topology.ID, s Sighting) {
 	at := time.Duration(s.UnixNano - t.origin)
-	if len(t.Sessions) == 0 || at < -4*MaxOffset || at > t.End()+4*MaxOffset+t.End()/5000 {
+	if !t.network.Eavesdropper.Hears(id) {
+		t.unheard = true
+		return
+	} else if len(t.Sessions) == 0 || at < -4*MaxOffset || at > t.End()+4*MaxOffset+t.End()/5000 {
 		t.outside++
 		return
 	}
@@ -164,9 +169,9 @@ func (t *Traffic) Check() error {
 		return fmt.Errorf("the capture has %d packets, and the limit is %d; analyze fewer files at a time", t.kept, MaxPackets)
 	case t.ambiguous.IsValid():
 		return fmt.Errorf("the capture has no ports, and %d nodes send from %s; %s", len(t.hosts[t.ambiguous]), t.ambiguous, exportAdvice)
-	case t.kept == 0 && t.outside > 0:
+	case t.kept == 0 && t.outside > 0 && !t.unheard:
 		return fmt.Errorf("none of the channels' %d packets falls into a session of this run; the capture is of another run, or its times are relative and not Unix seconds; %s", t.outside, exportAdvice)
-	case t.kept == 0 && t.unrelated > 0:
+	case t.kept == 0 && t.unrelated > 0 && !t.unheard:
 		return fmt.Errorf("none of the capture's %d UDP packets comes from a channel of this run; public.json lists the channels", t.unrelated)
 	}
 	return nil

@@ -17,7 +17,7 @@ import (
 type Settings struct {
 	Rate     float64
 	Deadline time.Duration
-	// Anonymity, unless nil, is asked for together with cover from all nodes.
+	// Anonymity, unless nil, is asked for at the least price.
 	Anonymity *float64
 }
 
@@ -50,11 +50,11 @@ func (g *Graph) NetworkFile(origin string, s Settings) (source []byte, notes []s
 	}
 	fmt.Fprintf(&b, "version: 1\n\nrate: %g  # cells per second that a node may transmit\ndeadline: %v  # the longest that a relay may hold a cell\n\n", s.Rate, s.Deadline)
 	fmt.Fprintf(&b, "# The secret: one flow between a random ordered pair, by a path with the fewest hops.\nsessions:%s\n\n", sessions)
-	b.WriteString("# To hide it, let idle nodes send dummies, and have the planner choose covert relays.\n")
+	b.WriteString("# To hide it, let idle nodes send dummies, and have the planner choose those and the covert relays.\n")
 	if s.Anonymity == nil {
-		b.WriteString("# cover: all\n# anonymity: 0.8\n\n")
+		b.WriteString("# cover: auto\n# anonymity: 0.8\n\n")
 	} else {
-		fmt.Fprintf(&b, "cover: all\nanonymity: %g\n\n", *s.Anonymity)
+		fmt.Fprintf(&b, "cover: auto\nanonymity: %g\n\n", *s.Anonymity)
 	}
 	t.writeLinks(&b)
 	t.writePositions(&b)

@@ -20,16 +20,14 @@ var defaultRepair = topology.Repair{ResidualLoss: 0.001, Latency: 200 * time.Mil
 func (p *parser) parseSessions(top fields) {
 	n, list := p.network, top["sessions"]
 	if is(list, "permutations") || list.Kind == yaml.MappingNode {
-		sessions, err := p.generate(list)
-		if err != nil {
+		if err := p.generate(list); err != nil {
 			p.fail(list, "%v", err)
 		}
-		for _, session := range sessions {
+		for _, session := range n.Sessions {
 			for i := range session.Flows {
 				session.Flows[i].Repair = p.repairOf(&session.Flows[i], top["fec"], nil)
 			}
 		}
-		n.Sessions = sessions
 		return
 	}
 	if list.Kind != yaml.SequenceNode || len(list.Content) == 0 || len(list.Content) > topology.MaxSessions {
@@ -54,16 +52,17 @@ func (p *parser) parseSessions(top fields) {
 	}
 }
 
-func (p *parser) generate(spec *yaml.Node) (sessions []topology.Session, err error) {
+func (p *parser) generate(spec *yaml.Node) (err error) {
 	n := p.network
 	if spec.Kind != yaml.MappingNode {
-		return n.Permutations()
+		n.Sessions, err = n.Permutations()
+		return err
 	}
-	f := p.fields(spec, "pairs", "among", "sample", "seed", "demands")
+	f := p.fields(spec, "pairs", "among", "sample", "seed", "demands", "listed")
 	if f["pairs"] == nil {
-		return nil, errors.New("pairs is missing: the number of flows in each session, as in {pairs: 1}")
+		return errors.New("pairs is missing: the number of flows in each session, as in {pairs: 1}")
 	}
-	pairs := topology.Pairs{Flows: p.whole(f["pairs"], "pairs", 1, topology.MaxFlows), Seed: 1}
+	pairs := topology.Pairs{Flows: p.whole(f["pairs"], "pairs", 1, topology.MaxFlows), Seed: 1, Unlisted: f["listed"] != nil && !p.flag(f["listed"], "listed")}
 	if f["among"] != nil {
 		pairs.Among = slices.Sorted(slices.Values(p.distinctNodes(f["among"], "among")))
 	} else {
@@ -83,15 +82,15 @@ func (p *parser) generate(spec *yaml.Node) (sessions []topology.Session, err err
 		}
 	}
 	if p.err != nil {
-		return nil, nil
+		return nil
 	}
 	if joined := n.CountPairs(pairs); joined > 0 && joined < len(pairs.Demands) && f["among"] == nil {
 		p.warnings = append(p.warnings, fmt.Sprintf("no path serves %d of the %d demands, so they are left out", len(pairs.Demands)-joined, len(pairs.Demands)))
 	}
-	if sessions, n.Sampled, err = n.DrawPairs(pairs); n.Sampled {
-		p.warnings = append(p.warnings, fmt.Sprintf("the prior is a sample of %d sessions, and the attacker knows that sample: α is the share hidden among those, and says little about the whole prior", len(sessions)))
+	if err = n.SetPairs(pairs); n.Sampled {
+		p.warnings = append(p.warnings, fmt.Sprintf("the prior is a sample of %d sessions, and the attacker knows that sample: α is the share hidden among those, and says little about the whole prior, which counts if you leave out sample", len(n.Sessions)))
 	}
-	return sessions, err
+	return err
 }
 
 // parseDemands leaves out those of zero.

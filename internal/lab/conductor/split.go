@@ -71,7 +71,7 @@ func Split(network *topology.Network, o *plan.Outcome, windows *plan.Windows, rn
 	for i, lane := range l.Lanes {
 		at := &p.Nodes[lane.Node].Lanes[local[i]]
 		for _, fragment := range lane.Fragments {
-			hop := control.Hop{To: network.Nodes[network.Nodes[lane.Node].Neighbours[0]].Name, Label: control.NoRoute}
+			hop := control.Hop{}
 			if flow := l.Fragments[fragment].Flow; flow != lanes.NoFlow {
 				hop = leaving[flow][lane.Node]
 			}

@@ -13,7 +13,7 @@ import (
 func TestEveryNodeThatMayEndAStreamPacesLikeOne(t *testing.T) {
 	network := networks.Parse(t, networks.TwoDestinations).Network
 	planner := plan.NewPlanner(network)
-	o, err := planner.Evaluate(0, network.Covert)
+	o, err := planner.Evaluate(networks.Draw(network, 0))
 	if err == nil {
 		err = planner.SizeCodes(o)
 	}

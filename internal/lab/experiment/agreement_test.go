@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/planner/plan"
@@ -21,10 +23,13 @@ var (
 )
 
 func TestAnyNetworkIsRefusedOrDoesAsPlanned(t *testing.T) {
-	var refused, unclean atomic.Int64
+	var refused, unclean, leaks atomic.Int64
 	t.Cleanup(func() {
 		if t.Logf("of %d, %d were refused and %d had no clean verdict", *randoms, refused.Load(), unclean.Load()); 5*int(refused.Load()) > 2**randoms+5 {
 			t.Error("too few networks were tried")
+		}
+		if t.Logf("%d were called a leak", leaks.Load()); (distuv.Binomial{N: float64(*randoms), P: 0.002}).Survival(float64(leaks.Load()-1)) < 0.01 {
+			t.Fail()
 		}
 	})
 	for seed := *first; seed < *first+*randoms; seed++ {
@@ -43,7 +48,10 @@ func TestAnyNetworkIsRefusedOrDoesAsPlanned(t *testing.T) {
 			}
 			trials.CheckPlan(t, p)
 			s := trials.Simulate(t, p, 40, max(time.Second, 2*trials.Needs(t, p)), uint64(seed)).Summarize(t)
-			if trials.CheckRun(t, p, s, trials.Room{Share: 0.015, Delay: 120 * time.Microsecond}); t.Failed() {
+			if trials.CheckRun(t, p, s, trials.Room{Share: 0.015, Delay: 120 * time.Microsecond}) {
+				leaks.Add(1)
+			}
+			if t.Failed() {
 				t.Log("\n" + source)
 			} else if s.Verdict.Result != summary.NoLeak {
 				unclean.Add(1)

@@ -13,6 +13,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/report"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
@@ -112,12 +113,12 @@ func (a Analysis) listen(captures []string) (run verdict.Run, warnings []string,
 		}
 		warnings = append(warnings, stats.Warnings(filepath.Base(path))...)
 	}
-	run.Result, err = attacker.Run(heard, run.Facts, plan.NewCases(run.Network, strategy), a.Progress)
+	run.Result, err = attacker.Run(heard, run.Network, run.Facts, strategy, a.Progress)
 	return run, warnings, err
 }
 
 // reveal allows for a run that was killed between writing the truth and the facts.
-func reveal(dir string, run verdict.Run) ([]runfolder.Draw, error) {
+func reveal(dir string, run verdict.Run) ([]topology.Draw, error) {
 	secret, err := runfolder.Read[runfolder.Truth](dir, runfolder.TruthFile)
 	if err != nil {
 		return nil, err

@@ -17,7 +17,7 @@ import (
 	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/files/netfile"
-	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
@@ -51,7 +51,8 @@ type Experiment struct {
 	count   Count
 	order   []int // of a census
 	drawn   int
-	last    runfolder.Draw
+	last    topology.Draw
+	prior   *prior.Law
 	// latest is the end of the latest session by the wall clock.
 	latest   time.Time
 	warnings []string
@@ -83,10 +84,10 @@ func (p *Planned) Region() (*plan.Region, error) {
 	return p.planner.Region()
 }
 
-func (p *Planned) prepare(d runfolder.Draw) (*plan.Outcome, error) {
+func (p *Planned) prepare(d topology.Draw) (*plan.Outcome, error) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	return p.planner.Prepare(d.Session, d.Covert)
+	return p.planner.Prepare(d)
 }
 
 // Plan plans a network until ctx is done.
@@ -98,7 +99,7 @@ func Plan(ctx context.Context, file *netfile.File, scope plan.Scope, progress pl
 func PlanWith(planner *plan.Planner, file *netfile.File, scope plan.Scope) (p *Planned, err error) {
 	p = &Planned{File: file, planner: planner}
 	if p.Plan, err = p.planner.Plan(scope); err == nil {
-		p.Details, err = p.planner.Details(p.Plan.Strategy)
+		p.Details, err = p.planner.Details(p.Plan)
 	}
 	return p, err
 }
@@ -110,13 +111,13 @@ func New(p *Planned, design Design) *Experiment {
 	census := design.Count == All
 	e := &Experiment{
 		Network: p.Network, Design: design, Random: rand.New(rand.NewChaCha8(seed)), Ledger: summary.NewLedger(p.Network, census),
-		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
+		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, prior: prior.Of(p.Network), count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
 		Facts: public.Facts{
 			Format: runfolder.Format, Channels: map[string]netip.AddrPort{}, Census: census,
-			Planned: p.Plan.Point, Curves: p.Plan.Curves, Strategy: public.Publish(p.Network, p.Plan.Strategy),
+			Planned: p.Plan.Point, Curves: p.Plan.Curves, Drawn: p.Plan.Drawn,
 		},
 	}
-	if census {
+	if e.Facts.Publish(p.Network, p.Plan.Strategy); census {
 		if e.order, e.count = e.Random.Perm(len(e.Sessions)), Count(len(e.Sessions)); e.Stay > 0 {
 			e.Warn("--sessions all runs each session once, so none stays; give a number to measure the patient attacker")
 		}
@@ -126,7 +127,9 @@ func New(p *Planned, design Design) *Experiment {
 
 // Claim makes dir the run's folder.
 func (e *Experiment) Claim(dir string) error {
-	if e.count > MaxSessions {
+	if e.Facts.Census && e.Together > 0 {
+		return errors.New("--sessions all needs a prior that is listed, and this one is too large; give --sessions a number")
+	} else if e.count > MaxSessions {
 		return fmt.Errorf("the prior has %d sessions, and a run has at most %d; give --sessions a number", e.count, MaxSessions)
 	}
 	if err := runfolder.Claim(dir, e.planned.Source); err != nil {
@@ -144,7 +147,7 @@ func (e *Experiment) Length() Count { return e.count }
 
 // Constant reports whether every draw has the same outcome.
 func (e *Experiment) Constant() bool {
-	return len(e.Sessions) == 1 && len(e.planned.Plan.Strategy[0]) == 1
+	return !e.HasSecret() && len(e.planned.Plan.Strategy[0]) == 1
 }
 
 // Next draws a session and its covert relays. It returns nil after the last.
@@ -154,12 +157,12 @@ func (e *Experiment) Next() (*plan.Outcome, error) {
 	}
 	stays := e.order == nil && e.drawn > 0 && e.Stay > 0 && e.Random.Float64() < e.Stay
 	if e.order != nil {
-		e.last.Session = e.order[e.drawn]
+		e.last.Entries = []int{e.order[e.drawn]}
 	} else if !stays {
-		e.last.Session = schedule.Draw(e.Prior(), e.Random)
+		e.last.Entries = e.prior.Draw(e.Random)
 	}
 	if e.drawn++; !stays || !e.KeepCovert {
-		e.last.Covert = e.planned.Plan.Strategy.Draw(e.last.Session, e.Random)
+		e.last.Choice = e.planned.Plan.Strategy.Draw(e.last.Entries, e.Random)
 	}
 	return e.planned.prepare(e.last)
 }
@@ -180,7 +183,7 @@ func (e *Experiment) Ran(o *plan.Outcome, start, end time.Time) {
 		e.Facts.Windows, e.Truth.Sessions = e.Facts.Windows[1:], e.Truth.Sessions[1:]
 	}
 	e.Facts.Windows = append(e.Facts.Windows, public.Window{Start: start.UTC(), End: end.UTC()})
-	e.Truth.Sessions = append(e.Truth.Sessions, runfolder.Name(e.Network, runfolder.Draw{Session: o.Session, Covert: o.Covert}))
+	e.Truth.Sessions = append(e.Truth.Sessions, runfolder.Name(e.Network, o.Draw))
 }
 
 // Warn adds a warning to the results, once.

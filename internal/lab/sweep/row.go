@@ -95,7 +95,7 @@ func (r *row) plan(p *experiment.Planned) {
 	r.Unaffected = p.Unaffected
 	r.SumRate.Planned, r.Delay.Planned, r.Warnings = new(point.SumRate), new(point.MeanDelay), slices.Concat(p.Warnings, d.Warnings)
 	r.Loss.Planned, r.Price.Planned = finite(d.Loss()), finite(d.Price())
-	if len(p.Sessions) > 1 {
+	if p.HasSecret() {
 		r.Alpha.Planned, r.Identified.Planned = new(point.Anonymity), new(d.Exposure.Identified)
 	}
 	if d.Patience != nil {

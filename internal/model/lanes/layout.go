@@ -77,24 +77,28 @@ func NewBuilder(network *topology.Network) *Builder {
 	return &Builder{network: network, rates: map[string][]float64{}}
 }
 
-// Build lays out a session.
-func (b *Builder) Build(session *topology.Session, covert topology.Set) (*Layout, error) {
-	seen := session.Observe(covert)
+func (b *Builder) ratesOf(seen topology.Observation) (rates []float64, err error) {
 	key := seen.Key()
 	if len(b.rates) > maxRemembered {
 		clear(b.rates)
 	}
 	if b.rates[key] == nil {
-		rates, err := Rates(b.network, seen)
-		if err != nil {
-			return nil, err
-		}
-		b.rates[key] = rates
+		b.rates[key], err = Rates(b.network, seen)
+	}
+	return b.rates[key], err
+}
+
+// Build lays out a session.
+func (b *Builder) Build(session *topology.Session, covert topology.Set) (*Layout, error) {
+	seen := session.Observe(covert)
+	rates, err := b.ratesOf(seen)
+	if err != nil {
+		return nil, err
 	}
 	l := &Layout{Fragments: make([]Fragment, len(seen)), Flows: make([]Flow, len(session.Flows))}
 	laneOf := make([]int, len(seen))
 	for f, nodes := range seen {
-		id, rate := nodes[0], b.rates[key][f]
+		id, rate := nodes[0], rates[f]
 		// The observation is sorted, so one node's fragments are adjacent.
 		if !b.network.Pooled || !covert.Has(id) || f == 0 || seen[f-1][0] != id {
 			node := &b.network.Nodes[id]
@@ -147,8 +151,8 @@ func (l *Layout) idle(cover topology.Set) []topology.ID {
 
 // AddCover gives a lane of dummies to each node of cover that no fragment needs. Such
 // a node shares its cap with nobody, so it changes no other rate.
-func (l *Layout) AddCover(network *topology.Network) {
-	for _, id := range l.idle(network.Cover) {
+func (l *Layout) AddCover(network *topology.Network, cover topology.Set) {
+	for _, id := range l.idle(cover) {
 		node := &network.Nodes[id]
 		l.Lanes = append(l.Lanes, Lane{
 			Node: id, Rate: node.Rate, Schedule: node.Schedule, Tick: node.Tick,
@@ -170,11 +174,11 @@ func Sending(network *topology.Network, fragment topology.Path, rate float64, ea
 }
 
 // OnAir returns the cells per second that all nodes send, cover included.
-func (l *Layout) OnAir(network *topology.Network) (total float64) {
+func (l *Layout) OnAir(network *topology.Network, cover topology.Set) (total float64) {
 	for _, f := range l.Fragments {
 		Sending(network, f.Nodes, f.Rate, func(_ topology.ID, rate float64) { total += rate })
 	}
-	for _, id := range l.idle(network.Cover) {
+	for _, id := range l.idle(cover) {
 		total += network.Nodes[id].Rate
 	}
 	return total

@@ -13,17 +13,17 @@ func Entropy(p []float64) float64 {
 	return h
 }
 
-// Fano returns the least error rate of any attacker who must name one of n
+// Fano returns the least error rate of any attacker who must name one of n = 2^bits
 // sessions with the given equivocation, in bits. It solves the full inequality
 // h(e) + e·log(n-1) ≥ H, of which the paper prints the weaker (H-1)/log n.
-func Fano(equivocation float64, n int) float64 {
-	if n < 2 || equivocation <= 0 {
+func Fano(equivocation, bits float64) float64 {
+	if bits < 0.5 || equivocation <= 0 {
 		return 0
 	}
-	low, high := 0.0, 1-1/float64(n)
+	low, high := 0.0, 1-math.Exp2(-bits)
 	for range 60 {
 		e := (low + high) / 2
-		if Entropy([]float64{e, 1 - e})+e*math.Log2(float64(n-1)) < equivocation {
+		if Entropy([]float64{e, 1 - e})+e*(bits+math.Log2(1-math.Exp2(-bits))) < equivocation {
 			low = e
 		} else {
 			high = e

@@ -33,10 +33,10 @@ func TestStableAtAnyExponent(t *testing.T) {
 }
 
 func TestFano(t *testing.T) {
-	if got := Fano(math.Log2(24), 24); math.Abs(got-23.0/24) > 1e-6 {
+	if got := Fano(math.Log2(24), math.Log2(24)); math.Abs(got-23.0/24) > 1e-6 {
 		t.Errorf("with nothing seen the error is %v, want 23/24", got)
 	}
-	if got, printed := Fano(2, 24), (2-1)/math.Log2(24); got < printed || got > 0.75 {
+	if got, printed := Fano(2, math.Log2(24)), (2-1)/math.Log2(24); got < printed || got > 0.75 {
 		t.Errorf("the bound %v is not between the paper's %v and the true error 0.75", got, printed)
 	}
 }

@@ -87,14 +87,24 @@ const (
 type Network struct {
 	Nodes    []Node // sorted by name
 	Sessions []Session
+	// Together, unless zero, says that the prior is not listed. Sessions then holds single flows, and
+	// a session is so many distinct ones of them, as likely as the product of their probabilities.
+	Together int
 	// Sampled is set if Sessions is a sample of a larger prior.
 	Sampled bool
 	// Stay is the probability that a session repeats instead of being drawn anew.
 	// With KeepCovert, its covert relays then stay too.
 	Stay       float64
 	KeepCovert bool
-	// Cover holds the nodes that send dummies when no fragment needs them.
-	Cover Set
+	// Cover holds the nodes that send dummies when no fragment needs them. With AutoCover, the
+	// planner chooses among them for each session.
+	Cover     Set
+	AutoCover bool
+	// MaxPrice, if set, bounds the cells on the air for each delivered cell. Highest asks
+	// for the highest anonymity at that price.
+	MaxPrice     float64
+	Highest      bool
+	Eavesdropper Eavesdropper
 	// MaxLoss, if set, makes the planner minimize the mean delay while no flow
 	// loses more than this, instead of maximizing the sum-rate.
 	MaxLoss float64
@@ -128,6 +138,15 @@ func (n *Network) Set(names []string) (Set, error) {
 		set = set.Union(SetOf(id))
 	}
 	return set, nil
+}
+
+// Choice returns the one with the given names. Cover counts only with AutoCover.
+func (n *Network) Choice(covert, cover []string) (c Choice, err error) {
+	if c.Covert, err = n.Set(covert); err != nil || !n.AutoCover {
+		return Choice{c.Covert, n.Cover}, err
+	}
+	c.Cover, err = n.Set(cover)
+	return c, err
 }
 
 // Names returns the names of the given nodes. The result is never nil.
@@ -206,7 +225,19 @@ func (n *Network) HasMix() bool {
 	return slices.ContainsFunc(n.Nodes, func(node Node) bool { return node.Mix != match.Mix{} })
 }
 
-// Prior returns the probability of each session.
+// MostFlows returns the number in the largest session.
+func (n *Network) MostFlows() int {
+	most := n.Together
+	for i := range n.Sessions {
+		most = max(most, len(n.Sessions[i].Flows))
+	}
+	return most
+}
+
+// HasSecret reports whether there is more than one session.
+func (n *Network) HasSecret() bool { return len(n.Sessions) > max(n.Together, 1) }
+
+// Prior returns the probability of each entry of Sessions.
 func (n *Network) Prior() []float64 {
 	prior := make([]float64, len(n.Sessions))
 	for i := range n.Sessions {

@@ -25,6 +25,8 @@ type Pairs struct {
 	// Sample, if set, keeps only so many sessions, drawn with Seed.
 	Sample int
 	Seed   uint64
+	// Unlisted keeps even a small prior from being listed.
+	Unlisted bool
 }
 
 // A tree holds the shortest paths from one node. Among those, the neighbour listed first wins.
@@ -79,24 +81,28 @@ func (n *Network) joined(p Pairs) (pairs []pair) {
 // CountPairs returns the number of pairs that can talk.
 func (n *Network) CountPairs(p Pairs) int { return len(n.joined(p)) }
 
-// DrawPairs returns the sessions of a prior, and whether they are only
-// a sample of it. Pairs that no path joins are left out.
-func (n *Network) DrawPairs(p Pairs) (sessions []Session, sampled bool, err error) {
+// SetPairs gives n a prior, which it lists if it can. Pairs that no path joins are left out.
+func (n *Network) SetPairs(p Pairs) error {
 	pairs := n.joined(p)
 	if len(pairs) == 0 {
-		return nil, false, errors.New("no path joins any two of these nodes; add links, or two_way: true")
+		return errors.New("no path joins any two of these nodes; add links, or two_way: true")
 	} else if p.Flows > len(pairs) {
-		return nil, false, fmt.Errorf("a session of %d flows needs as many ordered pairs, and paths join only %d", p.Flows, len(pairs))
+		return fmt.Errorf("a session of %d flows needs as many ordered pairs, and paths join only %d", p.Flows, len(pairs))
 	}
 	var chosen [][]int
 	most := min(MaxSessions, maxPaths/p.Flows)
 	switch all := combin.GeneralizedBinomial(float64(len(pairs)), float64(p.Flows)); {
 	case p.Sample > most:
-		return nil, false, fmt.Errorf("sample is %d, and with %d flows the limit is %d sessions", p.Sample, p.Flows, most)
+		return fmt.Errorf("sample is %d, and with %d flows the limit is %d sessions", p.Sample, p.Flows, most)
 	case p.Sample > 0 && float64(p.Sample) < all-0.5:
-		chosen, sampled = sample(len(pairs), p), true
-	case all > float64(most)+0.5:
-		return nil, false, fmt.Errorf("%d of %d ordered pairs make %.6g sessions, and the limit is %d; add sample: 2000, or name fewer nodes in among", p.Flows, len(pairs), all, most)
+		chosen, n.Sampled = sample(len(pairs), p), true
+	case len(pairs) > MaxSessions && all > float64(most)+0.5:
+		return fmt.Errorf("paths join %d ordered pairs, and the limit is %d; add sample: 2000, or name fewer nodes in among or demands", len(pairs), MaxSessions)
+	case (all > float64(most)+0.5 || p.Unlisted) && p.Flows > 1 && p.Flows < len(pairs):
+		for i := range pairs {
+			chosen = append(chosen, []int{i})
+		}
+		n.Together, p.Flows = p.Flows, 1
 	default:
 		for g := combin.NewCombinationGenerator(len(pairs), min(p.Flows, len(pairs)-p.Flows)); g.Next(); {
 			chosen = append(chosen, g.Combination(nil))
@@ -113,10 +119,10 @@ func (n *Network) DrawPairs(p Pairs) (sessions []Session, sampled bool, err erro
 			}
 			session.Flows, session.Probability = append(session.Flows, Flow{Path: pairs[i].path}), session.Probability+math.Log(pairs[i].demand)
 		}
-		sessions = append(sessions, session)
+		n.Sessions = append(n.Sessions, session)
 	}
-	normalize(sessions)
-	return sessions, sampled, nil
+	normalize(n.Sessions)
+	return nil
 }
 
 // normalize turns the logarithms of the sessions' weights into probabilities.

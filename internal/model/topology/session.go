@@ -81,6 +81,36 @@ func (s *Session) Relays() Set {
 	return relays
 }
 
+// Senders returns the nodes that transmit a flow of the session.
+func (s *Session) Senders() (senders Set) {
+	for i := range s.Flows {
+		senders.Add(s.Flows[i].Path[:len(s.Flows[i].Path)-1]...)
+	}
+	return senders
+}
+
+// A Choice is what a strategy draws for a session. Nodes of Cover that the session needs give none.
+type Choice struct{ Covert, Cover Set }
+
+// A Draw is a session and the choice for it.
+type Draw struct {
+	// Entries are indexes into Network.Sessions, in ascending order. A listed prior has one.
+	Entries []int
+	Choice
+}
+
+// Session returns the one that is made of some entries.
+func (n *Network) Session(entries []int) *Session {
+	if n.Together == 0 {
+		return &n.Sessions[entries[0]]
+	}
+	s := &Session{}
+	for _, i := range entries {
+		s.Flows = append(s.Flows, n.Sessions[i].Flows...)
+	}
+	return s
+}
+
 // PairReplies gives each tunnel a path back, if the session has one that answers
 // no other tunnel. A path that is no tunnel itself is preferred.
 func (s *Session) PairReplies() {
@@ -137,11 +167,6 @@ func (o Observation) Beyond(cover Set) Observation {
 		}
 	}
 	return slices.DeleteFunc(o, func(fragment Path) bool { return len(fragment) == 1 && cover.Has(fragment[0]) })
-}
-
-// Appearance returns a key that sessions share if they look the same on the air.
-func (n *Network) Appearance(session int, covert Set) string {
-	return n.Sessions[session].Observe(covert).Beyond(n.Cover).Key()
 }
 
 func distinct(paths []Path) Observation {

@@ -37,6 +37,17 @@ func (s Set) Union(t Set) Set {
 	return s
 }
 
+// Without returns the nodes of s that are not in t.
+func (s Set) Without(t Set) Set {
+	for i := range s {
+		s[i] &^= t[i]
+	}
+	return s
+}
+
+// Empty reports whether s has no node.
+func (s Set) Empty() bool { return s == Set{} }
+
 // Intersect returns the nodes in both sets.
 func (s Set) Intersect(t Set) Set {
 	for i := range s {

@@ -23,7 +23,7 @@ func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
 	planner, sizes := plan.NewPlanner(network), control.SizesFor(network)
 	padded, bare := map[int]bool{}, map[int]bool{}
 	for session := range network.Sessions {
-		o, err := planner.Evaluate(session, network.Covert)
+		o, err := planner.Evaluate(networks.Draw(network, session))
 		if err == nil {
 			err = planner.SizeCodes(o)
 		}

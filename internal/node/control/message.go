@@ -99,11 +99,7 @@ type Sizes struct {
 
 // SizesFor returns sizes that fit any session of network, and so reveal none.
 func SizesFor(network *topology.Network) Sizes {
-	flows, phases := 0, 1
-	for i := range network.Sessions {
-		flows = max(flows, len(network.Sessions[i].Flows))
-	}
-	heard := 0
+	flows, phases, heard := network.MostFlows(), 1, 0
 	for id, node := range network.Nodes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
 		heard = max(heard, len(network.Heard(topology.ID(id))))

@@ -4,7 +4,6 @@
 package control
 
 import (
-	"math"
 	"net/netip"
 	"time"
 
@@ -44,14 +43,12 @@ type Part struct {
 	Ends   []End   `json:"ends"`
 }
 
-// A Hop is a neighbour, and the label of a route there.
+// A Hop is a neighbour, and the label of a route there. The zero value is for cover: no neighbour can
+// open its cells, so none learns that the node is on no path.
 type Hop struct {
 	To    string `json:"to"`
 	Label uint16 `json:"label"`
 }
-
-// NoRoute is the label of cover's dummies.
-const NoRoute = math.MaxUint16
 
 // A Lane is a schedule and its queue.
 type Lane struct {

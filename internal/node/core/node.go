@@ -78,11 +78,13 @@ type Node struct {
 	counters []uint64
 	// nobody seals what has no key: dummy payloads, and cells for a link that is not up yet.
 	nobody, nobodySpare *wire.LinkSealer
-	filler              *wire.FlowSealer
-	body                wire.Body
-	cells               []byte // the outgoing ones, back to back
-	outgoing            []departure
-	lane                int // the one with the next epoch
+	// nowhere is the link of cover, whose keys no neighbour has.
+	nowhere  *linkkey.Out
+	filler   *wire.FlowSealer
+	body     wire.Body
+	cells    []byte // the outgoing ones, back to back
+	outgoing []departure
+	lane     int // the one with the next epoch
 	// end is when the current session gives way, and expired when the queues were last swept.
 	// Stragglers of the session before are read at straggle.
 	end, expired, straggle time.Duration
@@ -106,6 +108,7 @@ func New(config Config) *Node {
 		counters:    make([]uint64, len(config.Links.In)),
 		nobody:      wire.NewLinkSealer(fresh()),
 		nobodySpare: wire.NewLinkSealer(fresh()),
+		nowhere:     linkkey.Nowhere(fresh(), fresh()),
 		filler:      wire.NewFlowSealer(fresh()),
 		outgoing:    make([]departure, 0, mostStaged),
 		cells:       make([]byte, mostStaged*wire.CellSize),

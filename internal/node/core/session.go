@@ -207,7 +207,9 @@ func (b *builder) buildLanes() {
 		n := b.node
 		l := lane{shares: spec.Shares, ownShare: spec.OwnShare, queue: match.NewQueue(spec.Policy, func(c *cell) { n.drop(c, tally.DeadlineDrops) })}
 		for _, h := range spec.Dummies {
-			l.dummies = append(l.dummies, b.hop(h))
+			if l.dummies = append(l.dummies, hop{link: n.nowhere}); h.To != "" {
+				l.dummies[len(l.dummies)-1] = b.hop(h)
+			}
 		}
 		b.lanes = append(b.lanes, l)
 	}

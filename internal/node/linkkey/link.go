@@ -35,6 +35,13 @@ type Out struct {
 	up      atomic.Bool
 }
 
+// Nowhere returns a link that leads to no neighbour.
+func Nowhere(key, spare wire.Key) *Out {
+	o := &Out{}
+	o.Sending.Store(&Sending{Sealer: wire.NewLinkSealer(key), Spare: wire.NewLinkSealer(spare)})
+	return o
+}
+
 // Up reports whether the link has a live connection.
 func (o *Out) Up() bool { return o.up.Load() }
 

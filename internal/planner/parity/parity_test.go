@@ -17,7 +17,7 @@ import (
 func sized(t *testing.T, source string) (*plan.Outcome, error) {
 	n := networks.Parse(t, source)
 	planner := plan.NewPlanner(n.Network)
-	o, err := planner.Evaluate(0, n.Covert)
+	o, err := planner.Evaluate(networks.Draw(n.Network, 0))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -122,7 +122,7 @@ func (t *table) mostAnonymous(choices [][]choice) *mixture {
 	members := make([]int, t.observations)
 	able, worth := make([]int, t.observations), make([]float64, t.observations)
 	for s, row := range choices {
-		members[t.entries[s][allCovert[s][0].option].observation]++
+		members[allCovert[s][0].observation]++
 		for _, c := range row {
 			able[c.observation]++
 			worth[c.observation] += t.prior[s] * t.worth(c.entry)
@@ -130,8 +130,7 @@ func (t *table) mostAnonymous(choices [][]choice) *mixture {
 	}
 	q := make([][]weight, len(choices))
 	for s, row := range choices {
-		option := allCovert[s][0].option
-		best := choice{t.entries[s][option], int32(option)}
+		best := allCovert[s][0].choice
 		group := members[best.observation]
 		for _, c := range row {
 			better := able[best.observation] < group || worth[c.observation] > worth[best.observation] ||
@@ -140,7 +139,7 @@ func (t *table) mostAnonymous(choices [][]choice) *mixture {
 				best = c
 			}
 		}
-		q[s] = []weight{{int(best.option), 1}}
+		q[s] = []weight{{best, 1}}
 	}
 	return t.measure(q)
 }
@@ -212,7 +211,7 @@ func (t *table) blahutArimoto(choices [][]choice, slope float64) (m *mixture, mo
 		}
 		for _, g := range row {
 			if p := it.marginal[g.observation] * float64(g.gain); p >= min(negligible*sum, largest) {
-				q[s], kept = append(q[s], weight{int(g.option), p}), kept+p
+				q[s], kept = append(q[s], weight{choice{t.entries[s][g.option], g.option}, p}), kept+p
 			}
 		}
 		for i := range q[s] {

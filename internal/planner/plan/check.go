@@ -1,6 +1,11 @@
 package plan
 
-import "fmt"
+import (
+	"fmt"
+	"math"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
 
 // rounding is the share by which a figure may pass its bound through arithmetic alone.
 const rounding = 1e-6
@@ -23,10 +28,25 @@ func (p *Planner) check(o *Outcome) error {
 	return nil
 }
 
-// checkAnonymity counts it anew from the finished strategy.
-func checkAnonymity(cases *Cases) error {
-	if got, required := cases.Anonymity(), cases.Network.Anonymity; got < required-rounding {
-		return fmt.Errorf("the best strategy that was found has an anonymity of %.4f, and the file asks for %g", got, required)
+// checkWhole holds a finished strategy to the constraints on its means.
+func checkWhole(n *topology.Network, anonymity, price float64) error {
+	if anonymity < n.Anonymity-rounding {
+		return fmt.Errorf("the best strategy that was found has an anonymity of %.4f, and the file asks for %g", anonymity, n.Anonymity)
+	} else if n.MaxPrice > 0 && !(price <= n.MaxPrice*(1+rounding)) {
+		return tooDear(n, price)
 	}
 	return nil
+}
+
+// tooDear takes the least price that was found.
+func tooDear(n *topology.Network, price float64) error {
+	what, advice := "this network", ""
+	if n.Anonymity > 0 {
+		what = fmt.Sprint("anonymity ", n.Anonymity)
+	}
+	if !n.AutoCover && !n.Cover.Empty() {
+		advice = ", or write cover: auto"
+	}
+	unit := math.Pow(10, math.Floor(math.Log10(price))-2)
+	return fmt.Errorf("max_price %g is too low for %s; max_price: %.3g would do%s", n.MaxPrice, what, math.Ceil(price*1.002/unit)*unit, advice)
 }

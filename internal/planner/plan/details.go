@@ -75,13 +75,8 @@ func (r Relays) Add(o *Outcome, weight float64) {
 		}
 	}
 	for f, flow := range o.Layout.Flows {
-		rate := o.Flows[f].Sent
 		for i, leg := range flow.Legs {
-			if lane := o.Lanes[leg.Lane]; i == len(flow.Legs)-1 {
-				rate = o.Flows[f].Delivered
-			} else if i > 0 && lane.In > 0 {
-				rate *= lane.Relayed / lane.In
-			}
+			rate := o.leaving(f, i)
 			for hop, visible := range o.Layout.Fragments[leg.Fragment].Nodes[1:] {
 				r[visible].waited += weight * rate * leg.Hops[hop].Mix.Mean().Seconds()
 				r[visible].in += weight * rate
@@ -115,41 +110,58 @@ type Details struct {
 	Warnings []string
 }
 
-// Details evaluates every outcome that the strategy can draw. It fails if one of them
+// outcomes yields all that a plan can draw, with their weights. For a prior that is not listed, it yields a sample.
+func (p *Planner) outcomes(plan *Plan, each func(o *Outcome, weight float64) error) (err error) {
+	if plan.Drawn != nil {
+		for _, o := range plan.Drawn.outcomes {
+			err = cmp.Or(err, each(o, 1/float64(len(plan.Drawn.outcomes))))
+		}
+		return err
+	}
+	for s, options := range plan.Strategy {
+		if err := p.step("predicting flows", s, len(plan.Strategy)); err != nil {
+			return err
+		}
+		var o *Outcome
+		for _, option := range options {
+			if o != nil && o.Covert == option.Covert {
+				o.Cover, o.OnAir = option.Cover, o.Layout.OnAir(p.network, option.Cover)
+			} else if o, err = p.Evaluate(topology.Draw{Entries: []int{s}, Choice: option.Choice}); err != nil {
+				return err
+			}
+			if err := each(o, p.network.Sessions[s].Probability*option.Probability); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Details evaluates every outcome that a plan can draw. It fails if one of them
 // breaks a constraint of the file, or cannot meet a flow's wish for repair.
-func (p *Planner) Details(strategy Strategy) (*Details, error) {
+func (p *Planner) Details(plan *Plan) (*Details, error) {
 	n := p.network
 	d := &Details{Relays: make(Relays, len(n.Nodes))}
 	flows := map[string]*Flow{}
 	var pooled topology.Set
-	for s, options := range strategy {
-		if err := p.step("predicting flows", s, len(strategy)); err != nil {
-			return nil, err
+	if err := p.outcomes(plan, func(o *Outcome, weight float64) error {
+		if err := cmp.Or(p.check(o), p.SizeCodes(o)); err != nil {
+			return err
 		}
-		for _, option := range options {
-			o, err := p.Evaluate(s, option.Covert)
-			if err == nil {
-				err = p.check(o)
-			}
-			if err == nil {
-				err = p.SizeCodes(o)
-			}
-			if err != nil {
-				return nil, err
-			}
-			weight := n.Sessions[s].Probability * option.Probability
-			d.Relays.Add(o, weight)
-			d.Add(o.Figures(), weight)
-			p.addFlows(flows, o, weight)
-			pooled = pooled.Union(pooledRelays(o.Layout))
-		}
+		d.Relays.Add(o, weight)
+		d.Add(o.Figures(), weight)
+		p.addFlows(flows, o, weight)
+		pooled = pooled.Union(pooledRelays(o.Layout))
+		return nil
+	}); err != nil {
+		return nil, err
 	}
 	for _, id := range n.Relays().Members() {
 		if d.Relays[id].Deadline == 0 {
 			d.Relays[id].Deadline = n.Nodes[id].VisibleDeadline().Seconds()
 		}
 	}
-	const mostStarved = 10
+	const mostStarved = 3
 	starved := 0
 	for _, key := range slices.Sorted(maps.Keys(flows)) {
 		flow := flows[key]
@@ -163,11 +175,17 @@ func (p *Planner) Details(strategy Strategy) (*Details, error) {
 	if starved > mostStarved {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("%d more paths are starved", starved-mostStarved))
 	}
-	cases := NewCases(n, strategy)
-	if err := checkAnonymity(cases); err != nil {
+	var anonymity, price float64
+	if drawn := plan.Drawn; drawn != nil { // which fails only if it surely does
+		d.Exposure, anonymity, price = drawn.Exposure, drawn.Anonymity.High, drawn.Price.Low
+	} else {
+		cases := NewCases(n, plan.Strategy)
+		d.expose(cases)
+		anonymity, price = cases.Anonymity(), d.Price()
+	}
+	if err := checkWhole(n, anonymity, price); err != nil {
 		return nil, err
 	}
-	d.expose(cases)
 	if members := pooled.Members(); len(members) > 0 {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("epochs: pooled can leak at %s: a visible relay downstream shows which neighbour took each epoch, so the planned anonymity may not hold", n.List(members)))
 	}

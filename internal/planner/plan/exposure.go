@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -9,90 +10,6 @@ import (
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
-
-// A Case is a session with one of its covert sets.
-type Case struct {
-	Session, Option int
-	// Probability is that of both together. Look numbers what the eavesdropper sees.
-	Probability float64
-	Look        int
-}
-
-// Cases are all that a strategy can draw, in the order of the prior.
-type Cases struct {
-	Network  *topology.Network
-	Strategy Strategy
-	All      []Case
-	// Alike holds, for each look, the indexes of its cases, and Seen its probability.
-	Alike [][]int
-	Seen  []float64
-	first []int // by session
-}
-
-// NewCases lists the cases of a strategy.
-func NewCases(network *topology.Network, strategy Strategy) *Cases {
-	c, looks := &Cases{Network: network, Strategy: strategy}, map[string]int{}
-	for s, options := range strategy {
-		c.first = append(c.first, len(c.All))
-		for i, option := range options {
-			key := network.Appearance(s, option.Covert)
-			look, known := looks[key]
-			if !known {
-				look, looks[key] = len(looks), len(looks)
-				c.Alike, c.Seen = append(c.Alike, nil), append(c.Seen, 0)
-			}
-			p := network.Sessions[s].Probability * option.Probability
-			c.Alike[look], c.Seen[look] = append(c.Alike[look], len(c.All)), c.Seen[look]+p
-			c.All = append(c.All, Case{s, i, p, look})
-		}
-	}
-	return c
-}
-
-// Covert returns the covert relays of a case.
-func (c *Cases) Covert(i int) topology.Set {
-	return c.Strategy[c.All[i].Session][c.All[i].Option].Covert
-}
-
-// Fragments returns the observation behind a look. It can lack fragments of cover.
-func (c *Cases) Fragments(look int) topology.Observation {
-	i := c.Alike[look][0]
-	return c.Network.Sessions[c.All[i].Session].Observe(c.Covert(i))
-}
-
-// Of returns the cases of a session.
-func (c *Cases) Of(session int) []Case { return c.All[c.first[session]:][:len(c.Strategy[session])] }
-
-// Find returns the case that looks like a session with a covert set, or -1.
-func (c *Cases) Find(session int, covert topology.Set) int {
-	key := c.Network.Appearance(session, covert)
-	for i, option := range c.Strategy[session] {
-		if c.Network.Appearance(session, option.Covert) == key {
-			return c.first[session] + i
-		}
-	}
-	return -1
-}
-
-// Certainty returns the probability of a case's session, given its look.
-func (c *Cases) Certainty(i int) float64 {
-	given, joint := c.All[i], 0.0
-	for _, other := range c.Of(given.Session) {
-		if other.Look == given.Look {
-			joint += other.Probability
-		}
-	}
-	return min(joint/c.Seen[given.Look], 1)
-}
-
-// Anonymity returns α.
-func (c *Cases) Anonymity() float64 {
-	bits := 0.0
-	for i, one := range c.All {
-		bits -= one.Probability * math.Log2(c.Certainty(i))
-	}
-	return share(bits, theory.Entropy(c.Network.Prior()))
-}
 
 // Identifying is the posterior from which a session counts as identified.
 const Identifying = 0.99
@@ -107,6 +24,16 @@ type Exposure struct {
 	Sources map[string]float64 `json:"sources"`
 	// Worst is the source for which that is lowest.
 	Worst string `json:"worst_source"`
+	// Flows is for sessions of several flows, and has the worst first.
+	Flows []Ends `json:"flows,omitempty"`
+}
+
+// Ends are those of a flow. Anonymity is the entropy of whether they talk given what is seen, over
+// that entropy before.
+type Ends struct {
+	From      string  `json:"source"`
+	To        string  `json:"destination"`
+	Anonymity float64 `json:"alpha"`
 }
 
 // Note enters a source.
@@ -175,7 +102,43 @@ func (c *Cases) Exposure() Exposure {
 		}
 		e.Note(sender.Name, share(joint.entropy()-looks.entropy(), sender.Entropy))
 	}
+	if c.Network.MostFlows() > 1 {
+		e.Flows = c.ends()
+	}
 	return e
+}
+
+func binaryEntropy(p float64) float64 { return theory.Entropy([]float64{p, 1 - p}) }
+
+func (c *Cases) ends() (all []Ends) {
+	prior, bits, given := map[[2]topology.ID]float64{}, map[[2]topology.ID]float64{}, map[[2]topology.ID]float64{}
+	for look, alike := range c.Alike {
+		clear(given)
+		for _, i := range alike {
+			flows := c.Network.Sessions[c.All[i].Session].Flows
+			for f, flow := range flows {
+				if from, to := flow.Path[0], flow.Path.Destination(); !slices.ContainsFunc(flows[:f], func(o topology.Flow) bool { return o.Path[0] == from && o.Path.Destination() == to }) {
+					given[[2]topology.ID{from, to}] += c.All[i].Probability
+				}
+			}
+		}
+		for pair, p := range given {
+			prior[pair], bits[pair] = prior[pair]+p, bits[pair]+c.Seen[look]*binaryEntropy(p/c.Seen[look])
+		}
+	}
+	for pair, p := range prior {
+		if p < 1-rounding {
+			all = append(all, Ends{c.Network.Nodes[pair[0]].Name, c.Network.Nodes[pair[1]].Name, share(bits[pair], binaryEntropy(p))})
+		}
+	}
+	return worstFirst(all)
+}
+
+func worstFirst(all []Ends) []Ends {
+	slices.SortFunc(all, func(a, b Ends) int {
+		return cmp.Or(cmp.Compare(a.Anonymity, b.Anonymity), cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To))
+	})
+	return all
 }
 
 // A distribution adds up weights by key, in an order that does not vary.

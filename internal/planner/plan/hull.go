@@ -11,6 +11,8 @@ type Point struct {
 	SumRate   float64 `json:"sum_rate"`
 	// MeanDelay is from end to end, in seconds: the mean over each session's flows.
 	MeanDelay float64 `json:"mean_delay_s"`
+	// Price is the cells on the air for each delivered cell.
+	Price float64 `json:"price,omitzero"`
 }
 
 // frontier returns the strategies that no other beats in both anonymity and

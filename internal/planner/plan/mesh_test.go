@@ -30,7 +30,7 @@ func planOf(t *testing.T, source string) (*topology.Network, *plan.Plan, *plan.D
 	if err != nil {
 		t.Fatal(err)
 	}
-	d, err := planner.Details(p.Strategy)
+	d, err := planner.Details(p)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -135,7 +135,7 @@ func TestTheLatencyPlanAgreesWithAnExhaustiveSearch(t *testing.T) {
 		for b := 0.0; b < 1.001; b += 0.005 {
 			option := func(p float64) []plan.Option {
 				p = min(max(p, 1e-12), 1-1e-12)
-				return []plan.Option{{Covert: n.Relays(), Probability: p}, {Probability: 1 - p}}
+				return []plan.Option{{Choice: topology.Choice{Covert: n.Relays(), Cover: n.Cover}, Probability: p}, {Probability: 1 - p}}
 			}
 			if anonymityOf(n, plan.Strategy{option(a), option(a), option(b), option(b)}) >= 0.8 {
 				best = min(best, (a*least[0]+b*least[1])/2)

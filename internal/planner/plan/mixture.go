@@ -5,20 +5,21 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A weight is the probability of one of a session's options.
 type weight struct {
-	option int
-	p      float64
+	choice
+	p float64
 }
 
 // A mixture is q(B|S), with the point that it reaches.
 type mixture struct {
 	Point
-	// worth is the mean of its loads', or negative if one of them is.
-	worth float64
-	q     [][]weight // by session
+	// worth is the mean of its loads', or negative if one of them is. Air is that of its entries.
+	worth, air float64
+	q          [][]weight // by session
 }
 
 // measure returns q with its anonymity, H(S|Ŝ)/H(S), and its means.
@@ -28,22 +29,26 @@ func (t *table) measure(q [][]weight) *mixture {
 	joint := 0.0 // H(S, Ŝ)
 	for s, weights := range q {
 		for _, w := range weights {
-			e, p := t.entries[s][w.option], t.prior[s]*w.p
+			e, p := w.entry, t.prior[s]*w.p
 			l := &t.loads[e.load]
 			given[e.observation] += p
-			m.SumRate, m.MeanDelay, m.worth = m.SumRate+p*l.rate, m.MeanDelay+p*l.delay, m.worth+p*l.worth
+			m.SumRate, m.MeanDelay, m.worth = m.SumRate+p*l.rate, m.MeanDelay+p*l.delay, m.worth+p*t.worth(e)
+			m.air += p * float64(e.air)
 			if l.worth < 0 {
 				m.worth = math.Inf(-1)
 			}
 		}
 		for _, w := range weights {
-			if o := t.entries[s][w.option].observation; given[o] > 0 {
+			if o := w.observation; given[o] > 0 {
 				joint -= given[o] * math.Log2(given[o])
 				marginal[o], given[o] = marginal[o]+given[o], 0
 			}
 		}
 	}
 	m.Anonymity = t.anonymity(joint - theory.Entropy(marginal))
+	if m.SumRate > 0 {
+		m.Price = m.air / m.SumRate
+	}
 	return m
 }
 
@@ -62,7 +67,8 @@ func share(equivocation, entropy float64) float64 {
 func (t *table) fixed(set int) *mixture {
 	weights, q := make([]weight, len(t.prior)), make([][]weight, len(t.prior))
 	for s := range q {
-		weights[s] = weight{t.indexOf(set, t.relays[s]), 1}
+		option := t.indexOf(set, t.relays[s])
+		weights[s] = weight{choice{t.entries[s][option], int32(option)}, 1}
 		q[s] = weights[s : s+1]
 	}
 	return t.measure(q)
@@ -74,10 +80,10 @@ func (t *table) blend(a, b *mixture, share float64) *mixture {
 	for s := range q {
 		add := func(weights []weight, share float64) {
 			for _, w := range weights {
-				if i := slices.IndexFunc(q[s], func(known weight) bool { return known.option == w.option }); i >= 0 {
+				if i := slices.IndexFunc(q[s], func(known weight) bool { return known.choice == w.choice }); i >= 0 {
 					q[s][i].p += share * w.p
 				} else if share > 0 {
-					q[s] = append(q[s], weight{w.option, share * w.p})
+					q[s] = append(q[s], weight{w.choice, share * w.p})
 				}
 			}
 		}
@@ -93,8 +99,12 @@ func (t *table) strategy(m *mixture) Strategy {
 	for s, weights := range m.q {
 		for option, covert := range t.options(s) {
 			for _, w := range weights {
-				if w.option == option {
-					strategy[s] = append(strategy[s], Option{covert, w.p})
+				if int(w.option) == option {
+					cover, chosen := t.covers[w.observation]
+					if !chosen {
+						cover = t.network.Cover
+					}
+					strategy[s] = append(strategy[s], Option{topology.Choice{Covert: covert, Cover: cover}, w.p})
 				}
 			}
 		}

@@ -3,7 +3,6 @@ package plan
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/repair"
@@ -40,8 +39,8 @@ func NewPlanner(network *topology.Network) *Planner {
 		codes:      map[codeKey]repair.Code{},
 		epochs:     int(min(max(300e6/combinations(network), 300e3), 12e6)),
 		mostEpochs: math.MaxInt,
-		chains:     !slices.ContainsFunc(network.Sessions, func(s topology.Session) bool { return len(s.Flows) > 1 }),
-		coarse:     len(network.Sessions) > mostExact,
+		chains:     network.MostFlows() == 1,
+		coarse:     len(network.Sessions) > mostExact || network.Together > 0,
 		ctx:        context.Background(), progress: func(string, int, int) {},
 	}
 }
@@ -74,8 +73,11 @@ func combinations(network *topology.Network) float64 {
 // epochsFor returns the length of a shape's simulation, as one of so many. Sessions of
 // one flow share few shapes, whose errors do not average out, so those run longer.
 func (p *Planner) epochsFor(s *shape, simulations int) int {
-	const budget, fewest, perLane, mostForChain = 600_000_000, 40_000, 600_000, 3_600_000
+	const budget, fewest, perLane, mostForChain, drawnEpochs = 600_000_000, 40_000, 600_000, 3_600_000, 4000
 	epochs := p.epochs
+	if p.network.Together > 0 { // the errors of many draws average out
+		return max(min(drawnEpochs*len(s.layout.Lanes), p.mostEpochs), fewest)
+	}
 	if p.chains {
 		epochs = max(epochs, min(perLane*len(s.layout.Lanes), mostForChain))
 	}
@@ -84,8 +86,7 @@ func (p *Planner) epochsFor(s *shape, simulations int) int {
 
 // An Outcome is the prediction for one session with one covert set.
 type Outcome struct {
-	Session int
-	Covert  topology.Set
+	topology.Draw
 	// Layout has every deadline filled in. Flows and Lanes are indexed like it.
 	Layout  *lanes.Layout
 	Flows   []FlowRates
@@ -99,12 +100,12 @@ type Outcome struct {
 
 // Evaluate predicts a session's rates: by the closed forms where they hold, and
 // by simulation elsewhere.
-func (p *Planner) Evaluate(session int, covert topology.Set) (*Outcome, error) {
-	l, err := p.builder.Build(&p.network.Sessions[session], covert)
+func (p *Planner) Evaluate(d topology.Draw) (*Outcome, error) {
+	l, err := p.builder.Build(p.network.Session(d.Entries), d.Covert)
 	if err != nil {
 		return nil, err
 	}
-	o := &Outcome{Session: session, Covert: covert, Layout: l, Flows: make([]FlowRates, len(l.Flows)), Lanes: make([]LaneRates, len(l.Lanes))}
+	o := &Outcome{Draw: d, Layout: l, Flows: make([]FlowRates, len(l.Flows)), Lanes: make([]LaneRates, len(l.Lanes))}
 	reduced, kept := p.reduce(l)
 	for _, c := range componentsOf(reduced) {
 		s := p.shapeOf(reduced, &c)
@@ -121,20 +122,61 @@ func (p *Planner) Evaluate(session int, covert topology.Set) (*Outcome, error) {
 			o.Lanes[lane], l.Lanes[lane].Policy = s.lanes[i], s.layout.Lanes[i].Policy
 		}
 	}
-	o.OnAir = l.OnAir(p.network)
+	o.unpool()
+	o.OnAir = l.OnAir(p.network, d.Cover)
 	return o, nil
 }
 
+// unpool gives the fragments of a pooled lane the rates that they really get: their data, and their
+// shares of the dummies.
+func (o *Outcome) unpool() {
+	l := o.Layout
+	data := make([]float64, len(l.Fragments))
+	for f := range l.Flows {
+		for i, leg := range l.Flows[f].Legs {
+			data[leg.Fragment] += o.leaving(f, i)
+		}
+	}
+	for _, lane := range l.Lanes {
+		dummies := lane.Rate
+		for _, f := range lane.Fragments {
+			dummies -= data[f]
+		}
+		for i := 0; i < len(lane.Fragments) && len(lane.Fragments) > 1 && lane.Rate > 0; i++ {
+			l.Fragments[lane.Fragments[i]].Rate = data[lane.Fragments[i]] + dummies*lane.Shares[i]/lane.Rate
+		}
+	}
+}
+
+// leaving returns the data cells per second that a flow sends on one of its legs. Between its first
+// and its last, it is taken to fare like the others in each lane.
+func (o *Outcome) leaving(f, leg int) float64 {
+	legs, rate := o.Layout.Flows[f].Legs, o.Flows[f].Sent
+	if leg > 0 && leg == len(legs)-1 {
+		return o.Flows[f].Delivered / legs[leg].Hops.Kept()
+	}
+	for i := 1; i <= leg; i++ {
+		if lane := o.Lanes[legs[i].Lane]; lane.In > 0 {
+			rate *= legs[i-1].Hops.Kept() * lane.Relayed / lane.In
+		}
+	}
+	return rate
+}
+
 // Prepare is Evaluate for a session that is to run: it adds the codes and the lanes of cover.
-func (p *Planner) Prepare(session int, covert topology.Set) (*Outcome, error) {
-	o, err := p.Evaluate(session, covert)
+func (p *Planner) Prepare(d topology.Draw) (*Outcome, error) {
+	const mostRemembered = 1000 // shapes of a prior that is not listed, which seldom come again
+	if p.network.Together > 0 && len(p.shapes) > mostRemembered {
+		clear(p.shapes)
+	}
+	o, err := p.Evaluate(d)
 	if err == nil {
 		err = p.SizeCodes(o)
 	}
 	if err != nil {
 		return nil, err
 	}
-	o.Layout.AddCover(p.network)
+	o.Layout.AddCover(p.network, d.Cover)
 	o.Lanes = append(o.Lanes, make([]LaneRates, len(o.Layout.Lanes)-len(o.Lanes))...)
 	return o, nil
 }

@@ -18,18 +18,20 @@ import (
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
-// An Option is a covert set and the probability that a session uses it.
+// An Option is a choice and the probability that a session uses it.
 type Option struct {
-	Covert      topology.Set
+	topology.Choice
 	Probability float64
 }
 
-// A Strategy is q(B|S): the options of each session. The eavesdropper knows it.
+// A Strategy is q(B|S): the options of each session. The eavesdropper knows it. For a prior that is
+// not listed it has one row, which holds for every session.
 type Strategy [][]Option
 
-// Draw returns a session's covert set.
-func (s Strategy) Draw(session int, rng *rand.Rand) topology.Set {
-	return s[session][s.drawOption(session, rng)].Covert
+// Draw returns the choice for a session.
+func (s Strategy) Draw(entries []int, rng *rand.Rand) topology.Choice {
+	row := min(entries[0], len(s)-1)
+	return s[row][s.drawOption(row, rng)].Choice
 }
 
 func (s Strategy) drawOption(session int, rng *rand.Rand) int {
@@ -52,6 +54,8 @@ type Curves struct {
 	Deterministic []Point `json:"deterministic"`
 	TimeShared    []Point `json:"time_shared"`
 	Randomized    []Point `json:"randomized"`
+	// Auto is the least price for each anonymity, with cover: auto. The others are then for cover: all.
+	Auto []Point `json:"auto_cover,omitempty"`
 }
 
 // A Plan is the strategy that a network file asks for, and what it achieves.
@@ -65,6 +69,8 @@ type Plan struct {
 	// Proven is set if no strategy of the required kind is better by more than
 	// provenWithin, given the predicted rates. It is false for a fixed set.
 	Proven bool
+	// Drawn is nil for a listed prior.
+	Drawn *Drawn
 }
 
 // Scope says how much of the trade-off a plan covers.
@@ -82,10 +88,12 @@ const provenWithin = 0.002
 // Plan returns the plan. Its anonymity is never below the one required.
 func (p *Planner) Plan(scope Scope) (*Plan, error) {
 	n := p.network
-	if err := checkReach(n); err != nil {
+	if n.Together > 0 {
+		return p.planByDraws(scope)
+	} else if err := p.checkReach(); err != nil {
 		return nil, err
 	}
-	compare := n.Strategy != "" || scope == Compared && small(n)
+	compare := n.Strategy != "" || scope == Compared && small(n) && !n.AutoCover
 	t, err := p.tabulate(compare)
 	if n.Strategy == "" && compare && (errors.Is(err, errSimulations) || err == nil && !t.everySet) {
 		compare = false
@@ -105,6 +113,7 @@ func (p *Planner) Plan(scope Scope) (*Plan, error) {
 			chosen = fixed[i]
 		}
 	}
+	var seeds []*mixture
 	if compare {
 		steps, shared := frontier(fixed), hull(fixed)
 		randomized, bound, err := p.randomized(t, fixed)
@@ -138,23 +147,30 @@ func (p *Planner) Plan(scope Scope) (*Plan, error) {
 			forced := n.Anonymity == 1 && p.chains && slices.ContainsFunc(t.relays, func(r []topology.ID) bool { return len(r) == 0 })
 			plan.Proven = (t.everyOption || forced) && chosen.worth >= (1-provenWithin)*bound
 		}
-		plan.Curves = &Curves{points(steps), points(shared), points(randomized)}
+		plan.Curves = &Curves{Deterministic: points(steps), TimeShared: points(shared), Randomized: points(randomized)}
+		seeds = append(randomized, fixed[len(fixed)-1])
 	}
 	if chosen == nil {
 		return nil, fmt.Errorf("no strategy keeps each flow's loss within max_loss %g at full source rates; lengthen deadline, raise max_loss or the relays' rates, or ask for less anonymity", n.MaxLoss)
+	}
+	if n.AutoCover || n.MaxPrice > 0 && compare && n.Strategy != "" {
+		if chosen, err = p.economize(t, plan, chosen, seeds, scope); err != nil {
+			return nil, err
+		}
 	}
 	plan.Point, plan.Strategy = chosen.Point, t.strategy(chosen)
 	return plan, nil
 }
 
 // checkReach refuses an anonymity above that of making every relay covert.
-func checkReach(n *topology.Network) error {
+func (p *Planner) checkReach() error {
+	n := p.network
 	if n.Anonymity == 0 {
 		return nil
 	}
 	groups, all := map[string][]float64{}, n.Relays()
 	for s := range n.Sessions {
-		key := n.Appearance(s, all)
+		key := p.builder.Look(&n.Sessions[s], topology.Choice{Covert: all, Cover: n.Cover})
 		groups[key] = append(groups[key], n.Sessions[s].Probability)
 	}
 	var seen []float64
@@ -163,14 +179,20 @@ func checkReach(n *topology.Network) error {
 	}
 	entropy := theory.Entropy(n.Prior())
 	if highest := share(entropy-theory.Entropy(seen), entropy); n.Anonymity > highest {
-		total := 0.0
-		for _, id := range n.Transmitters().Members() {
-			total += n.Nodes[id].Rate
-		}
-		return fmt.Errorf("anonymity %g cannot be reached: the highest is %g, because covert relays cannot hide which nodes transmit; add cover: all, which reaches any anonymity up to 1 and puts up to %.0f cells/s on the air",
-			n.Anonymity, math.Floor(highest*1e4)/1e4, total)
+		return unreachable(n, highest)
 	}
 	return nil
+}
+
+func unreachable(n *topology.Network, highest float64) error {
+	cause := "covert relays cannot hide which nodes transmit; write cover: auto, which adds the dummies that it takes"
+	if !n.Eavesdropper.Corrupt.Empty() {
+		cause = "corrupt nodes give away the flows that pass them"
+		if !n.Transmitters().Without(n.Eavesdropper.Unheard).Without(n.Cover).Empty() {
+			cause += ", and covert relays cannot hide which nodes transmit; cover: auto would"
+		}
+	}
+	return fmt.Errorf("anonymity %g cannot be reached: the highest is %g, because %s", n.Anonymity, math.Floor(highest*1e4)/1e4, cause)
 }
 
 // Steps returns the point of the deterministic curve that reaches an anonymity.
@@ -188,7 +210,7 @@ func Interpolate(curve []Point, anonymity float64) (Point, bool) {
 	for i := 1; i < len(curve); i++ {
 		if a, b := curve[i-1], curve[i]; a.Anonymity < anonymity && anonymity <= b.Anonymity {
 			x := (anonymity - a.Anonymity) / (b.Anonymity - a.Anonymity)
-			return Point{anonymity, a.SumRate + x*(b.SumRate-a.SumRate), a.MeanDelay + x*(b.MeanDelay-a.MeanDelay)}, true
+			return Point{anonymity, a.SumRate + x*(b.SumRate-a.SumRate), a.MeanDelay + x*(b.MeanDelay-a.MeanDelay), a.Price + x*(b.Price-a.Price)}, true
 		}
 	}
 	return Steps(curve, anonymity)

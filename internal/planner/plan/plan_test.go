@@ -87,7 +87,7 @@ func TestRefusals(t *testing.T) {
 	for source, want := range map[string]string{
 		`{rate: 500, deadline: 4ms, links: {A: [R], B: [R], R: [X, Y]}, anonymity: 0.9,
 		  sessions: [{paths: [[A, R, X]]}, {paths: [[A, R, Y]]}, {paths: [[B, R, X]]}, {paths: [[B, R, Y]]}]}`: "the highest is 0.5",
-		networks.Ring(6, "sessions: {pairs: 1}", "anonymity: 0.9"):                                                     "add cover: all, which reaches any anonymity up to 1",
+		networks.Ring(6, "sessions: {pairs: 1}", "anonymity: 0.9"):                                                     "write cover: auto",
 		networks.Ring(6, "sessions: {pairs: 1}", "cover: all", "anonymity: 1", "objective: latency", "max_loss: 0.01"): "lengthen deadline",
 	} {
 		if _, err := plan.NewPlanner(networks.Parse(t, source).Network).Plan(plan.Chosen); err == nil || !strings.Contains(err.Error(), want) {
@@ -107,7 +107,7 @@ func TestWarnings(t *testing.T) {
 		networks.TwoSources(3000, 100, "rate: 1000, deadline: 20ms, priority: [S1]") + "allocation: fair": "the flows with priority at B",
 	} {
 		n := networks.Parse(t, source)
-		d, err := plan.NewPlanner(n.Network).Details(slices.Repeat(plan.Strategy{{{Covert: n.Covert, Probability: 1}}}, len(n.Sessions)))
+		d, err := plan.NewPlanner(n.Network).Details(&plan.Plan{Strategy: slices.Repeat(plan.Strategy{{{Choice: networks.Draw(n.Network, 0).Choice, Probability: 1}}}, len(n.Sessions))})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -77,7 +77,7 @@ func near(t *testing.T, what string, got, want, tolerance float64) {
 // relayB returns the prediction for relay B, which sorts first.
 func relayB(t *testing.T, source string) (*plan.Relay, *plan.Outcome) {
 	n := networks.Parse(t, source)
-	o, err := plan.NewPlanner(n.Network).Evaluate(0, n.Covert)
+	o, err := plan.NewPlanner(n.Network).Evaluate(networks.Draw(n.Network, 0))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -31,7 +31,7 @@ func (p *Planner) Region() (*Region, error) {
 	if len(session.Flows) != 2 || len(relays) != 1 || !plain(n) || n.LongestTick() > 0 {
 		return nil, nil
 	}
-	o, err := p.Evaluate(0, topology.SetOf(relays...))
+	o, err := p.Evaluate(topology.Draw{Entries: []int{0}, Choice: topology.Choice{Covert: topology.SetOf(relays...)}})
 	if err != nil {
 		return nil, err
 	}

@@ -24,7 +24,7 @@ func (t *table) timeShare(fixed []*mixture, slope float64) (m *mixture, most flo
 	seen := make([]int32, 0, n*len(t.prior)) // by session and by set
 	for s := range t.prior {
 		for _, m := range usable {
-			seen = append(seen, t.entries[s][m.q[s][0].option].observation)
+			seen = append(seen, m.q[s][0].observation)
 		}
 	}
 	weights, gains := slices.Repeat([]float64{1 / float64(n)}, n), make([]float64, n)

@@ -31,9 +31,18 @@ type table struct {
 	observations, size int
 	// linkDelay is the part of the mean delay that no strategy changes, in seconds.
 	linkDelay float64
+	// exchange, if set, makes the price count: it is what a delivered cell is worth, in cells on the air.
+	// Ceiling is then the most that can be on the air.
+	exchange, ceiling float64
+	// covers holds, for each observation that cover: auto has added, the nodes that transmit.
+	covers map[int32]topology.Set
 }
 
-type entry struct{ observation, load int32 }
+type entry struct {
+	observation, load int32
+	// air is the cells per second that all nodes send.
+	air float32
+}
 
 // A load is a session with a covert set, as far as its rates go. Many entries share one.
 type load struct {
@@ -52,7 +61,15 @@ type flowOfShape struct {
 	held float64
 }
 
-func (t *table) worth(e entry) float64 { return t.loads[e.load].worth }
+func (t *table) worth(e entry) float64 {
+	if t.exchange > 0 {
+		return t.value(t.loads[e.load].rate, float64(e.air))
+	}
+	return t.loads[e.load].worth
+}
+
+// value is never negative.
+func (t *table) value(rate, air float64) float64 { return t.ceiling + t.exchange*rate - air }
 
 // tabulate narrows the search until its simulations are few enough.
 func (p *Planner) tabulate(compare bool) (*table, error) {
@@ -81,6 +98,8 @@ func (p *Planner) fill(options *search) (*table, error) {
 	observations, chains, kinds := map[string]int32{}, map[string]int32{}, kindsOf(n)
 	quick := p.chains && plain(n)
 	var chain []byte
+	cover := ratesOf(n, n.Cover)
+	t.ceiling = 1.001 * ratesOf(n, n.Transmitters())
 	for s := range n.Sessions {
 		if err := p.step("listing options", s, len(n.Sessions)); err != nil {
 			return nil, err
@@ -88,27 +107,29 @@ func (p *Planner) fill(options *search) (*table, error) {
 		session := &n.Sessions[s]
 		var row []entry
 		for _, covert := range options.options(s) {
-			key := n.Appearance(s, covert)
+			key := p.builder.Look(session, topology.Choice{Covert: covert, Cover: n.Cover})
 			observation, known := observations[key]
 			if !known {
 				observation = int32(len(observations))
 				observations[key] = observation
 			}
 			var index int32
+			var air float64
 			if known = false; quick {
-				chain = appendChain(chain[:0], n, kinds, session.Flows[0].Path, &covert)
+				chain, air = appendChain(chain[:0], n, kinds, session.Flows[0].Path, &covert)
+				air += cover
 				index, known = chains[string(chain)]
 			}
 			if !known {
-				l, err := p.loadOf(session, covert)
+				l, sent, err := p.loadOf(session, covert)
 				if err != nil {
 					return nil, err
 				}
-				if index, t.loads = int32(len(t.loads)), append(t.loads, l); quick {
+				if index, t.loads, air = int32(len(t.loads)), append(t.loads, l), sent; quick {
 					chains[string(chain)] = index
 				}
 			}
-			row = append(row, entry{observation, index})
+			row = append(row, entry{observation, index, float32(air)})
 		}
 		if len(p.shapes) > 2*maxSimulations && p.unsolved().simulations > maxSimulations {
 			return nil, errSimulations
@@ -140,24 +161,34 @@ func kindsOf(n *topology.Network) (kinds []uint16) {
 }
 
 // appendChain describes a lone flow over plain links completely: for each fragment, its
-// first node and its slowest.
-func appendChain(key []byte, n *topology.Network, kinds []uint16, path topology.Path, covert *topology.Set) []byte {
-	head, slowest := path[0], path[0]
+// first node and its slowest. It also returns what the flow adds to the air, beyond the cover that it replaces.
+func appendChain(key []byte, n *topology.Network, kinds []uint16, path topology.Path, covert *topology.Set) (_ []byte, air float64) {
+	head, slowest, nodes := path[0], path[0], 0.0
 	for i, id := range path[1:] {
+		if nodes++; n.Cover.Has(path[i]) {
+			air -= n.Nodes[path[i]].Rate
+		}
 		if i == len(path)-2 || covert.Has(id) {
 			key = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(key, kinds[head]), kinds[slowest])
-			head, slowest = id, id
+			head, slowest, nodes, air = id, id, 0, air+nodes*n.Nodes[slowest].Rate
 		} else if n.Nodes[id].Rate < n.Nodes[slowest].Rate {
 			slowest = id
 		}
 	}
-	return key
+	return key, air
 }
 
-func (p *Planner) loadOf(session *topology.Session, covert topology.Set) (result load, err error) {
+func ratesOf(n *topology.Network, nodes topology.Set) (total float64) {
+	for _, id := range nodes.Members() {
+		total += n.Nodes[id].Rate
+	}
+	return total
+}
+
+func (p *Planner) loadOf(session *topology.Session, covert topology.Set) (result load, air float64, err error) {
 	l, err := p.builder.Build(session, covert)
 	if err != nil {
-		return result, err
+		return result, 0, err
 	}
 	if p.network.MaxLoss > 0 && slowsASource(p.network, session, l) {
 		result.worth = -1
@@ -171,7 +202,7 @@ func (p *Planner) loadOf(session *topology.Session, covert topology.Set) (result
 			result.delay -= links.Seconds() / float64(len(l.Flows)) // which table.linkDelay has
 		}
 	}
-	return result, nil
+	return result, l.OnAir(p.network, p.network.Cover), nil
 }
 
 // slowsASource reports whether a node that only starts flows sends at less than its rate.

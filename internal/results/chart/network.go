@@ -20,8 +20,8 @@ type Edge [2]topology.ID
 type Graph struct {
 	*Map
 	// Routes are the true paths.
-	Routes       []topology.Path
-	CovertRelays topology.Set
+	Routes []topology.Path
+	Choice topology.Choice
 	// Visible links are those that the plan gives away, and Leaks those that it does not.
 	Visible, Leaks []Edge
 }
@@ -82,7 +82,7 @@ func (g Graph) Plot(c draw.Canvas, p *plot.Plot) {
 func (g Graph) boxes(c draw.Canvas, at []vg.Point, style text.Style) {
 	for id, node := range g.Nodes {
 		var fill color.Color = faint
-		if style.Color = ink; g.CovertRelays.Has(topology.ID(id)) {
+		if style.Color = ink; g.Choice.Covert.Has(topology.ID(id)) {
 			fill, style.Color = ink, color.White
 		}
 		name := shorten(node.Name, 10)
@@ -105,9 +105,9 @@ func (g Graph) dots(c draw.Canvas, at []vg.Point, style text.Style) {
 	for i := range at {
 		id := topology.ID(i)
 		var fill color.Color = color.White
-		if used.Has(id) && g.CovertRelays.Has(id) {
+		if used.Has(id) && g.Choice.Covert.Has(id) {
 			fill = ink
-		} else if !used.Has(id) && g.Cover.Has(id) {
+		} else if !used.Has(id) && g.Choice.Cover.Has(id) {
 			fill = grey
 		}
 		c.DrawGlyph(draw.GlyphStyle{Color: fill, Radius: radius, Shape: draw.CircleGlyph{}}, at[id])

@@ -1,6 +1,7 @@
 package chart
 
 import (
+	"cmp"
 	"image/color"
 	"math"
 	"slices"
@@ -136,5 +137,38 @@ func Timeline(a *summary.Anonymity) *Chart {
 	c.line("planned", plotter.XYs{{X: c.X.Min, Y: a.Planned}, {X: c.X.Max, Y: a.Planned}}, ink).Dashes = dashes
 	timeAxis(&c.X)
 	c.Y.Min, c.Y.Max, c.Legend.Top, c.Legend.YOffs = 0, 1.02, max(a.Measured, a.Planned) < 0.6, 4
+	return c
+}
+
+// Prices draws α against the price, with planned and measured points. Curves may be nil.
+func Prices(curves *plan.Curves, planned []plan.Point, measured []Trial) *Chart {
+	c := newChart("Anonymity against price", "cells on the air per delivered cell", "anonymity α", wide, tall).grid()
+	places := func(curve []plan.Point) (points plotter.XYs) {
+		for _, p := range curve {
+			points = append(points, plotter.XY{X: p.Price, Y: p.Anonymity})
+		}
+		return points
+	}
+	if curves = cmp.Or(curves, &plan.Curves{}); len(curves.Auto) > 0 {
+		c.line("cover: auto", places(curves.Auto), blue)
+		all := curves.Randomized
+		if len(all) == 0 { // of which only the top is known
+			all = curves.Auto[len(curves.Auto)-1:]
+		}
+		c.line("", places(all), orange)
+		c.dots("cover: all", places(all), orange, 2)
+	} else if len(curves.Randomized) > 0 {
+		c.line("the file's cover", places(curves.Randomized), orange)
+	}
+	c.dots("planned", places(planned), ink, 5).Shape = draw.RingGlyph{}
+	name := "measured, with its 95 % interval"
+	for _, trial := range measured {
+		if trial.Price > 0 {
+			c.line("", plotter.XYs{{X: trial.Price, Y: trial.Low}, {X: trial.Price, Y: trial.High}}, red).Width = 1
+			c.dots(name, places([]plan.Point{trial.Point}), red, 2.5)
+			name = ""
+		}
+	}
+	c.X.Min, c.X.Max, c.Y.Min, c.Y.Max, c.Legend.XOffs = 0, 1.05*c.X.Max, 0, 1.03, -70
 	return c
 }

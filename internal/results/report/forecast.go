@@ -1,11 +1,17 @@
 package report
 
 import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
 	"math"
 	"slices"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -36,10 +42,16 @@ type Forecast struct {
 	Sets     []Set            `json:"covert_sets"`
 	Curves   *plan.Curves     `json:"curves,omitempty"`
 	Region   *plan.Region     `json:"region,omitempty"`
-	Sessions []Session        `json:"sessions"`
-	Warnings []string         `json:"warnings"`
+	// Sessions is empty for a prior that is not listed. Drawn is then there, and Options hold for every session.
+	Sessions []Session   `json:"sessions"`
+	Drawn    *plan.Drawn `json:"drawn,omitempty"`
+	Options  []Option    `json:"options,omitempty"`
+	Warnings []string    `json:"warnings"`
 
 	Goal chart.Goal `json:"-"`
+
+	network  *topology.Network
+	strategy plan.Strategy
 }
 
 // A Relay is averaged over the sessions and the covert sets.
@@ -77,20 +89,27 @@ type Set struct {
 
 // A Session of the prior, with q(B|S).
 type Session struct {
-	Paths       [][]string      `json:"paths"`
-	Probability float64         `json:"probability"`
-	Options     []public.Option `json:"options"`
+	Paths       [][]string `json:"paths"`
+	Probability float64    `json:"probability"`
+	Options     []Option   `json:"options"`
+}
+
+// An Option has the nodes that give cover, and not those that the session needs.
+type Option struct {
+	Covert      []string `json:"covert"`
+	Cover       []string `json:"cover"`
+	Probability float64  `json:"probability"`
 }
 
 // NewForecast describes a plan. Region may be nil.
 func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region *plan.Region) *Forecast {
-	n := file.Network
+	n, law := file.Network, prior.Of(file.Network)
 	f := &Forecast{
 		Proven: p.Proven, Sampled: n.Sampled, OnAir: details.OnAir, Exposure: details.Exposure, Patience: details.Patience, Region: region, Goal: chart.GoalOf(n),
-		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: theory.Entropy(n.Prior()), Relays: map[string]Relay{}, Curves: p.Curves,
+		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: law.Entropy(), Drawn: p.Drawn, network: n, strategy: p.Strategy, Relays: map[string]Relay{}, Curves: p.Curves,
 		Warnings: append([]string{}, slices.Concat(file.Warnings, details.Warnings)...),
 	}
-	if f.Fano = theory.Fano(f.Anonymity*f.Entropy, len(n.Sessions)); f.Strategy == "" {
+	if f.Fano = theory.Fano(f.Anonymity*f.Entropy, law.Bits()); f.Strategy == "" {
 		f.Strategy = "fixed"
 	}
 	if p.SumRate > 0 {
@@ -110,10 +129,33 @@ func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region
 	for _, set := range p.Sets {
 		f.Sets = append(f.Sets, Set{n.Names(set.Covert.Members()), set.Point})
 	}
-	for s, options := range public.Publish(n, p.Strategy) {
-		f.Sessions = append(f.Sessions, Session{runfolder.Name(n, runfolder.Draw{Session: s}).Paths, n.Sessions[s].Probability, options})
-	}
 	return f
+}
+
+// WriteJSON writes the sessions one by one, since with their cover they can take more room than the plan.
+func (f *Forecast) WriteJSON(w io.Writer) error {
+	n, whole := f.network, *f
+	named := func(row int, needed topology.Set) (options []Option) {
+		for _, o := range f.strategy[row] {
+			options = append(options, Option{n.Names(o.Covert.Members()), n.Names(o.Cover.Without(needed).Members()), o.Probability})
+		}
+		return options
+	}
+	if whole.Sessions = []Session{}; n.Together > 0 {
+		whole.Options = named(0, topology.Set{})
+	}
+	text, err := json.MarshalIndent(&whole, "", "  ")
+	const place = "\n  \"sessions\": ["
+	before, after, _ := bytes.Cut(text, []byte(place))
+	out, separator := bufio.NewWriter(w), ""
+	fmt.Fprintf(out, "%s%s", before, place)
+	for s := 0; s < len(n.Sessions) && n.Together == 0 && err == nil; s++ {
+		text, err = json.Marshal(Session{runfolder.Name(n, topology.Draw{Entries: []int{s}}).Paths, n.Sessions[s].Probability, named(s, n.Sessions[s].Senders())})
+		fmt.Fprintf(out, "%s\n    %s", separator, text)
+		separator = ","
+	}
+	fmt.Fprintf(out, "%s\n", after)
+	return cmp.Or(err, out.Flush())
 }
 
 func codeOf(code *repair.Code) *Code {

@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
 
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
 )
@@ -51,18 +54,21 @@ func (f *Forecast) PrintFull(w io.Writer) {
 }
 
 func (f *Forecast) tables() []*Table {
-	return []*Table{f.relays(), f.flows(), sources(f.Exposure, nil), f.region(), f.sets(), f.curves()}
+	return []*Table{f.prices(), f.relays(), f.flows(), sources(f.Exposure, nil), ends(f.Exposure), f.region(), f.sets(), f.curves()}
 }
 
 func (f *Forecast) summarize(w io.Writer) {
-	if len(f.Sessions) == 1 {
+	if !f.network.HasSecret() {
 		fmt.Fprintf(w, "Sum-rate %s cells/s. The prior has one session, so there is no anonymity to plan.\n", Rate(f.SumRate))
 	} else {
-		fmt.Fprintf(w, "Anonymity %.3f at a sum-rate of %s cells/s, with a %s strategy.\nThe prior has %d sessions and %.2f bits. Any attacker names the wrong session at least %s of the time.\n",
-			f.Anonymity, Rate(f.SumRate), strings.ReplaceAll(string(f.Strategy), "_", "-"), len(f.Sessions), f.Entropy, Percent(f.Fano))
+		fmt.Fprintf(w, "Anonymity %.3f at a sum-rate of %s cells/s, with a %s strategy.\nThe prior has %s sessions and %.2f bits. Any attacker names the wrong session at least %s of the time.\n",
+			f.Anonymity, Rate(f.SumRate), strings.ReplaceAll(string(f.Strategy), "_", "-"), f.count(), f.Entropy, Percent(f.Fano))
 		fmt.Fprintf(w, "%s of the sessions are identified outright.", Percent(f.Exposure.Identified))
 		if worst := f.Exposure.Worst; worst != "" {
 			fmt.Fprintf(w, " The worst-off source is %s, whose destination has anonymity %.3f.", worst, f.Exposure.Sources[worst])
+		}
+		if worst := f.Exposure.Flows; len(worst) > 0 {
+			fmt.Fprintf(w, "\nThe worst-off flow is %s: whether those two talk has anonymity %.3f.", Path([]string{worst[0].From, worst[0].To}), worst[0].Anonymity)
 		}
 		fmt.Fprintln(w)
 	}
@@ -70,12 +76,40 @@ func (f *Forecast) summarize(w io.Writer) {
 	if p := f.Patience; p != nil {
 		fmt.Fprintf(w, "Against a patient attacker the anonymity is %.3f.\n", p.Anonymity)
 	}
-	if f.Proven {
+	if d := f.Drawn; d != nil {
+		fmt.Fprintf(w, "The figures are means over drawn sessions. At 95 %%, α is %.3f to %.3f, the sum-rate %s to %s, and the price %s to %s.\n",
+			d.Anonymity.Low, d.Anonymity.High, Rate(d.SumRate.Low), Rate(d.SumRate.High), Rate(d.Price.Low), Rate(d.Price.High))
+	}
+	if f.Drawn != nil && (f.Strategy != "fixed" || f.network.AutoCover) {
+		fmt.Fprintf(w, "The strategy is the best that was found in this family: %s.\n", f.Drawn.Family)
+	} else if f.Proven {
 		fmt.Fprintln(w, "The strategy is proven best of its kind.")
-	} else if f.Strategy != "fixed" {
+	} else if f.Strategy != "fixed" || f.network.AutoCover {
 		fmt.Fprintln(w, "The strategy is the best that a search found, and is not proven best. Its anonymity is exact.")
 	}
 	fmt.Fprintln(w)
+}
+
+func (f *Forecast) count() string {
+	if bits := prior.Of(f.network).Bits(); f.network.Together > 0 {
+		return fmt.Sprintf("about 10^%.0f", bits*math.Log10(2))
+	}
+	return strconv.Itoa(len(f.network.Sessions))
+}
+
+func (f *Forecast) prices() *Table {
+	t := NewTable("anonymity", "price with cover: auto", "with cover: all")
+	for tenth := 1; f.Curves != nil && tenth <= 10; tenth++ {
+		alpha := float64(tenth) / 10
+		if auto, ok := plan.Interpolate(f.Curves.Auto, alpha); ok && alpha+0.1 > f.Curves.Auto[0].Anonymity {
+			all, known := plan.Interpolate(f.Curves.Randomized, alpha)
+			if !known {
+				all = f.Curves.Auto[len(f.Curves.Auto)-1]
+			}
+			t.Add(fmt.Sprintf("%.1f", alpha), Rate(auto.Price), Rate(all.Price))
+		}
+	}
+	return t
 }
 
 func (f *Forecast) relays() *Table {
@@ -135,10 +169,10 @@ func (f *Forecast) sets() *Table {
 	if f.Goal == chart.Latency {
 		t.Head[2] = "mean delay"
 	}
-	if f.Curves == nil {
+	if f.Curves == nil || f.network.AutoCover {
 		return t
 	}
-	if len(f.Sessions) == 1 {
+	if !f.network.HasSecret() {
 		t.Head = []string{"covert set", "sum-rate"}
 		for _, set := range f.Sets {
 			t.Add(list(set.Covert), Rate(set.SumRate))
@@ -160,7 +194,7 @@ func (f *Forecast) sets() *Table {
 
 func (f *Forecast) curves() *Table {
 	t := NewTable("required anonymity", "best fixed set", "time-shared", "randomized")
-	for tenth := 0; f.Curves != nil && len(f.Sessions) > 1 && tenth <= 10; tenth++ {
+	for tenth := 0; f.Curves != nil && f.network.HasSecret() && tenth <= 10; tenth++ {
 		alpha := float64(tenth) / 10
 		cell := func(p plan.Point, ok bool) string {
 			if !ok {

@@ -12,8 +12,6 @@ import (
 	"strconv"
 	"strings"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
@@ -39,7 +37,7 @@ type page struct {
 	*summary.Summary
 	Class, Length                                          string
 	Headline, NodeTable, FlowTable, ChannelTable           *Table
-	SessionTable, SourceTable, LinkTable                   *Table
+	SessionTable, SourceTable, EndsTable, LinkTable        *Table
 	Scope, Omitted                                         []string
 	Graphs, Anonymous, Redrawn, Correlograms, Gaps, Delays []*chart.Chart
 	Raster, Losses                                         *chart.Chart
@@ -66,12 +64,16 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 	if a := s.Anonymity; a != nil {
 		var measured []chart.Trial
 		if p.SessionTable, p.SourceTable = sessions(run), sources(a.PlannedExposure, a.Exposure.Estimates); s.Verdict.Result != summary.TooLittleData {
-			measured = []chart.Trial{{Point: plan.Point{Anonymity: a.Measured, SumRate: float64(s.SumRate.Measured), MeanDelay: float64(s.MeanDelay.Measured)}, Low: a.Low, High: a.High}}
+			measured = []chart.Trial{{Point: plan.Point{Anonymity: a.Measured, SumRate: float64(s.SumRate.Measured), MeanDelay: float64(s.MeanDelay.Measured), Price: float64(s.Price.Measured)}, Low: a.Low, High: a.High}}
 			if p.Anonymous = append(p.Anonymous, chart.Timeline(a)); a.Patient != nil {
 				p.Anonymous = append(p.Anonymous, chart.Patience(a.Patient))
 			}
 		}
 		p.Anonymous = slices.Insert(p.Anonymous, 0, chart.Tradeoff(chart.GoalOf(run.Network), run.Facts.Curves, []plan.Point{run.Facts.Planned}, measured))
+		if run.Network.AutoCover || run.Network.MaxPrice > 0 {
+			p.Anonymous[0] = chart.Prices(run.Facts.Curves, []plan.Point{run.Facts.Planned}, measured)
+		}
+		p.EndsTable = ends(a.PlannedExposure).Cut(mostSessions, "summary.json")
 	}
 	for i := range r.Channels {
 		if len(r.Channels[i].Gaps) > 0 && len(p.Gaps) < mostCharts {
@@ -104,14 +106,13 @@ func profiles(all []verdict.Profile) (charts []*chart.Chart) {
 // graph draws Result.Sessions[i] with the fragments that the attacker found the likeliest.
 func graph(run *verdict.Judgement, places *chart.Map, i int) *chart.Chart {
 	r := run.Result
-	g := chart.Graph{Map: places, CovertRelays: run.Draws[r.Sessions[i].Index].Covert}
+	g := chart.Graph{Map: places, Choice: run.Draws[r.Sessions[i].Index].Choice}
 	for _, flow := range run.Network.Sessions[run.Actual(i)].Flows {
 		g.Routes = append(g.Routes, flow.Path)
 	}
-	looks := r.Likelihoods(i, 0)
-	floats.Mul(looks, r.Cases.Seen)
-	for _, fragment := range r.Cases.Fragments(floats.MaxIdx(looks)) {
-		for hop := range fragment[1:] {
+	for _, fragment := range r.Traced(i) {
+		fragment = run.Network.Eavesdropper.Of(fragment)
+		for hop := range len(fragment) - 1 {
 			g.Visible = append(g.Visible, [2]topology.ID(fragment[hop:]))
 		}
 	}
@@ -127,13 +128,13 @@ func sessions(run *verdict.Judgement) *Table {
 	t := NewTable("session", "paths", "covert", "prior", "posterior of the truth", "dependences found")
 	for i, session := range run.Result.Sessions[:min(len(run.Result.Sessions), mostSessions)] {
 		draw := run.Draws[session.Index]
-		actual := &run.Network.Sessions[draw.Session]
+		actual := run.Network.Session(draw.Entries)
 		var paths []string
 		for _, flow := range actual.Flows {
 			paths = append(paths, Path(run.Network.Names(flow.Path)))
 		}
 		t.Add(strconv.Itoa(session.Index+1), strings.Join(paths, ", "), strings.Join(run.Network.Names(draw.Covert.Members()), ", "),
-			Percent(actual.Probability), Percent(run.Posterior(i)[draw.Session]), strconv.Itoa(len(session.Found)))
+			Percent(run.Prior(i)), Percent(run.Certainties[i]), strconv.Itoa(len(session.Found)))
 	}
 	return t
 }

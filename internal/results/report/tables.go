@@ -62,7 +62,9 @@ func Percent[T ~float64](fraction T) string {
 	if !summary.Figure(fraction).Known() {
 		return none
 	}
-	if fraction > 0 && fraction < 0.01 {
+	if fraction > 0 && fraction < 1e-5 {
+		return fmt.Sprintf("%.2g %%", 100*fraction)
+	} else if fraction > 0 && fraction < 0.01 {
 		return fmt.Sprintf("%.3f %%", 100*fraction)
 	}
 	return fmt.Sprintf("%.1f %%", 100*fraction)
@@ -172,6 +174,17 @@ func headline(s *summary.Summary) *Table {
 		t.Add("worst source's anonymity", fmt.Sprintf("%.3f at %s", planned.Sources[planned.Worst], planned.Worst), interval(e.Estimates[e.Worst])+" at "+e.Worst)
 	} else if planned.Worst != "" {
 		t.Add("worst source's anonymity", fmt.Sprintf("%.3f at %s", planned.Sources[planned.Worst], planned.Worst), fmt.Sprintf("no source sent in %d sessions", summary.FewestSessions))
+	}
+	if worst := a.PlannedExposure.Flows; len(worst) > 0 {
+		t.Add("worst flow's anonymity", fmt.Sprintf("%.3f for %s", worst[0].Anonymity, Path([]string{worst[0].From, worst[0].To})), "")
+	}
+	return t
+}
+
+func ends(planned plan.Exposure) *Table {
+	t := NewTable("pair", "anonymity of whether it talks")
+	for _, e := range planned.Flows {
+		t.Add(Path([]string{e.From, e.To}), fmt.Sprintf("%.3f", e.Anonymity))
 	}
 	return t
 }

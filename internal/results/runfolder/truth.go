@@ -20,19 +20,19 @@ type Truth struct {
 type Session struct {
 	Paths  [][]string `json:"paths"`
 	Covert []string   `json:"covert"`
-}
-
-// A Draw is a Session as an index into the prior.
-type Draw struct {
-	Session int
-	Covert  topology.Set
+	// Cover, with cover: auto, holds the nodes that gave cover unless a path needed them.
+	Cover []string `json:"cover,omitempty"`
 }
 
 // Name returns a draw as it is stored.
-func Name(network *topology.Network, d Draw) Session {
+func Name(network *topology.Network, d topology.Draw) Session {
+	session := network.Session(d.Entries)
 	s := Session{Covert: network.Names(d.Covert.Members())}
-	for _, flow := range network.Sessions[d.Session].Flows {
+	for _, flow := range session.Flows {
 		s.Paths = append(s.Paths, network.Names(flow.Path))
+	}
+	if network.AutoCover {
+		s.Cover = network.Names(d.Cover.Members())
 	}
 	return s
 }
@@ -47,22 +47,29 @@ func (s Session) key() string {
 }
 
 // Resolve finds each session in the network's prior.
-func (t *Truth) Resolve(network *topology.Network) ([]Draw, error) {
+func (t *Truth) Resolve(network *topology.Network) ([]topology.Draw, error) {
 	index := map[string]int{}
 	for s := range network.Sessions {
-		index[Name(network, Draw{Session: s}).key()] = s
+		index[Name(network, topology.Draw{Entries: []int{s}}).key()] = s
 	}
-	draws := make([]Draw, len(t.Sessions))
+	draws := make([]topology.Draw, len(t.Sessions))
 	for i, session := range t.Sessions {
-		s, ok := index[session.key()]
-		if !ok {
+		d, size := &draws[i], max(len(session.Paths), 1)
+		if network.Together > 0 {
+			size = 1
+		}
+		for paths := range slices.Chunk(session.Paths, size) {
+			if s, ok := index[Session{Paths: paths}.key()]; ok && !slices.Contains(d.Entries, s) {
+				d.Entries = append(d.Entries, s)
+			}
+		}
+		if slices.Sort(d.Entries); len(d.Entries) != max(network.Together, 1) {
 			return nil, fmt.Errorf("the paths of session %d are no session of the network file", i+1)
 		}
-		covert, err := network.Set(session.Covert)
-		if err != nil {
+		var err error
+		if d.Choice, err = network.Choice(session.Covert, session.Cover); err != nil {
 			return nil, err
 		}
-		draws[i] = Draw{s, covert}
 	}
 	return draws, nil
 }

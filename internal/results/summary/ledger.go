@@ -71,7 +71,7 @@ func (l *Ledger) Add(o *plan.Outcome, c *Counts) {
 	seconds := c.Length.Seconds()
 	weight := seconds
 	if l.census {
-		weight *= l.network.Sessions[o.Session].Probability
+		weight *= l.network.Sessions[o.Entries[0]].Probability
 	}
 	l.sessions++
 	l.seconds += seconds

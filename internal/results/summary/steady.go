@@ -40,6 +40,8 @@ type steadyState struct {
 	// short counts the sessions without a window, and needs is the length that would give each one.
 	short, partial int
 	needs          time.Duration
+	// delivering counts the sessions in which a cell got through.
+	delivering int
 	// apart and untimed are set if the delay of some cells is not known.
 	apart, untimed bool
 }
@@ -81,7 +83,9 @@ func (l *Ledger) addSteady(o *plan.Outcome, c *Counts, weight float64) {
 	}
 	switch l.steady.add(planned, measured, usable, weight); {
 	case usable:
-		l.steady.scatter.add(planned, measured, weight)
+		if l.steady.scatter.add(planned, measured, weight); measured.Delivered > 0 {
+			l.steady.delivering++
+		}
 	case c.Partial:
 		l.steady.partial++
 	default:
@@ -122,6 +126,9 @@ func (t *steadyState) fill(s *Summary) {
 		say("the delay is left out, since some cells were too full to carry their time")
 	case t.measured.Delivered == 0:
 		say("the delay and the price are left out, since no cell was delivered in the steady state")
+	case t.delivering < min(FewestSessions, t.scatter.sessions):
+		s.MeanDelay.Measured, s.MeanDelay.Error = Missing, 0
+		say("the delay is left out, since only %d of %d sessions delivered any cell; run more --sessions", t.delivering, t.scatter.sessions)
 	}
 	s.Delays = new(t.delays.percentiles(s.MeanDelay.Measured))
 }

@@ -19,6 +19,8 @@ import (
 type estimator struct {
 	// entropy is that of the secret, and planned the share of it that the plan hides.
 	entropy, planned float64
+	// blur is the standard error of planned, if that is itself a mean over draws.
+	blur float64
 	// ideal is each session's log-loss, in bits, for an attacker who sees the observation and
 	// nothing else. The weights add up to 1.
 	ideal, weights []float64
@@ -26,7 +28,7 @@ type estimator struct {
 	repeats float64
 }
 
-func newEstimator(j *Judgement) estimator {
+func (j listed) estimator() estimator {
 	cases := j.Result.Cases
 	e := estimator{entropy: theory.Entropy(j.Network.Prior()), planned: cases.Anonymity(), repeats: 1}
 	if !j.Facts.Census {
@@ -63,7 +65,7 @@ func (e *estimator) estimate(losses []float64) summary.Estimate {
 		residual := losses[i] - loss - slope*(e.ideal[i]-ideal)
 		squares += residual * residual
 	}
-	variance := (squares+madeUp)/n*floats.Dot(e.weights, e.weights) + luck*luck*squares/n/spread
+	variance := (squares+madeUp)/n*floats.Dot(e.weights, e.weights) + luck*luck*squares/n/spread + math.Pow(slope*e.blur*e.entropy, 2)
 	mean, half := loss-slope*luck, distuv.StudentsT{Sigma: 1, Nu: n}.Quantile(0.975)*math.Sqrt(variance*e.repeats)
 	return summary.Estimate{Measured: e.alpha(mean), Low: e.alpha(min(mean, e.entropy) - half), High: e.alpha(max(mean, 0) + half), Unclipped: mean / e.entropy}
 }

@@ -32,7 +32,7 @@ func (j *Judgement) findHops() {
 	for i, round := range j.law.Rounds {
 		shared := j.test.Shared(i)
 		for k, row := range round.Rows {
-			sending := j.Result.Cases.Fragments(round.Looks[k]).Nodes().Union(j.Network.Cover)
+			sending := j.Result.Cases.Fragments(round.Looks[k]).Nodes().Union(j.Draws[j.Result.Sessions[row].Index].Cover)
 			for _, c := range j.test.Claims(j.Actual(row), round.Looks[k]) {
 				if c.Role < learner.Hidden && sending.Has(j.Result.Meter.All[j.Result.Measured[c.Subject]].To) {
 					j.hops = append(j.hops, hop{measure.Hop{Pair: j.Result.Measured[c.Subject], Recording: j.Result.Sessions[row].Recording}, c.Role, !slices.Contains(shared, c.Subject), false})

@@ -66,19 +66,20 @@ func (j *Judgement) onAir() (expected, heard, slack []float64) {
 	builder := lanes.NewBuilder(n)
 	for _, session := range j.Result.Sessions {
 		d := j.Draws[session.Index]
-		layout, err := builder.Build(&n.Sessions[d.Session], d.Covert)
+		layout, err := builder.Build(n.Session(d.Entries), d.Covert)
 		if err != nil {
 			continue // the attacker has laid out all that the strategy can draw
 		}
-		layout.AddCover(n)
+		layout.AddCover(n, d.Cover)
 		for _, fragment := range layout.Fragments {
 			hops, wait := lanes.HopsAlong(n, fragment.Nodes), time.Duration(0)
 			lanes.Sending(n, fragment.Nodes, fragment.Rate, func(id topology.ID, rate float64) {
 				if id != fragment.Nodes[0] {
 					wait, hops = wait+hops[0].Delay+n.Nodes[id].Mix.Mean(), hops[1:]
 				}
-				expected[id] += rate * max(session.Length.Seconds()-wait.Seconds(), 0)
-				slack[id] += rate * wait.Seconds()
+				if slack[id] += rate * wait.Seconds(); n.Eavesdropper.Hears(id) {
+					expected[id] += rate * max(session.Length.Seconds()-wait.Seconds(), 0)
+				}
 			})
 		}
 		for id, track := range session.Tracks {
@@ -106,5 +107,6 @@ func (j *Judgement) untested() (missing notes) {
 	j.Verdict.Sensitivity = sensitivity
 	missing.add(!testable, "no leak that was planted was found, so a real one would not be; use a longer --duration, or more --sessions")
 	missing.add(j.blind, "the eavesdropper could not follow links that the plan gives away, so it could have missed a leak too; use a longer --duration, above all behind a mix, and keep the clocks within 250 ms")
+	missing.add(j.blind && j.unlisted != nil && !j.Network.Fair, "a fragment that gets no rate cannot be seen at all; allocation: fair gives each one some")
 	return missing
 }

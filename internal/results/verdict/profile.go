@@ -67,7 +67,7 @@ func (j *Judgement) Correlograms(most int) (profiles []Profile) {
 	shown := len(profiles) + most/2
 	for i := 0; i < len(j.cases) && len(profiles) < shown; i++ {
 		d := j.Draws[j.Result.Sessions[i].Index]
-		for _, fragment := range j.Network.Sessions[d.Session].Observe(d.Covert) {
+		for _, fragment := range j.Network.Session(d.Entries).Observe(d.Covert) {
 			meter.Along(fragment[:min(len(fragment), 2)], func(pair, _, _ int) {
 				if len(profiles) < shown {
 					add(Profile{Threshold: j.Result.Threshold, Visible: true}, pair, meter.Sum([]measure.Hop{{Pair: pair, Recording: j.Result.Sessions[i].Recording}}))

@@ -9,17 +9,15 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
 	"github.com/veilhop/veilhop/internal/model/parallel"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/results/redraw"
-	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -32,11 +30,19 @@ type Run struct {
 	// Summary has what the nodes counted.
 	Summary *summary.Summary
 	// Draws is indexed like Facts.Windows.
-	Draws []runfolder.Draw
+	Draws []topology.Draw
 }
 
 // Actual returns the true session of the prior for Result.Sessions[i].
-func (r *Run) Actual(i int) int { return r.Draws[r.Result.Sessions[i].Index].Session }
+func (r *Run) Actual(i int) int { return r.Draws[r.Result.Sessions[i].Index].Entries[0] }
+
+// Prior returns the probability of the true session of Result.Sessions[i].
+func (j *Judgement) Prior(i int) float64 {
+	if j.unlisted != nil {
+		return math.Exp(j.Result.Strategy()[0].Law.LogProbability(j.unlisted.drawn[i].Entries))
+	}
+	return j.Network.Sessions[j.Actual(i)].Probability
+}
 
 // A Judgement is a run that has been scored.
 type Judgement struct {
@@ -57,6 +63,9 @@ type Judgement struct {
 	// models holds, by session, one that was not told it. It is nil where nothing was learned.
 	models []*learner.Model
 	estimator
+	// unlisted is nil for a listed prior. Certainties holds each session's posterior.
+	unlisted    *unlisted
+	Certainties []float64
 	// blind is set if the attacker could not follow what the plan gives away.
 	blind bool
 }
@@ -64,7 +73,7 @@ type Judgement struct {
 // Judge tests a run for leaks, and measures its anonymity.
 func Judge(run Run) *Judgement {
 	j := Test(run, 1)
-	if len(run.Network.Sessions) > 1 && len(run.Result.Sessions) > 0 {
+	if run.Network.HasSecret() && len(run.Result.Sessions) > 0 {
 		j.measure()
 	}
 	j.decide()
@@ -73,11 +82,15 @@ func Judge(run Run) *Judgement {
 
 // Test runs only the two tests, whose p-values it leaves in Verdict.
 func Test(run Run, seed uint64) *Judgement {
-	j, board := &Judgement{Run: run}, learner.NewBoard(run.Result, run.Ear)
+	j := &Judgement{Run: run}
+	if run.Network.Together > 0 {
+		j.list(seed)
+		run = j.Run
+	}
+	board := learner.NewBoard(run.Result, run.Ear)
 	var drawn []redraw.Drawn
 	for row, session := range run.Result.Sessions {
-		d := run.Draws[session.Index]
-		if j.cases = append(j.cases, run.Result.Cases.Find(d.Session, d.Covert)); j.cases[row] >= 0 && row < board.Rows {
+		if j.cases = append(j.cases, run.Result.Cases.Find(run.Draws[session.Index])); j.cases[row] >= 0 && row < board.Rows {
 			drawn = append(drawn, redraw.Drawn{Row: row, Index: session.Index, Case: j.cases[row]})
 		}
 	}
@@ -89,70 +102,48 @@ func Test(run Run, seed uint64) *Judgement {
 	return j
 }
 
-// Posterior returns the probability of each session of the prior after Result.Sessions[i], for
-// the attacker whose α is the headline.
-func (j *Judgement) Posterior(i int) []float64 {
-	return j.bySession(j.likelihoods(i, j.models))
-}
-
-// likelihoods returns, for each case, its posterior over its prior.
-func (j *Judgement) likelihoods(i int, models []*learner.Model) []float64 {
-	looks, likelihoods := j.Result.Likelihoods(i, 0), make([]float64, len(j.Result.Cases.All))
-	for c, one := range j.Result.Cases.All {
-		likelihoods[c] = looks[one.Look]
-	}
-	if models != nil && models[i] != nil {
-		models[i].Tilt(i, likelihoods)
-	}
-	return likelihoods
-}
-
-func (j *Judgement) bySession(likelihoods []float64) []float64 {
-	posterior := make([]float64, len(j.Network.Sessions))
-	for c, one := range j.Result.Cases.All {
-		posterior[one.Session] += one.Probability * likelihoods[c]
-	}
-	return posterior
-}
-
 func (j *Judgement) measure() {
 	r := j.Result
-	j.estimator = newEstimator(j)
-	a := &summary.Anonymity{Planned: j.Facts.Planned.Anonymity, PlannedExposure: r.Cases.Exposure()}
-	a.Fano, j.Anonymity = theory.Fano(a.Planned*j.entropy, len(j.Network.Sessions)), a
+	var s scorer = listed{j}
+	if j.unlisted != nil {
+		s = j.unlisted
+	}
+	a := &summary.Anonymity{Planned: j.Facts.Planned.Anonymity}
+	j.estimator, j.Anonymity = s.estimator(), a
+	a.Fano = theory.Fano(a.Planned*j.entropy, prior.Of(r.Meter.Network).Bits())
 	losses, seconds := make([]float64, len(r.Sessions)), 0.0
 	for _, session := range r.Sessions {
 		seconds += session.Seconds / float64(len(losses))
 	}
 	for _, stage := range slices.Backward(r.Stages) {
-		parallel.For(len(losses), func(i int) {
-			looks, posterior := r.Likelihoods(i, stage), 0.0
-			for _, c := range r.Cases.Of(j.Actual(i)) {
-				posterior += c.Probability * looks[c.Look]
-			}
-			losses[i] = -math.Log2(posterior)
-		})
+		parallel.For(len(losses), func(i int) { losses[i] = s.loss(i, stage) })
 		a.Model = j.estimate(losses)
 		a.Timeline = append(a.Timeline, summary.Observed{Seconds: math.Ldexp(seconds, -stage), Estimate: a.Model})
 	}
 	a.Estimate, j.blind = a.Model, j.missed(losses, a.Model)
-	j.learn()
-	exposure := newExposure(j)
-	for i := range r.Sessions {
-		posterior := j.Posterior(i)
-		a.ErrorRate += j.weights[i] * wrong(posterior, j.Actual(i))
-		exposure.add(i, posterior)
+	for _, loss := range j.learn(s, losses) {
+		j.Certainties = append(j.Certainties, math.Exp2(-loss))
 	}
-	a.ErrorRate, a.Exposure, a.Patient = min(a.ErrorRate, 1), exposure.result(), j.patient()
+	s.expose(a)
+}
+
+// A scorer holds the attacker's beliefs against the true sessions of Result.Sessions.
+type scorer interface {
+	estimator() estimator
+	// loss is the blind attacker's, in bits. Learned is what a model makes of the loss after a whole session.
+	loss(i, stage int) float64
+	learned(i int, blind float64, models []*learner.Model) float64
+	// expose adds all that is beyond α.
+	expose(a *summary.Anonymity)
 }
 
 // learn splits the draws into parts, and scores the learner on each after telling it the others.
-// Its α becomes the headline if there is a leak to learn.
-func (j *Judgement) learn() {
+// Its α becomes the headline if there is a leak to learn. It returns the losses behind the headline.
+func (j *Judgement) learn(s scorer, blind []float64) []float64 {
 	const fewestParts, work = 4, 240
 	rounds, a, sure := j.law.Rounds, j.Anonymity, j.test.Leak() || len(j.dependent()) > 0
 	if len(rounds) < fewestParts {
-		return
+		return blind
 	}
 	parts, models := min(max(fewestParts, work/len(rounds)), len(rounds)), make([]*learner.Model, len(j.cases))
 	parallel.For(parts, func(part int) {
@@ -170,21 +161,14 @@ func (j *Judgement) learn() {
 		}
 	})
 	losses := make([]float64, len(models))
-	parallel.For(len(losses), func(i int) { losses[i] = -math.Log2(j.bySession(j.likelihoods(i, models))[j.Actual(i)]) })
+	parallel.For(len(losses), func(i int) { losses[i] = s.learned(i, blind[i], models) })
 	a.Learned = &summary.Learned{
 		Estimate: j.estimate(losses), HeldOut: len(losses), Evidence: max(-math.Log2(j.test.P), 0), SidePackets: j.Ear.Side,
 		Cues: append([]string{}, models[rounds[0].Rows[0]].Cues...),
 	}
 	if sure && a.Learned.Unclipped < a.Unclipped {
 		a.Estimate, j.models = a.Learned.Estimate, models
+		return losses
 	}
-}
-
-// wrong returns the chance that the best guess is wrong. Among equally good ones it is random.
-func wrong(posterior []float64, actual int) float64 {
-	best := floats.Max(posterior) * (1 - 1e-9)
-	if posterior[actual] < best {
-		return 1
-	}
-	return 1 - 1/float64(floats.Count(func(p float64) bool { return p >= best }, posterior))
+	return blind
 }

@@ -1,0 +1,109 @@
+package netfile
+
+import (
+	"cmp"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+func (p *parser) parseStrategy(top fields) {
+	n, covert, anonymity := p.network, top["covert"], top["anonymity"]
+	switch {
+	case covert != nil && anonymity != nil:
+		p.fail(anonymity, "covert and anonymity exclude each other: fix the set, or let the planner choose")
+	case anonymity != nil:
+		n.Anonymity = p.number(anonymity, "anonymity", 0, 1)
+		n.Strategy = topology.Strategy(p.choice(top["strategy"], "strategy",
+			string(topology.Randomized), string(topology.TimeShared), string(topology.Deterministic)))
+	case top["strategy"] != nil:
+		p.fail(top["strategy"], "strategy says how to reach an anonymity; add, for example, anonymity: 0.8")
+	case covert == nil && top["max_price"] != nil:
+		n.Strategy = topology.Randomized
+	case covert == nil:
+		p.warnings = append(p.warnings, p.file+" has neither covert nor anonymity, so every relay is visible; write covert: [] if you mean that")
+	case is(covert, "all"):
+		n.Covert = n.Relays()
+	default:
+		ids, relays := p.distinctNodes(covert, "covert"), n.Relays()
+		for _, id := range ids {
+			if !relays.Has(id) {
+				p.fail(covert, "%s cannot be covert: it is inside no path; the relays are %s", n.Nodes[id].Name, n.List(relays.Members()))
+			}
+		}
+		n.Covert = topology.SetOf(ids...)
+	}
+}
+
+func (p *parser) parseCover(top fields) {
+	n, cover := p.network, top["cover"]
+	switch {
+	case cover == nil || is(cover, "none"):
+	case is(cover, "all") || is(cover, "auto"):
+		n.Cover, n.AutoCover = n.Transmitters().Without(n.Eavesdropper.Unheard), is(cover, "auto")
+	case cover.Kind != yaml.SequenceNode:
+		p.fail(cover, "cover must be auto, all, none, or a list such as [A, B]")
+	default:
+		for _, id := range p.distinctNodes(cover, "cover") {
+			if n.Cover.Add(id); len(n.Nodes[id].Neighbours) == 0 {
+				p.fail(cover, "%s cannot give cover: nobody hears it; give it a link, or write two_way: true", n.Nodes[id].Name)
+			}
+		}
+	}
+}
+
+func (p *parser) parseObjective(top fields) {
+	n, latency, bound := p.network, p.choice(top["objective"], "objective", "throughput", "latency") == "latency", top["max_loss"]
+	switch {
+	case latency && bound == nil:
+		p.fail(top["objective"], "objective: latency needs a bound on each flow's loss; add, for example, max_loss: 0.05")
+	case !latency && bound != nil:
+		p.fail(bound, "max_loss needs objective: latency")
+	case latency:
+		n.MaxLoss = p.number(bound, "max_loss", 0.001, 0.9)
+		for _, id := range n.Relays().Members() {
+			if len(n.Nodes[id].Deadlines) != 1 {
+				p.fail(bound, "with objective: latency, %s needs one deadline: the longest that the planner may choose", n.Nodes[id].Name)
+			}
+		}
+	}
+}
+
+func (p *parser) parseStay(top fields) {
+	if top["stay"] != nil {
+		p.network.Stay = p.number(top["stay"], "stay", 0, 0.999)
+	} else if top["keep_covert"] != nil {
+		p.fail(top["keep_covert"], "keep_covert applies while a session stays; add, for example, stay: 0.9")
+	}
+	p.network.KeepCovert = p.flag(top["keep_covert"], "keep_covert")
+}
+
+func (p *parser) parsePrice(top fields) {
+	n, key := p.network, cmp.Or(top["max_price"], top["cover"])
+	if top["max_price"] != nil {
+		n.MaxPrice = p.number(key, "max_price", 1, 1e9)
+	}
+	switch {
+	case n.MaxPrice == 0 && !n.AutoCover:
+	case n.AutoCover && n.Strategy == "" && n.MaxPrice == 0:
+		p.fail(key, "cover: auto needs something to aim at; add anonymity: 0.8 in place of covert, or max_price: 12")
+	case n.MaxLoss > 0:
+		p.fail(key, "objective: latency does not go with max_price or cover: auto, which trade the sum-rate for the price")
+	case n.Strategy != "" && n.Strategy != topology.Randomized:
+		p.fail(key, "max_price and cover: auto choose anew for each session, so they need strategy: randomized")
+	}
+	n.Highest = n.MaxPrice > 0 && top["anonymity"] == nil
+}
+
+func (p *parser) checkUnlisted(top fields) {
+	n := p.network
+	for _, c := range []struct {
+		key  string
+		used bool
+	}{{"stay", n.Stay > 0}, {"objective", n.MaxLoss > 0}, {"eavesdropper", !n.Eavesdropper.Unheard.Union(n.Eavesdropper.Corrupt).Empty()}} {
+		if c.used && n.Together > 0 {
+			p.fail(top[c.key], "this %s needs a prior that is listed, and %d of %d pairs are not; take fewer pairs, or name fewer nodes in among or demands", c.key, n.Together, len(n.Sessions))
+		}
+	}
+}

@@ -1,0 +1,185 @@
+package plan
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/veilhop/veilhop/internal/model/parallel"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/crowd"
+)
+
+// An Interval is at 95 %.
+type Interval struct {
+	Low  float64 `json:"low"`
+	High float64 `json:"high"`
+}
+
+// Drawn describes the plan for a prior that is not listed. Its figures are means over sessions that the search has not seen.
+type Drawn struct {
+	// Family names the strategies that were searched.
+	Family    string   `json:"family"`
+	Anonymity Interval `json:"alpha"`
+	SumRate   Interval `json:"sum_rate"`
+	Price     Interval `json:"price"`
+
+	Exposure Exposure `json:"exposure"`
+	outcomes []*Outcome
+}
+
+// A drawer estimates what strategies achieve.
+type drawer struct {
+	*Planner
+	catalog *crowd.Catalog
+	scale   crowd.Scale
+	entropy float64
+}
+
+// A stream of sessions. The search and the figures that are reported have one each.
+type stream uint64
+
+const (
+	searching stream = iota + 1
+	reporting
+)
+
+func (d *drawer) session(from stream, i int) []int {
+	return d.catalog.Law.Draw(rand.New(rand.NewPCG(uint64(from), uint64(i))))
+}
+
+func (d *drawer) cuts(options []Option) (cuts []crowd.Cut) {
+	for _, o := range options {
+		cuts = append(cuts, d.catalog.Cut(o.Choice, o.Probability))
+	}
+	return cuts
+}
+
+// An estimate has its standard error.
+type estimate struct{ mean, error float64 }
+
+func (e estimate) interval() Interval { return Interval{e.mean - 1.96*e.error, e.mean + 1.96*e.error} }
+
+// anonymity draws until its error is small enough. It takes each session's equivocation against its
+// surprisal, whose mean is known. It also returns the share of the sessions that are identified.
+func (d *drawer) anonymity(options []Option, from stream, precision float64) (alpha estimate, identified float64) {
+	const batch, work = 100, 40_000_000 // pieces
+	cuts := d.cuts(options)
+	var bits, surprisals, named []float64
+	for most := min(max(work/len(d.network.Sessions), 2*batch), 8000); len(bits) < most && d.ctx.Err() == nil; {
+		done := len(bits)
+		bits, surprisals, named = slices.Grow(bits, batch)[:done+batch], slices.Grow(surprisals, batch)[:done+batch], slices.Grow(named, batch)[:done+batch]
+		parallel.For(batch, func(i int) {
+			entries := d.session(from, done+i)
+			surprisals[done+i] = -d.catalog.Law.LogProbability(entries) / math.Ln2
+			for j := range cuts {
+				left := d.scale.Equivocation(cuts, j, entries)
+				if bits[done+i] += cuts[j].Probability * left; math.Exp2(-left) >= Identifying {
+					named[done+i] += cuts[j].Probability
+				}
+			}
+		})
+		slope := 0.0
+		if variance := stat.Variance(surprisals, nil); variance > rounding {
+			slope = stat.Covariance(surprisals, bits, nil) / variance
+		}
+		mean, deviation := stat.MeanStdDev(floats.AddScaledTo(make([]float64, len(bits)), bits, -slope, surprisals), nil)
+		alpha = estimate{share(mean+slope*d.entropy, d.entropy), deviation / math.Sqrt(float64(len(bits))) / d.entropy}
+		if d.progress("weighing sessions", len(bits), most); done > 0 && alpha.error <= precision {
+			break
+		}
+	}
+	return alpha, stat.Mean(named, nil)
+}
+
+// sample predicts some sessions. The options take turns in proportion.
+func (d *drawer) sample(options []Option, from stream, count int) (outcomes []*Outcome, err error) {
+	draws := make([]topology.Draw, count)
+	for i := range draws {
+		o := options[len(options)-1]
+		if (float64(i)+0.5)/float64(count) < options[0].Probability {
+			o = options[0]
+		}
+		draws[i] = topology.Draw{Entries: d.session(from, i), Choice: o.Choice}
+		if _, _, err := d.loadOf(d.network.Session(draws[i].Entries), o.Covert); err != nil {
+			return nil, err
+		}
+	}
+	for i, err := 0, d.solveAll(); i < count; i++ {
+		if outcomes = append(outcomes, nil); err == nil {
+			outcomes[i], err = d.Evaluate(draws[i])
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return outcomes, nil
+}
+
+// meansOf leaves out the anonymity.
+func meansOf(outcomes []*Outcome) (p Point, rate, price estimate) {
+	var rates, airs []float64
+	n := float64(len(outcomes))
+	for _, o := range outcomes {
+		rates, airs, p.MeanDelay = append(rates, o.SumRate), append(airs, o.OnAir), p.MeanDelay+o.MeanDelay()/n
+	}
+	p.SumRate = stat.Mean(rates, nil)
+	p.Price = stat.Mean(airs, nil) / max(p.SumRate, rounding)
+	floats.AddScaled(airs, -p.Price, rates)
+	return p, estimate{p.SumRate, stat.StdDev(rates, nil) / math.Sqrt(n)}, estimate{p.Price, stat.StdDev(airs, nil) / math.Sqrt(n) / max(p.SumRate, rounding)}
+}
+
+// ends returns the anonymity of the pairs that enough of the draws have. Each one's entropy given a look
+// is held against its cross-entropy with the prior, which has the prior's entropy as its mean.
+func (d *drawer) ends(outcomes []*Outcome) (all []Ends) {
+	const fewest = 5
+	n, before := d.network, d.catalog.Law.Shares()
+	after := make([][]float64, len(outcomes))
+	cuts := make([]crowd.Cut, len(outcomes))
+	for i, o := range outcomes {
+		cuts[i] = d.catalog.Cut(o.Choice, 1)
+	}
+	parallel.For(len(outcomes), func(i int) {
+		entries := outcomes[i].Entries
+		after[i] = make([]float64, len(before))
+		cuts[i].Behind(cuts[i].Look(entries)).Shares(entries, after[i], rand.New(rand.NewPCG(3, uint64(i))))
+	})
+	for entry, p := range before {
+		var left, whole float64
+		for i := range after {
+			q := min(after[i][entry], 1)
+			left, whole = left+binaryEntropy(q), whole-q*math.Log2(p)-(1-q)*math.Log2(1-p)
+		}
+		if path := n.Sessions[entry].Flows[0].Path; min(p, 1-p)*float64(len(outcomes)) >= fewest {
+			all = append(all, Ends{n.Nodes[path[0]].Name, n.Nodes[path.Destination()].Name, share(left, whole)})
+		}
+	}
+	return worstFirst(all)
+}
+
+// planByDraws is Plan for a prior that is not listed.
+func (p *Planner) planByDraws(scope Scope) (*Plan, error) {
+	const precision = 0.001
+	n, catalog := p.network, crowd.NewCatalog(p.network)
+	d := &drawer{Planner: p, catalog: catalog, entropy: catalog.Law.Entropy()}
+	plan, options, err := &Plan{Drawn: &Drawn{Family: "the file's own"}}, []Option{{topology.Choice{Covert: n.Covert, Cover: n.Cover}, 1}}, error(nil)
+	if n.Strategy != "" || n.AutoCover {
+		options, err = d.search(plan, scope)
+	}
+	if err == nil {
+		plan.Drawn.outcomes, err = d.sample(options, reporting, min(max(12_000/n.Together, 100), 1000))
+	}
+	if err != nil {
+		return nil, err
+	}
+	alpha, identified := d.anonymity(options, reporting, precision)
+	point, rate, price := meansOf(plan.Drawn.outcomes)
+	point.Anonymity = alpha.mean
+	plan.Point, plan.Strategy = point, Strategy{options}
+	plan.Drawn.Anonymity, plan.Drawn.SumRate, plan.Drawn.Price = Interval{max(alpha.interval().Low, 0), min(alpha.interval().High, 1)}, rate.interval(), price.interval()
+	plan.Drawn.Exposure = Exposure{Identified: identified, Sources: map[string]float64{}, Flows: d.ends(plan.Drawn.outcomes)}
+	return plan, p.ctx.Err()
+}

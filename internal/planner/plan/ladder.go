@@ -1,0 +1,125 @@
+package plan
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// A ladder is choices of rising anonymity. A strategy for a prior that is not listed draws one of
+// two neighbouring rungs, whatever the session, which keeps its α within reach of a computation.
+type ladder []topology.Choice
+
+// footholds are the heights between two rungs.
+const footholds = 64
+
+// at returns the strategy at a height from 0 to the last rung.
+func (l ladder) at(height float64) []Option {
+	rung, part := math.Modf(height)
+	if part == 0 {
+		return []Option{{l[int(rung)], 1}}
+	}
+	return []Option{{l[int(rung)], 1 - part}, {l[int(rung)+1], part}}
+}
+
+// ladders returns those of a network, and what they are in words.
+func (d *drawer) ladders() (all []ladder, family string) {
+	n, sending, relaying := d.network, make([]float64, len(d.network.Nodes)), make([]float64, len(d.network.Nodes))
+	for entry, share := range d.catalog.Law.Shares() {
+		path := n.Sessions[entry].Flows[0].Path
+		for i, id := range path[:len(path)-1] {
+			sending[id], relaying[id] = sending[id]+share, relaying[id]+share*float64(min(i, 1))
+		}
+	}
+	build := func(nodes topology.Set, by []float64, sign float64, choice func(topology.Set) topology.Choice) (l ladder) {
+		order := slices.DeleteFunc(nodes.Members(), func(id topology.ID) bool { return by[id] == 0 })
+		slices.SortStableFunc(order, func(a, b topology.ID) int { return cmp.Compare(sign*by[a], sign*by[b]) })
+		for size := range len(order) + 1 {
+			l = append(l, choice(topology.SetOf(order[:size]...)))
+		}
+		return l
+	}
+	if covert := n.Covert; n.AutoCover { // the busier a node, the more its silence says for each cell that it saves
+		if family = "the file's covert relays"; n.Strategy != "" {
+			covert, family = n.Relays(), "every relay covert"
+		}
+		return []ladder{build(n.Cover, sending, -1, func(s topology.Set) topology.Choice { return topology.Choice{Covert: covert, Cover: s} })}, family + ", and cover from the busiest nodes"
+	}
+	covert := func(s topology.Set) topology.Choice { return topology.Choice{Covert: s, Cover: n.Cover} }
+	busiest := build(n.Relays(), relaying, -1, covert)
+	return []ladder{busiest[len(busiest)-1:], busiest, build(n.Relays(), relaying, 1, covert)}, "the busiest or the idlest relays covert"
+}
+
+// climb returns the least height at which a figure that rises has reached its goal, or the top.
+// Between two rungs the figure is taken more closely.
+func (l ladder) climb(whole bool, reached func(options []Option, closely bool) bool) float64 {
+	rung := sort.Search(len(l)-1, func(i int) bool { return reached(l.at(float64(i)), false) })
+	for rung < len(l)-1 && !reached(l.at(float64(rung)), true) {
+		rung++
+	}
+	if whole || rung == 0 {
+		return float64(rung)
+	}
+	return float64(rung-1) + float64(1+sort.Search(footholds-1, func(i int) bool { return reached(l.at(float64(rung-1)+float64(i+1)/footholds), true) }))/footholds
+}
+
+// search returns the best strategy on any ladder, and fills in the plan's family and curve.
+func (d *drawer) search(plan *Plan, scope Scope) (best []Option, err error) {
+	const rough, fine, compared = 0.005, 0.001, 60
+	n, chosen, cheapest := d.network, Point{}, math.Inf(1)
+	pointOf := func(options []Option) (p Point) {
+		var outcomes []*Outcome
+		if err == nil {
+			outcomes, err = d.sample(options, searching, compared)
+		}
+		p, _, _ = meansOf(outcomes)
+		return p
+	}
+	ladders, family := d.ladders()
+	plan.Drawn.Family = family
+	top := ladders[0].at(float64(len(ladders[0]) - 1))
+	if highest, _ := d.anonymity(top, searching, fine); highest.interval().High < n.Anonymity-rounding && d.ctx.Err() == nil {
+		return nil, unreachable(n, highest.mean)
+	}
+	for _, l := range ladders {
+		var height float64
+		if n.Highest {
+			height = l.climb(false, func(options []Option, _ bool) bool { return pointOf(options).Price > n.MaxPrice })
+			if pointOf(l.at(height)).Price > n.MaxPrice {
+				height = max(height-1.0/footholds, 0)
+			}
+		} else {
+			// The aim is high enough for the figure that is reported to reach the file's too.
+			height = l.climb(n.Strategy == topology.Deterministic, func(options []Option, closely bool) bool {
+				precision, errors := rough, 0.0
+				if closely {
+					precision, errors = fine, 3
+				}
+				alpha, _ := d.anonymity(options, searching, precision)
+				return alpha.mean-errors*alpha.error >= n.Anonymity-rounding
+			})
+		}
+		point := pointOf(l.at(height))
+		alpha, _ := d.anonymity(l.at(height), searching, rough)
+		point.Anonymity, cheapest = alpha.mean, min(cheapest, point.Price)
+		if (n.MaxPrice == 0 || point.Price <= n.MaxPrice) && (best == nil || n.Highest && point.Anonymity > chosen.Anonymity || !n.Highest && point.SumRate > chosen.SumRate) {
+			best, chosen = l.at(height), point
+		}
+	}
+	if l := ladders[0]; n.AutoCover && scope == Compared {
+		plan.Curves = &Curves{}
+		for rung := 0; rung < len(l); rung += max(1, min(len(l)/8, len(l)-1-rung)) {
+			point := pointOf(l.at(float64(rung)))
+			alpha, _ := d.anonymity(l.at(float64(rung)), searching, rough)
+			point.Anonymity = alpha.mean
+			plan.Curves.Auto = append(plan.Curves.Auto, point)
+		}
+	}
+	if err == nil && best == nil {
+		err = tooDear(n, cheapest)
+	}
+	return best, err
+}

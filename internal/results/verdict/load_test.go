@@ -1,0 +1,37 @@
+package verdict_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/test/networks"
+	"github.com/veilhop/veilhop/test/trials"
+)
+
+func loaded(t *testing.T, sessions experiment.Count, duration time.Duration, lines ...string) *trial {
+	return simulate(t, planned(t, strings.Replace(networks.TenNodes, "sessions: {pairs: 1}\ncover: all\nanonymity: 1", strings.Join(lines, "\n"), 1)), sessions, duration, 1)
+}
+
+func TestChosenCoverAndManyFlowsAreMeasuredAndTested(t *testing.T) {
+	for _, lines := range []string{
+		"sessions: {pairs: 1}\ncover: auto\nanonymity: 0.7", "sessions: {pairs: 6}\ncovert: all", "sessions: {pairs: 4}\ncover: auto\nanonymity: 0.9",
+	} {
+		r := loaded(t, 80, time.Second, lines)
+		if a, _ := r.judge(t, summary.NoLeak); a.Planned < a.Low || a.Planned > a.High || a.High-a.Low > 0.05 {
+			t.Errorf("%q: got %+v for %.3f", lines, a.Estimate, a.Planned)
+		}
+		if a, v := r.atRelays(t, trials.Move(0.03, 50*time.Microsecond)).judge(t, summary.Leak); v.P > 0.001 || a.Measured > a.Planned-0.05 {
+			t.Errorf("%q: got %+v and %+v", lines, a.Estimate, v)
+		}
+	}
+}
+
+func TestManyVisibleFlowsAreTraced(t *testing.T) {
+	a, _ := loaded(t, 30, 3*time.Second, "sessions: {pairs: 8}", "covert: []", "allocation: fair").judge(t, summary.NoLeak)
+	if a.Planned < a.Low || a.Planned > a.High || a.High-a.Low > 0.15 {
+		t.Errorf("got %+v for %.3f", a.Estimate, a.Planned)
+	}
+}
