@@ -54,7 +54,7 @@ linters:
             - {pkg: github.com/veilhop/veilhop/internal/eavesdrop, desc: the planner imports only the model}
         files:
           list-mode: lax
-          files: ["**/internal/files/**", "**/internal/cli/program/**", "!$test"]
+          files: ["**/internal/files/**", "**/internal/program/**", "!$test"]
           allow: [github.com/veilhop/veilhop/internal/model/, github.com/veilhop/veilhop/internal/files/]
           deny:
             - {pkg: github.com/veilhop/veilhop/internal, desc: a daemon links this}
@@ -65,7 +65,7 @@ linters:
             - github.com/veilhop/veilhop/internal/model/
             - github.com/veilhop/veilhop/internal/node/
             - github.com/veilhop/veilhop/internal/files/text
-            - github.com/veilhop/veilhop/internal/cli/program
+            - github.com/veilhop/veilhop/internal/program
           deny:
             - {pkg: github.com/veilhop/veilhop/internal, desc: a daemon links neither the planner nor the charts}
         blind:

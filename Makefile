@@ -1,7 +1,7 @@
 PROGRAMS := ./veilhop ./relayd ./sourced ./sniffer
 BENCH ?= Speed|Lateness|Scale
 FUZZTIME ?= 2m
-VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' internal/cli/program/program.go)
+VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' internal/program/program.go)
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 # Both runs of the demo have the same sessions.
 SEED := $(shell date +%s)

@@ -6,8 +6,8 @@ package main
 import (
 	"os"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/node/daemon"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 func main() {

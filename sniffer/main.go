@@ -4,8 +4,8 @@ package main
 import (
 	"os"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/sniffer"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 func main() {

@@ -5,7 +5,7 @@ import (
 	"os"
 
 	"github.com/veilhop/veilhop/internal/cli/command"
-	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 func main() {

@@ -5,6 +5,7 @@
 //   - conductor: hands the running daemons their sessions
 //   - process, namespaces, docker: the places' mechanics
 //   - deploy: files for systemd, Compose and Prometheus
+//   - dataset: gives a run to other attackers, and scores them
 //   - sweep: many experiments over a grid
 //
 // It may import everything but cli/command.

@@ -87,8 +87,8 @@ func BenchmarkPlantedLive(b *testing.B) {
 // programs keep the cores busy.
 func BenchmarkLevel(b *testing.B) {
 	var values []float64
-	for number := range 4 {
-		values = append(values, mesh(b, number+1).Redrawn(b, 300)...)
+	for number := range 2 {
+		values = append(values, mesh(b, number+1).Redrawn(b, 600)...)
 	}
 	fmt.Println("idle host:", trials.CheckLevel(b, values))
 	busy := []*harness.Process{harness.Start(b, "timeout", "100", "sha256sum", "/dev/zero"), harness.Start(b, "timeout", "100", "sha256sum", "/dev/zero")}

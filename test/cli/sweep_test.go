@@ -17,8 +17,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/test/harness"
 	"github.com/veilhop/veilhop/test/networks"
 )

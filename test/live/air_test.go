@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/node/control"
@@ -157,7 +158,7 @@ func TestANaiveRelayIsFlagged(t *testing.T) {
 	sniffer.Stop()
 	outcome, err := e.Next()
 	harness.Must(t, err)
-	e.Ran(outcome, start, start.Add(duration))
+	e.Ran(outcome, public.Inside{}, start, start.Add(duration))
 	harness.Must(t, e.Save("loopback"))
 	harness.Start(t, "veilhop", "analyze", e.Dir, "--fail-on-leak").Fail("LEAK", "B follows S at a lag of")
 	t.Log(harness.Summary(t, e.Dir).Verdict.Leaks)

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/lab/namespaces"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/test/harness"
 	"github.com/veilhop/veilhop/test/networks"
 )

@@ -12,7 +12,6 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
-	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
@@ -67,17 +66,15 @@ func Simulate(t testing.TB, p *experiment.Planned, count experiment.Count, durat
 // Load reads a run folder with the sniffer's own capture.
 func Load(t testing.TB, dir string) *Trial {
 	t.Helper()
-	file, err := netfile.Load(filepath.Join(dir, runfolder.NetworkFile))
+	known, err := runfolder.Open(dir)
 	must(t, err)
-	r := &Trial{Network: file.Network}
-	r.Facts, err = runfolder.Read[public.Facts](dir, runfolder.PublicFile)
-	must(t, err)
+	r := &Trial{Network: known.Network, Facts: known.Facts}
 	r.Truth, err = runfolder.Read[runfolder.Truth](dir, runfolder.TruthFile)
 	must(t, err)
 	r.Summary, err = runfolder.Read[summary.Summary](dir, runfolder.SummaryFile)
 	must(t, err)
 	_, err = capture.ReadFile(filepath.Join(dir, runfolder.CaptureFile), func(p *capture.Packet) {
-		r.Heard = append(r.Heard, traffic.Sighting{UnixNano: p.Time, From: p.From, Bytes: p.Bytes})
+		r.Heard = append(r.Heard, traffic.Sighting{UnixNano: p.Time, From: p.From, Copy: traffic.Copy{To: p.To}, Bytes: p.Bytes})
 	})
 	must(t, err)
 	return r
@@ -112,6 +109,6 @@ func (r *Trial) Judge(t testing.TB) *verdict.Judgement {
 func (r *Trial) Summarize(t testing.TB) *summary.Summary {
 	t.Helper()
 	j, s := r.Judge(t), *r.Summary
-	s.Anonymity, s.Verdict = j.Anonymity, j.Verdict
+	s.Anonymity, s.Verdict, s.Marks = j.Anonymity, j.Verdict, j.Marks
 	return &s
 }

@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 	"strconv"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/report"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -67,7 +67,12 @@ func (c *Analyze) analyze() error {
 		report.PrintChannels(os.Stdout, a.Result)
 	}
 	fmt.Println("report:", filepath.Join(c.Dir, runfolder.ReportFile))
-	if result := a.Summary.Verdict.Result; c.FailOnLeak && result == summary.Leak {
+	return c.judge(a.Summary.Verdict.Result)
+}
+
+// judge returns the error that the flags ask for.
+func (c LeakFlags) judge(result summary.Result) error {
+	if c.FailOnLeak && result == summary.Leak {
 		return errors.New("the analysis found a leak")
 	} else if c.RequireClean && result != summary.NoLeak {
 		return fmt.Errorf("the verdict is not clean: %s", result)

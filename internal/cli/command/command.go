@@ -7,10 +7,10 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // Veilhop lists the commands.
@@ -22,6 +22,8 @@ type Veilhop struct {
 	Run      Run      `cmd:"" help:"Run a network as processes over UDP, and analyze it."`
 	Sweep    Sweep    `cmd:"" help:"Vary keys of a network file over a grid, and tabulate and plot the results."`
 	Analyze  Analyze  `cmd:"" help:"Play the eavesdropper against a run's capture."`
+	Export   Export   `cmd:"" help:"Write a run as a data set for other people's attackers."`
+	Score    Score    `cmd:"" help:"Score their answers, as Veilhop's own attacker is scored."`
 	Compare  Compare  `cmd:"" help:"Print the results of runs side by side."`
 	Deploy   Deploy   `cmd:"" help:"Write keys, configurations and Compose or systemd files."`
 	Clean    Clean    `cmd:"" help:"Remove the namespaces and containers that a crashed run left."`

@@ -3,10 +3,10 @@ package command
 import (
 	"fmt"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/lab/deploy"
 	"github.com/veilhop/veilhop/internal/lab/live"
 	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // Deploy is veilhop deploy.

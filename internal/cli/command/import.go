@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/files/graphfile"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // Import is veilhop import.

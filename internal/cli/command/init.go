@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/veilhop/veilhop/configs"
-	"github.com/veilhop/veilhop/internal/cli/program"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // Init is veilhop init.

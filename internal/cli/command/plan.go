@@ -7,9 +7,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/report"
 )
@@ -50,21 +50,21 @@ func (c *Plan) Run(ctx context.Context) error {
 		return err
 	}
 	if f.Region != nil {
-		err = c.draw("region", chart.Region(f.Region))
+		err = draw(c.Out, "region", chart.Region(f.Region))
 	}
 	if f.Curves != nil {
-		err = errors.Join(err, c.draw("price", chart.Prices(f.Curves, []plan.Point{f.Point}, nil)))
+		err = errors.Join(err, draw(c.Out, "price", chart.Prices(f.Curves, []plan.Point{f.Point}, nil)))
 	}
 	return errors.Join(err,
-		c.draw("tradeoff", chart.Tradeoff(f.Goal, f.Curves, []plan.Point{f.Point}, nil)),
-		c.draw("network", chart.Network(filepath.Base(c.File), chart.Graph{Map: chart.NewMap(file.Network), Choice: topology.Choice{Covert: file.Covert, Cover: file.Cover}})))
+		draw(c.Out, "tradeoff", chart.Tradeoff(f.Goal, f.Curves, []plan.Point{f.Point}, nil)),
+		draw(c.Out, "network", chart.Network(filepath.Base(c.File), chart.Graph{Map: chart.NewMap(file.Network), Choice: topology.Choice{Covert: file.Covert, Cover: file.Cover}})))
 }
 
-func (c *Plan) draw(name string, drawing *chart.Chart) error {
-	if err := os.MkdirAll(c.Out, 0o755); err != nil {
+func draw(dir, name string, drawing *chart.Chart) error {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	path := filepath.Join(c.Out, name)
+	path := filepath.Join(dir, name)
 	say("drawing %s.svg, .png and .pdf", path)
 	return drawing.Save(path)
 }

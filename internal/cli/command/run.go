@@ -9,13 +9,13 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
 	"github.com/veilhop/veilhop/internal/lab/conductor"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/lab/live"
 	"github.com/veilhop/veilhop/internal/node/settings"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )

@@ -10,12 +10,12 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/lab/conductor"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/lab/live"
 	"github.com/veilhop/veilhop/internal/lab/sweep"
 	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
 

@@ -64,6 +64,8 @@ type Result struct {
 	// One of these two infers what the plan gives away.
 	model  *model
 	tracer *tracer
+	// informant is nil without corrupt nodes.
+	informant *informant
 }
 
 // A Session is one that the capture covers.
@@ -76,6 +78,8 @@ type Session struct {
 	Found  []measure.Dependence `json:"dependences"`
 	// Posterior holds the likeliest sessions of the prior.
 	Posterior []Candidate `json:"posterior"`
+	// Signs are those of marks.
+	Signs []Sign `json:"marks,omitempty"`
 
 	*measure.Recording `json:"-"`
 	// Scores holds, for each of Result.Measured in turn, the score of each cue. It is nil
@@ -83,6 +87,8 @@ type Session struct {
 	Scores []float32 `json:"-"`
 
 	evidence [halvings + 1]evidence
+	// told holds the evidence of corrupt nodes, for the looks that they allow.
+	told [halvings + 1]map[int]float64
 	// traced holds, for a prior that is not listed, the evidence on each fragment.
 	traced [halvings + 1][]float32
 }
@@ -97,6 +103,13 @@ type Candidate struct {
 // 1/2^stage of r.Sessions[i].
 func (r *Result) Likelihoods(i, stage int) []float64 {
 	looks := r.model.looks(r.Sessions[i].evidence[stage])
+	for v := 0; r.informant != nil && v < len(looks); v++ {
+		if told, allowed := r.Sessions[i].told[stage][v]; allowed {
+			looks[v] += told
+		} else {
+			looks[v] -= 1e6
+		}
+	}
 	for v, highest := 0, floats.Max(looks); v < len(looks); v++ {
 		looks[v] = math.Exp(looks[v] - highest)
 	}
@@ -142,7 +155,19 @@ func Run(heard *traffic.Traffic, network *topology.Network, facts *public.Facts,
 		}
 	}
 	r.Sessions = make([]Session, len(cut))
-	parallel.For(len(cut), func(i int) { r.Sessions[i] = Session{Index: i, Recording: r.Meter.Record(cut[i], heard.Sessions[i])} })
+	if !network.Eavesdropper.Corrupt.Empty() {
+		r.informant = newInformant(set, r.Cases)
+	}
+	parallel.For(len(cut), func(i int) {
+		s, span := &r.Sessions[i], heard.Sessions[i]
+		if network.Eavesdropper.IsInside() {
+			s.Signs = signs(set, &facts.Inside[i], cut[i], span)
+		}
+		for k := 0; r.informant != nil && k < len(r.Stages); k++ {
+			s.told[r.Stages[k]] = r.informant.weigh(&facts.Inside[i], cut[i], span.Start, (span.End-span.Start)>>r.Stages[k])
+		}
+		s.Index, s.Recording = i, r.Meter.Record(cut[i], span)
+	})
 	r.Sessions = slices.DeleteFunc(r.Sessions, func(s Session) bool { return s.Recording == nil })
 	parallel.For(len(r.Sessions), func(i int) {
 		progress("analyzing", int(done.Add(1))-1, len(r.Sessions))

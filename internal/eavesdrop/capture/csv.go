@@ -2,12 +2,10 @@ package capture
 
 import (
 	"bufio"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,46 +14,14 @@ import (
 )
 
 const (
-	maxLine = 1 << 16
 	// maxTitles bounds the rows above the header.
 	maxTitles = 8
 )
 
-// remark does not match a spreadsheet's errors, such as #VALUE! and ####.
-var remark = regexp.MustCompile(`^(sep=|#$|#+[^A-Z#])`)
-
-// lines ends every line with \n alone, and refuses one that is too long.
-type lines struct {
-	in     *bufio.Reader
-	length int
-	last   byte
-}
-
-func (l *lines) Read(p []byte) (int, error) {
-	n, err := l.in.Read(p)
-	kept := p[:0]
-	for _, b := range p[:n] {
-		if l.length++; b == '\r' || b == '\n' && l.last != '\r' {
-			kept, l.length = append(kept, '\n'), 0
-		} else if b != '\n' {
-			kept = append(kept, b)
-		}
-		if l.last = b; l.length > maxLine {
-			return 0, fmt.Errorf("a line is longer than %d bytes; this is not pcap, pcapng or CSV", maxLine)
-		}
-	}
-	return len(kept), err
-}
-
 var errNotCapture = errors.New("this is not pcap, pcapng, or CSV with the columns time and channel, nor an export from tshark or Wireshark")
 
 func (d *decoder) readCSV(r io.Reader) error {
-	source := &lines{in: bufio.NewReader(text.NewReader(r))}
-	in := bufio.NewReader(source)
-	head, _ := in.Peek(1024) // a failure shows again at the first row
-	reader := csv.NewReader(in)
-	reader.Comma = separator(string(head))
-	reader.FieldsPerRecord, reader.ReuseRecord, reader.LazyQuotes = -1, true, true
+	reader := text.NewTable(r)
 	var layout *columns
 	for titles := 0; ; {
 		row, err := reader.Read()
@@ -64,14 +30,10 @@ func (d *decoder) readCSV(r io.Reader) error {
 			return errNotCapture
 		case errors.Is(err, io.EOF):
 			return nil
+		case err != nil && layout == nil && !errors.Is(err, io.ErrUnexpectedEOF):
+			return fmt.Errorf("%w: %w", errNotCapture, err)
 		case err != nil:
 			return err
-		}
-		for i := range row {
-			row[i] = strings.Trim(row[i], " \t\"\u00a0\x1a")
-		}
-		if remark.MatchString(row[0]) || !slices.ContainsFunc(row, func(field string) bool { return field != "" }) {
-			continue
 		}
 		if layout == nil {
 			if layout = header(row); layout != nil {
@@ -89,26 +51,12 @@ func (d *decoder) readCSV(r io.Reader) error {
 				return errNotCapture
 			}
 		} else if err := d.readRow(row, layout); err != nil {
-			if _, end := in.Peek(1); end != nil && source.length > 0 {
+			if reader.Unfinished() {
 				return io.ErrUnexpectedEOF // the last line is unfinished
 			}
-			line, _ := reader.FieldPos(0)
-			return fmt.Errorf("line %d: %w", line, err)
+			return fmt.Errorf("line %d: %w", reader.Line(), err)
 		}
 	}
-}
-
-// separator looks at the first line that has one. A comma comes last, because it
-// can also be the decimal mark.
-func separator(head string) rune {
-	for line := range strings.Lines(head) {
-		for _, r := range "\t;|," {
-			if strings.ContainsRune(line, r) && line[0] != '#' {
-				return r
-			}
-		}
-	}
-	return ','
 }
 
 func (d *decoder) readRow(row []string, c *columns) error {

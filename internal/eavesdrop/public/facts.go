@@ -35,6 +35,8 @@ type Facts struct {
 	Drawn *plan.Drawn `json:"drawn,omitempty"`
 	// Strategy is q(B|S), in the order of the prior, or in one row for all.
 	Strategy [][]Option `json:"strategy"`
+	// Inside is indexed like Windows, or empty. It has a file of its own.
+	Inside []Inside `json:"-"`
 	// Covers holds the sets that options refer to, with cover: auto.
 	Covers [][]string `json:"covers,omitempty"`
 }

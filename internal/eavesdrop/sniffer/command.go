@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
 	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // Command is the command line of sniffer.

@@ -17,11 +17,11 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
 	"github.com/veilhop/veilhop/internal/node/medium"
 	"github.com/veilhop/veilhop/internal/node/metrics"
 	"github.com/veilhop/veilhop/internal/node/peer"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // The sniffer reads on a clock of its own. The kernel has stamped each packet

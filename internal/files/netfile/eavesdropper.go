@@ -3,7 +3,9 @@ package netfile
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
+	"time"
 
 	"go.yaml.in/yaml/v3"
 
@@ -25,6 +27,34 @@ func (p *parser) parseEavesdropper(top fields) {
 			heard.Add(n.Heard(id)...) // every cell goes to all neighbours
 		}
 		e.Unheard = n.Transmitters().Without(heard)
+	}
+	if f["marks"] != nil && !is(f["marks"], "off") {
+		p.parseMarks(f["marks"])
+	}
+}
+
+func (p *parser) parseMarks(n *yaml.Node) {
+	const mostLinks = 64
+	m, f := &p.network.Eavesdropper.Marks, p.fields(n, "links", "drop", "delay", "slot")
+	if m.Slot = 100 * time.Millisecond; f["slot"] != nil {
+		m.Slot = p.durationIn(f["slot"], "slot", time.Millisecond, time.Minute)
+	}
+	if f["drop"] != nil {
+		m.Drop = p.number(f["drop"], "drop", 0, 1)
+	}
+	if f["delay"] != nil {
+		m.Delay = p.durationIn(f["delay"], "delay", 0, min(m.Slot, MaxLinkDelay))
+	}
+	if f["links"] == nil || len(f["links"].Content) == 0 || len(f["links"].Content) > mostLinks || f["drop"] == nil && f["delay"] == nil {
+		p.fail(n, "marks needs 1 to %d links, and drop or delay, as in {links: [[S, B]], drop: 0.3}", mostLinks)
+		return
+	}
+	for _, item := range p.list(f["links"], "links") {
+		if path := p.parsePath(item); p.err == nil && (len(path) != 2 || slices.Contains(m.Links, [2]topology.ID(path))) {
+			p.fail(item, "a marked link is two nodes, as in [S, B], and is named once")
+		} else if p.err == nil {
+			m.Links = append(m.Links, [2]topology.ID(path))
+		}
 	}
 }
 

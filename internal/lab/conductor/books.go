@@ -21,7 +21,7 @@ const (
 func (c *Conductor) finish(end time.Time) {
 	if s := c.playing; s != nil {
 		s.end, c.ended, c.playing = end, append(c.ended, s), nil
-		c.Ran(s.outcome, s.wall, s.wall.Add(end.Sub(s.start)))
+		c.Ran(s.outcome, s.inside, s.wall, s.wall.Add(end.Sub(s.start)))
 	}
 }
 
@@ -61,6 +61,13 @@ func (c *Conductor) enter(s *session) {
 		counts.Flows = append(counts.Flows, flow)
 	}
 	c.Ledger.Add(s.outcome, &counts)
+	c.Tell(s.outcome, s.wall, func(f, i int) []time.Duration {
+		id := s.outcome.Layout.Flows[f].Path[i]
+		if label := int(s.parts.Labels[f][id]); i > 0 && label < len(reports[id].Arrivals) {
+			return reports[id].Arrivals[label]
+		}
+		return nil
+	})
 }
 
 // advice says what helps against parts that come late. A node takes one part in each round trip.

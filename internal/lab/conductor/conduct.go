@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/model/steady"
 	"github.com/veilhop/veilhop/internal/node/control"
@@ -57,6 +58,7 @@ type Conductor struct {
 type session struct {
 	outcome *plan.Outcome
 	windows *plan.Windows
+	inside  public.Inside
 	parts   Parts
 	number  uint32
 	// start and end are steady times. Wall is the start by the wall clock.
@@ -115,8 +117,9 @@ func (c *Conductor) play(ctx context.Context) (end time.Time, err error) {
 		if next.outcome, err = c.Next(); err != nil {
 			return end, err
 		} else if next.outcome != nil {
-			next.windows = next.outcome.Windows(length)
+			next.inside, next.windows = c.Mark(next.outcome, length)
 			next.parts = Split(c.Network, next.outcome, next.windows, labels)
+			next.parts.infiltrate(c.Network, &next.inside, length)
 		}
 		if !peer.Pause(ctx, time.Until(start)-c.lead) {
 			return end, nil

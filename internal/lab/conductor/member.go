@@ -31,8 +31,10 @@ type member struct {
 	// roundTrip is the least of the connection.
 	roundTrip time.Duration
 	// parts holds the one that is in force and those to come. Timely holds the sessions whose part came before their start.
-	parts   []*control.Part
-	timely  []uint32
+	parts  []*control.Part
+	timely []uint32
+	// told is the latest session whose arrivals a corrupt node has sent.
+	told    uint32
 	reply   *control.Reply
 	failure error // of the connection
 	refusal string
@@ -71,7 +73,7 @@ func newMember(node settings.Member, sizes control.Sizes, hears []topology.ID) *
 
 // forget starts the totals anew.
 func (m *member) forget() {
-	m.total, m.restarts, m.timely = tally.Tally{}, 0, nil
+	m.total, m.restarts, m.timely, m.told = tally.Tally{}, 0, nil, 0
 	clear(m.heard)
 }
 
@@ -163,9 +165,9 @@ func (m *member) request(held uint32) control.Request {
 		m.parts = m.parts[1:]
 	}
 	if i := slices.IndexFunc(m.parts, func(p *control.Part) bool { return p.Session > held }); i >= 0 {
-		return control.Request{Part: m.parts[i], Report: true}
+		return control.Request{Part: m.parts[i], Report: true, Told: m.told}
 	}
-	return control.Request{Report: !time.Now().Before(m.due)}
+	return control.Request{Report: !time.Now().Before(m.due), Told: m.told}
 }
 
 func (m *member) note(request *control.Request, reply *control.Reply, asked time.Time, roundTrip time.Duration) {
@@ -191,7 +193,13 @@ func (m *member) note(request *control.Request, reply *control.Reply, asked time
 			m.due = asked.Add(m.reportEvery)
 		}
 		for _, s := range report.Sessions {
-			m.sessions[sessionOfBoot{s.Session, reply.Boot}] = dated{s, asked}
+			key := sessionOfBoot{s.Session, reply.Boot}
+			if s.Arrivals == nil {
+				s.Arrivals = m.sessions[key].Arrivals
+			} else {
+				m.told = s.Session
+			}
+			m.sessions[key] = dated{s, asked}
 		}
 	}
 }
@@ -203,7 +211,9 @@ func (m *member) take(session uint32, ends int, end time.Time) (sum control.Sess
 	for key, s := range m.sessions {
 		if key.session == session {
 			sum.MaxDelay, stale = max(sum.MaxDelay, s.MaxDelay), stale || key.boot == m.reply.Boot && s.asked.Before(end) && m.reported.After(end)
-			sum.Air.Add(s.Air)
+			if sum.Air.Add(s.Air); s.Arrivals != nil {
+				sum.Arrivals = s.Arrivals
+			}
 			sum.Relaying.Add(s.Relaying)
 			for i := range min(ends, len(s.Ends), len(s.Flows)) {
 				sum.Ends[i].Add(s.Ends[i])

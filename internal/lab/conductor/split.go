@@ -4,7 +4,9 @@ import (
 	"crypto/rand"
 	mathrand "math/rand/v2"
 	"net/netip"
+	"time"
 
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -19,6 +21,8 @@ type Parts struct {
 	// Ends holds, for each flow, its index in Part.Ends at its source and at its
 	// destination.
 	Ends [][2]int
+	// Labels holds, for each flow, that of its route at each node after the source.
+	Labels []map[topology.ID]uint16
 }
 
 // Split cuts a session into parts, with a fresh end-to-end key for each flow.
@@ -44,6 +48,7 @@ func Split(network *topology.Network, o *plan.Outcome, windows *plan.Windows, rn
 		local[i] = len(part.Lanes)
 		part.Lanes = append(part.Lanes, control.Lane{Rate: lane.Rate, Schedule: lane.Schedule, Policy: lane.Policy, OwnShare: lane.OwnShare, Shares: lane.Shares})
 	}
+	p.Labels = make([]map[topology.ID]uint16, len(l.Flows))
 	leaving := make([]map[topology.ID]control.Hop, len(l.Flows))
 	for _, f := range rng.Perm(len(l.Flows)) {
 		flow := &l.Flows[f]
@@ -51,13 +56,14 @@ func Split(network *topology.Network, o *plan.Outcome, windows *plan.Windows, rn
 		rand.Read(key[:])
 		source, destination := flow.Path[0], flow.Path.Destination()
 		p.Ends[f][1] = addEnd(&p.Nodes[destination], control.End{Key: key, Window: windows.Flows[f], Stream: streamOf(&flow.Flow, network.Nodes[source].Name, codes[f])})
-		leaving[f] = map[topology.ID]control.Hop{}
+		leaving[f], p.Labels[f] = map[topology.ID]control.Hop{}, map[topology.ID]uint16{}
 		route, leg := control.Route{Action: control.Deliver, End: p.Ends[f][1]}, len(flow.Legs)-1
 		for i := len(flow.Path) - 1; i > 0; i-- { // backwards, since a hop needs the next node's label
 			id, previous := flow.Path[i], flow.Path[i-1]
 			route.From, route.Link = network.Nodes[previous].Name, network.Link(previous, id)
 			hop := control.Hop{To: network.Nodes[id].Name, Label: uint16(len(p.Nodes[id].Routes))}
 			p.Nodes[id].Routes, leaving[f][previous] = append(p.Nodes[id].Routes, route), hop
+			p.Labels[f][id] = hop.Label
 			route = control.Route{Action: control.Forward, Next: hop}
 			if at := flow.Legs[leg]; l.Lanes[at.Lane].Node == previous {
 				route, leg = control.Route{Action: control.Queue, Next: hop, Lane: local[at.Lane], Class: at.Class}, leg-1
@@ -79,6 +85,20 @@ func Split(network *topology.Network, o *plan.Outcome, windows *plan.Windows, rn
 		}
 	}
 	return p
+}
+
+// infiltrate adds what the eavesdropper does, in a session of the given length.
+func (p Parts) infiltrate(network *topology.Network, inside *public.Inside, length time.Duration) {
+	for id := range p.Nodes {
+		part := &p.Nodes[id]
+		if network.Eavesdropper.Corrupt.Has(topology.ID(id)) {
+			part.Tells = int(min(100+1.2*part.HeardRate*length.Seconds(), public.MostTold))
+		}
+		for i, route := range part.Routes {
+			from, _ := network.Lookup(route.From)
+			part.Routes[i].Mark = inside.Mark(network, from, topology.ID(id))
+		}
+	}
 }
 
 // streamEnds returns the nodes at which a stream ends in any session.

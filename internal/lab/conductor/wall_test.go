@@ -5,6 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/test/networks"
@@ -29,7 +30,7 @@ func TestSessionsFollowAStepOfTheWallClock(t *testing.T) {
 					t.Errorf("after a step of %v, session %d starts at %v and notes %v", step, i, start, stepped)
 				}
 				o, _ := e.Next()
-				e.Ran(o, start, start.Add(time.Second))
+				e.Ran(o, public.Inside{}, start, start.Add(time.Second))
 				time.Sleep(time.Second)
 			}
 			for i, w := range e.Facts.Windows[1:] {

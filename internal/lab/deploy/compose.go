@@ -6,10 +6,10 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/process"
 	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 type stack struct {

@@ -4,17 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/netip"
 	"path/filepath"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
-	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
-	"github.com/veilhop/veilhop/internal/files/netfile"
-	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/report"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -42,11 +40,12 @@ type Analysis struct {
 
 // Run writes analysis.json before it opens the truth, and then the verdict and the report.
 func (a Analysis) Run() (*Assessment, error) {
-	dir, captures := a.Dir, a.Captures
-	if len(captures) == 0 {
-		captures = capture.Files(filepath.Join(dir, runfolder.CaptureFile))
+	dir, captures := a.Dir, a.Files()
+	known, err := runfolder.Open(dir)
+	if err != nil {
+		return nil, program.BadInput(err)
 	}
-	run, warnings, err := a.listen(captures)
+	run, warnings, err := a.listen(known, captures)
 	if err != nil {
 		return nil, program.BadInput(err)
 	}
@@ -55,7 +54,7 @@ func (a Analysis) Run() (*Assessment, error) {
 			return nil, err
 		}
 	}
-	if run.Draws, err = reveal(dir, run); errors.Is(err, fs.ErrNotExist) {
+	if run.Draws, err = known.Reveal(dir); errors.Is(err, fs.ErrNotExist) {
 		return &Assessment{Result: run.Result, Warnings: append(warnings, "there is no truth.json, so the posteriors in analysis.json were not scored")}, nil
 	} else if err != nil {
 		return nil, program.BadInput(err)
@@ -66,7 +65,7 @@ func (a Analysis) Run() (*Assessment, error) {
 	}
 	run.Summary = s
 	judged := verdict.Judge(run)
-	s.Anonymity, s.Verdict = judged.Anonymity, judged.Verdict
+	s.Anonymity, s.Verdict, s.Marks = judged.Anonymity, judged.Verdict, judged.Marks
 	s.Verdict.Warnings = append(s.Verdict.Warnings, warnings...)
 	for _, path := range captures {
 		s.Verdict.Captures = append(s.Verdict.Captures, filepath.Base(path))
@@ -81,54 +80,40 @@ func (a Analysis) Run() (*Assessment, error) {
 }
 
 // listen is the blind half.
-func (a Analysis) listen(captures []string) (run verdict.Run, warnings []string, err error) {
-	dir := a.Dir
-	if run.Facts, err = runfolder.Read[public.Facts](dir, runfolder.PublicFile); errors.Is(err, fs.ErrNotExist) {
-		return run, nil, fmt.Errorf("%s has no %s; give a folder that veilhop run or simulate wrote", dir, runfolder.PublicFile)
-	} else if err != nil {
-		return run, nil, err
+func (a Analysis) listen(known runfolder.Public, captures []string) (run verdict.Run, warnings []string, err error) {
+	run = verdict.Run{Network: known.Network, Facts: known.Facts, Ear: streams.NewEar(known.Network, known.Facts)}
+	heard, warnings, err := a.Hear(known, captures, func(p *capture.Packet, from netip.AddrPort) {
+		run.Ear.Add(&streams.Packet{UnixNano: p.Time, From: from, To: p.To, Bytes: p.Bytes, Payload: p.Payload})
+	})
+	if err == nil {
+		run.Result, err = attacker.Run(heard, run.Network, run.Facts, known.Strategy, a.Progress)
 	}
-	file, err := netfile.Load(filepath.Join(dir, runfolder.NetworkFile))
-	if err != nil {
-		return run, nil, err
-	}
-	run.Network = file.Network
-	strategy, err := run.Facts.Resolve(run.Network)
-	if err != nil {
-		return run, nil, fmt.Errorf("%s: %w", filepath.Join(dir, runfolder.PublicFile), err)
-	}
-	if len(captures) == 0 {
-		return run, nil, fmt.Errorf("%s has no %s; name a capture with --capture", dir, runfolder.CaptureFile)
-	}
-	heard := traffic.New(run.Network, run.Facts)
-	run.Ear = streams.NewEar(run.Network, run.Facts)
-	for file, path := range captures {
-		a.Progress("reading captures", file, len(captures))
-		stats, err := capture.ReadFile(path, func(p *capture.Packet) {
-			from := heard.Add(traffic.Sighting{UnixNano: p.Time, From: p.From, Name: p.Name, Copy: traffic.Copy{To: p.To, Link: p.Link, File: file}, Bytes: p.Bytes})
-			run.Ear.Add(&streams.Packet{UnixNano: p.Time, From: from, To: p.To, Bytes: p.Bytes, Payload: p.Payload})
-		})
-		if err != nil {
-			return run, nil, err
-		}
-		warnings = append(warnings, stats.Warnings(filepath.Base(path))...)
-	}
-	run.Result, err = attacker.Run(heard, run.Network, run.Facts, strategy, a.Progress)
 	return run, warnings, err
 }
 
-// reveal allows for a run that was killed between writing the truth and the facts.
-func reveal(dir string, run verdict.Run) ([]topology.Draw, error) {
-	secret, err := runfolder.Read[runfolder.Truth](dir, runfolder.TruthFile)
-	if err != nil {
-		return nil, err
+// Hear reads captures, and tells each of every packet and its channel.
+func (a Analysis) Hear(known runfolder.Public, captures []string, each func(*capture.Packet, netip.AddrPort)) (heard *traffic.Traffic, warnings []string, err error) {
+	if len(captures) == 0 {
+		return nil, nil, fmt.Errorf("%s has no %s; name a capture with --capture", a.Dir, runfolder.CaptureFile)
 	}
-	draws, err := secret.Resolve(run.Network)
-	if n := len(run.Facts.Windows); err == nil && len(draws) < n {
-		err = fmt.Errorf("it has %d sessions, and %s has %d", len(draws), runfolder.PublicFile, n)
+	heard = traffic.New(known.Network, known.Facts)
+	for file, path := range captures {
+		a.Progress("reading captures", file, len(captures))
+		stats, err := capture.ReadFile(path, func(p *capture.Packet) {
+			each(p, heard.Add(traffic.Sighting{UnixNano: p.Time, From: p.From, Name: p.Name, Copy: traffic.Copy{To: p.To, Link: p.Link, File: file}, Bytes: p.Bytes}))
+		})
+		if err != nil {
+			return nil, nil, err
+		}
+		warnings = append(warnings, stats.Warnings(filepath.Base(path))...)
 	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", filepath.Join(dir, runfolder.TruthFile), err)
+	return heard, warnings, nil
+}
+
+// Files returns the captures to read.
+func (a Analysis) Files() []string {
+	if len(a.Captures) == 0 {
+		return capture.Files(filepath.Join(a.Dir, runfolder.CaptureFile))
 	}
-	return draws[:len(run.Facts.Windows)], nil
+	return a.Captures
 }

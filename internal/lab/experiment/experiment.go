@@ -14,12 +14,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
@@ -56,6 +56,8 @@ type Experiment struct {
 	// latest is the end of the latest session by the wall clock.
 	latest   time.Time
 	warnings []string
+	// told counts the times that corrupt nodes have told.
+	told int
 }
 
 // A Design says which sessions a run has.
@@ -167,21 +169,55 @@ func (e *Experiment) Next() (*plan.Outcome, error) {
 	return e.planned.prepare(e.last)
 }
 
+// Mark draws the patterns of a session's marks. It returns the windows of the session, which allow for their delay.
+func (e *Experiment) Mark(o *plan.Outcome, length time.Duration) (inside public.Inside, windows *plan.Windows) {
+	marks := &e.Eavesdropper.Marks
+	for range marks.Links {
+		inside.Keys = append(inside.Keys, e.Random.Uint64()>>11) // which every reader of JSON keeps whole
+	}
+	windows = o.Windows(length)
+	for f, w := range windows.Flows {
+		for _, link := range marks.Links {
+			if o.Layout.Flows[f].Path.Crosses(link) {
+				w.Drain += marks.Delay
+			}
+		}
+		windows.Flows[f] = w.Within(length)
+	}
+	return inside, windows
+}
+
+// Tell adds what the corrupt nodes knew of the session that started then. Beyond a limit for the whole
+// run, they tell only their places.
+func (e *Experiment) Tell(o *plan.Outcome, start time.Time, data func(flow, i int) []time.Duration) {
+	const mostTold = 20_000_000
+	if i, found := slices.BinarySearchFunc(e.Facts.Windows, start, func(w public.Window, t time.Time) int { return w.Start.Compare(t) }); found && !e.Eavesdropper.Corrupt.Empty() {
+		e.Facts.Inside[i].See(e.Network, e.Session(o.Entries), func(flow, i int) []time.Duration {
+			if e.told += len(data(flow, i)); e.told > mostTold {
+				e.Warn("the corrupt nodes told the times of only the first %d data cells", mostTold)
+				return nil
+			}
+			return data(flow, i)
+		})
+	}
+}
+
 // Ran notes that a session took place. After the wall clock has been set back, the sessions
 // that share their times in the capture are left out of the analysis.
-func (e *Experiment) Ran(o *plan.Outcome, start, end time.Time) {
+func (e *Experiment) Ran(o *plan.Outcome, inside public.Inside, start, end time.Time) {
 	shared := start.Before(e.latest)
 	if end.After(e.latest) {
 		e.latest = end
 	}
 	if shared {
 		kept := sort.Search(len(e.Facts.Windows), func(i int) bool { return e.Facts.Windows[i].End.After(start) })
-		e.Facts.Windows, e.Truth.Sessions = e.Facts.Windows[:kept], e.Truth.Sessions[:kept]
+		e.Facts.Windows, e.Facts.Inside, e.Truth.Sessions = e.Facts.Windows[:kept], e.Facts.Inside[:kept], e.Truth.Sessions[:kept]
 		return
 	}
 	if len(e.Facts.Windows) == MaxSessions {
-		e.Facts.Windows, e.Truth.Sessions = e.Facts.Windows[1:], e.Truth.Sessions[1:]
+		e.Facts.Windows, e.Facts.Inside, e.Truth.Sessions = e.Facts.Windows[1:], e.Facts.Inside[1:], e.Truth.Sessions[1:]
 	}
+	e.Facts.Inside = append(e.Facts.Inside, inside)
 	e.Facts.Windows = append(e.Facts.Windows, public.Window{Start: start.UTC(), End: end.UTC()})
 	e.Truth.Sessions = append(e.Truth.Sessions, runfolder.Name(e.Network, o.Draw))
 }
@@ -208,7 +244,11 @@ func (e *Experiment) Summary(net string) *summary.Summary {
 
 // Save writes everything that an analysis needs beside the capture.
 func (e *Experiment) Save(net string) error {
-	return errors.Join(
+	var err error
+	if e.Eavesdropper.IsInside() {
+		err = runfolder.Write(e.Dir, runfolder.InsideFile, public.Insides{Format: runfolder.Format, Sessions: e.Facts.Inside})
+	}
+	return errors.Join(err,
 		runfolder.Write(e.Dir, runfolder.TruthFile, &e.Truth),
 		runfolder.Write(e.Dir, runfolder.PublicFile, &e.Facts),
 		runfolder.Write(e.Dir, runfolder.SummaryFile, e.Summary(net)))

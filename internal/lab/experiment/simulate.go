@@ -104,6 +104,10 @@ type recording struct {
 	// The cohorts are by flow and by node, and so are the phases of the mixes that batch.
 	flows, air, relaying []tally.LiveCohort
 	phases               []time.Duration
+	inside               public.Inside
+	// data holds the times at each flow's corrupt nodes, and counted how many each node has.
+	data    map[[2]int][]time.Duration
+	counted []int
 	// latest holds, by node, when its latest cell was due and when it left.
 	latest  []struct{ due, left time.Duration }
 	pending []transmission
@@ -118,7 +122,8 @@ type transmission struct {
 
 func (r *recording) run(o *plan.Outcome) error {
 	r.outcome, r.fates, r.latest = o, make(sim.Fates, len(o.Flows)), make([]struct{ due, left time.Duration }, len(r.Nodes))
-	windows := o.Windows(r.Duration)
+	inside, windows := r.Mark(o, r.Duration)
+	r.inside, r.data, r.counted = inside, map[[2]int][]time.Duration{}, make([]int, len(r.Nodes))
 	r.flows, r.air, r.relaying, r.phases = make([]tally.LiveCohort, len(o.Flows)), make([]tally.LiveCohort, len(r.Nodes)), make([]tally.LiveCohort, len(r.Nodes)), make([]time.Duration, len(r.Nodes))
 	for f, w := range windows.Flows {
 		r.flows[f].Open(w, true)
@@ -157,7 +162,8 @@ func (r *recording) run(o *plan.Outcome) error {
 		r.Ledger.Nodes[id] = r.nodes[id].Snapshot()
 		all.Nodes = append(all.Nodes, summary.NodeCounts{Air: r.air[id].Snapshot(), Relaying: r.relaying[id].Snapshot()})
 	}
-	r.Ran(o, r.start, r.start.Add(r.Duration))
+	r.Ran(o, inside, r.start, r.start.Add(r.Duration))
+	r.Tell(o, r.start, func(flow, i int) []time.Duration { return r.data[[2]int{flow, int(o.Layout.Flows[flow].Path[i])}] })
 	r.Ledger.Add(o, &all)
 	return nil
 }
@@ -172,10 +178,9 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 		return at
 	}
 	flow := &r.outcome.Layout.Flows[cell.Flow]
-	if hops := flow.Legs[cell.Leg].Hops; at != sim.Lost {
-		nodes := r.outcome.Layout.Fragments[epoch.Fragment].Nodes
-		if at = sim.Arrival(hops[len(hops)-1:], at, r.Random); at == sim.Lost {
-			r.nodes[flow.Path[slices.Index(flow.Path, nodes[0])+len(nodes)]].Count(tally.LinkDrops)
+	if nodes, kept := r.outcome.Layout.Fragments[epoch.Fragment].Nodes, true; at != sim.Lost {
+		if at, kept = r.cross(epoch, nodes.Destination(), flow.Path[slices.Index(flow.Path, nodes[0])+len(nodes)], at); !kept {
+			at = sim.Lost
 		}
 	}
 	switch {
@@ -191,6 +196,21 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 	return at
 }
 
+// cross returns when a cell arrives over a link, or false.
+func (r *recording) cross(epoch sim.Epoch, from, to topology.ID, sent time.Duration) (at time.Duration, kept bool) {
+	if key := [2]int{int(epoch.Cell.Flow), int(to)}; !epoch.Dummy && r.Eavesdropper.Corrupt.Has(to) && r.counted[to] < public.MostTold {
+		r.data[key] = append(r.data[key], sent)
+		r.counted[to]++
+	}
+	if at, kept = r.inside.Mark(r.Network, from, to).At(sent).Cross(sent, r.Random); kept {
+		at, kept = r.Link(from, to).Cross(at, r.Random)
+	}
+	if !kept {
+		r.nodes[to].Count(tally.LinkDrops)
+	}
+	return at, kept
+}
+
 // follow returns when a cell leaves the last node of its fragment, or sim.Lost.
 func (r *recording) follow(epoch sim.Epoch) time.Duration {
 	nodes := r.outcome.Layout.Fragments[epoch.Fragment].Nodes
@@ -198,9 +218,8 @@ func (r *recording) follow(epoch sim.Epoch) time.Duration {
 	for hop, id := range nodes {
 		node := &r.nodes[id]
 		if hop > 0 {
-			arrival, kept := r.Link(nodes[hop-1], id).Cross(at, r.Random)
+			arrival, kept := r.cross(epoch, nodes[hop-1], id, at)
 			if !kept {
-				node.Count(tally.LinkDrops)
 				return sim.Lost
 			}
 			if !epoch.Dummy {

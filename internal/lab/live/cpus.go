@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/lab/process"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // allowedCPUs is in random order, so that two runs on a large host seldom meet.

@@ -11,13 +11,13 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/docker"
 	"github.com/veilhop/veilhop/internal/lab/namespaces"
 	"github.com/veilhop/veilhop/internal/lab/process"
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/settings"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // reserve finds a node's four ports, below the range that the kernel hands out.

@@ -15,8 +15,8 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
 

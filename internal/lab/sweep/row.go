@@ -35,6 +35,8 @@ type row struct {
 	Identified figure `json:"identified"`
 	Patient    figure `json:"patient_alpha"`
 
+	// Linked is the share of marked flows.
+	Linked  *float64       `json:"marks_linked,omitempty"`
 	Verdict summary.Result `json:"verdict,omitempty"`
 	// DrawnRate is the planned sum-rate of the sessions that were drawn.
 	DrawnRate *float64           `json:"drawn_sum_rate,omitempty"`
@@ -116,6 +118,9 @@ func (r *row) measure(s *summary.Summary) {
 	r.Price.Measured, r.DrawnRate, r.Verdict = finite(s.Price.Measured), finite(s.SumRate.Planned), s.Verdict.Result
 	if r.Warnings = slices.Concat(s.Verdict.Leaks, s.Verdict.Missing, s.LeftOut, s.Warnings); r.unclean() {
 		r.Warnings = slices.Insert(r.Warnings, 0, s.Verdict.Reason)
+	}
+	if s.Marks != nil {
+		r.Linked = finite(s.Marks.Linked)
 	}
 	if a := s.Anonymity; a != nil {
 		r.Alpha.Measured, r.Identified.Measured, r.Interval, r.Timeline = new(a.Measured), new(a.Exposure.Identified), new(a.Estimate), a.Timeline

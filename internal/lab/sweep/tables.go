@@ -37,7 +37,7 @@ func (s *Sweep) writeTables() error {
 			results[0] = append(results[0], axis.Key+"_s")
 		}
 	}
-	results[0] = append(results[0], "run_seed", "notes", "unclipped_alpha", "version")
+	results[0] = append(results[0], "run_seed", "notes", "unclipped_alpha", "marks_linked", "version")
 	flows, timeline := head("path", "planned_delivered_per_s", "measured_delivered_per_s", "planned_mean_delay_s", "measured_mean_delay_s"), head("observed_s", "measured_alpha", "alpha_low", "alpha_high")
 	for _, r := range s.rows {
 		if r == nil {
@@ -78,7 +78,7 @@ func (s *Sweep) cells(r *row) []string {
 			cells = append(cells, number(&places[index]))
 		}
 	}
-	return append(cells, strconv.FormatUint(r.Seed, 10), r.notes(), number(r.Alpha.Unclipped), cmp.Or(r.Version, s.origin.Version))
+	return append(cells, strconv.FormatUint(r.Seed, 10), r.notes(), number(r.Alpha.Unclipped), number(r.Linked), cmp.Or(r.Version, s.origin.Version))
 }
 
 func (s *Sweep) writeCSV(name string, rows [][]string) error {

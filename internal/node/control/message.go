@@ -42,9 +42,11 @@ const maxMessage = 16 << 20
 
 // A Request without a part or a wish for a report is a heartbeat.
 type Request struct {
-	Part      *Part `json:"part,omitempty"`
-	Report    bool  `json:"report,omitempty"`
-	ReplySize int   `json:"reply_size"`
+	Part   *Part `json:"part,omitempty"`
+	Report bool  `json:"report,omitempty"`
+	// Told is the latest session whose arrivals the controller has.
+	Told      uint32 `json:"told,omitzero"`
+	ReplySize int    `json:"reply_size"`
 }
 
 // A Reply answers each request.
@@ -81,6 +83,8 @@ type SessionReport struct {
 	// Ends and Flows are indexed like Part.Ends.
 	Ends  []tally.Flow   `json:"ends"`
 	Flows []tally.Cohort `json:"flows"`
+	// Arrivals, at a corrupt node, holds the times of the data cells by route, once the session is over.
+	Arrivals [][]time.Duration `json:"arrivals,omitempty"`
 }
 
 // Steady holds a node's counts in the windows of its part.
@@ -104,7 +108,7 @@ func SizesFor(network *topology.Network) Sizes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
 		heard = max(heard, len(network.Heard(topology.ID(id))))
 	}
-	return Sizes{part: 1536 + flows*(3456+128*phases), report: 10240 + flows*2304 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
+	return Sizes{part: 1536 + flows*(3584+128*phases), report: 10240 + flows*2304 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
 }
 
 // A Line carries all requests of a connection. With a stream for each, how QUIC packs the
@@ -122,7 +126,7 @@ func (s Sizes) Open(conn *quic.Conn) (*Line, error) {
 
 // Ask sends a request and returns the node's reply. After an error the line is of no more use.
 func (l *Line) Ask(request Request) (*Reply, error) {
-	s, stream, size := l.sizes, l.stream, 64
+	s, stream, size := l.sizes, l.stream, 96
 	if request.ReplySize = 768; request.Report {
 		request.ReplySize = s.report
 	}
@@ -188,6 +192,12 @@ func serveOne(ctx context.Context, conn *quic.Conn, stream *quic.Stream, answer 
 		reply.Unready = err.Error()
 	} else {
 		reply = answer(request)
+	}
+	// A corrupt node tells the eavesdropper all anyway, so its padding need not hide how much that is.
+	for i := 0; reply.Report != nil && i < len(reply.Report.Sessions); i++ {
+		for _, times := range reply.Report.Sessions[i].Arrivals {
+			request.ReplySize += 32 + 20*len(times)
+		}
 	}
 	frame, err := encode(reply, request.ReplySize)
 	if next := peer.Next(peer.Slot); next.After(due) {

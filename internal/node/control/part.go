@@ -30,6 +30,8 @@ type Part struct {
 	Segmented bool          `json:"segmented"`
 	// Streams is set if a stream ends at the node in any session of the prior.
 	Streams bool `json:"streams"`
+	// Tells, for a corrupt node, is how many data cells it is to note the arrival of.
+	Tells int `json:"tells,omitzero"`
 	// Mix holds back the cells that are forwarded. Deadline counts from their release.
 	Mix           match.Mix     `json:"mix"`
 	Deadline      time.Duration `json:"deadline"`
@@ -76,7 +78,8 @@ const (
 type Route struct {
 	From   string `json:"from"`
 	Action Action `json:"action"`
-	// Link is applied to each cell as it arrives.
+	// Mark and then Link are applied to each cell as it arrives.
+	Mark  topology.Mark `json:"mark,omitzero"`
 	Link  topology.Link `json:"link,omitzero"`
 	Next  Hop           `json:"next,omitzero"`
 	Lane  int           `json:"lane,omitzero"`

@@ -99,7 +99,13 @@ func (n *Node) route(from *linkkey.In, header wire.Header, body *wire.Body, arri
 	if header.Session == s.Session && within(int(header.Label), s.routes) && s.routes[header.Label].from == from {
 		var crossed bool
 		p.route = &s.routes[header.Label]
-		if p.arrival, crossed = p.route.Link.Cross(arrival, n.Chance); !crossed {
+		if s.Tells > 0 && !header.Dummy {
+			s.notebook.note(header.Label, arrival-s.start)
+		}
+		if p.arrival, crossed = p.route.Mark.At(arrival-s.start).Cross(arrival, n.Chance); crossed {
+			p.arrival, crossed = p.route.Link.Cross(p.arrival, n.Chance)
+		}
+		if !crossed {
 			n.counts.Count(tally.LinkDrops)
 			return
 		}

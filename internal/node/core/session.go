@@ -25,6 +25,7 @@ const (
 	idleDrain = time.Second
 	// sweepEvery bounds how often the queues are searched for expired cells between epochs.
 	sweepEvery   = 10 * time.Millisecond
+	mostTold     = 1 << 16
 	straggleTime = 15 * time.Millisecond
 )
 
@@ -42,6 +43,7 @@ type session struct {
 	// maxDelay is over the cells that were relayed.
 	maxDelay      atomic.Int64
 	air, relaying tally.LiveCohort
+	notebook      notebook
 }
 
 type hop struct {
@@ -97,6 +99,7 @@ func (n *Node) Install(part *control.Part) error {
 		s.ends[i].ring = s.wiring.Ring(i)
 	}
 	s.agenda = agendaOf(part)
+	s.notebook.arrivals = slices.Repeat([]arrival{{at: 1}}, min(max(part.Tells, 0), mostTold)) // written, so that no store faults
 	s.air.Open(part.Air, false)
 	s.relaying.Open(part.Relaying, false)
 	n.endAt(s.start)

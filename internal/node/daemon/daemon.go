@@ -19,7 +19,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/veilhop/veilhop/internal/cli/program"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/core"
 	"github.com/veilhop/veilhop/internal/node/linkkey"
@@ -28,6 +27,7 @@ import (
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/settings"
 	"github.com/veilhop/veilhop/internal/node/tunnel"
+	"github.com/veilhop/veilhop/internal/program"
 )
 
 // Command is the command line of relayd and sourced.
@@ -140,6 +140,11 @@ func (d *daemon) answer(request *control.Request) *control.Reply {
 	if request.Report {
 		status := d.node.Status()
 		reply.Report = &control.Report{Tally: status.Tally, Sessions: status.Sessions}
+		for i, s := range status.Sessions {
+			if s.Session > request.Told {
+				status.Sessions[i].Arrivals = d.node.Arrivals(s.Session)
+			}
+		}
 		for _, in := range d.node.Links.In {
 			reply.Report.Heard = append(reply.Report.Heard, in.Heard.Load())
 		}

@@ -62,3 +62,29 @@ func Test(game *learner.Game, law *Law, seed uint64) *Outcome {
 	o.P = float64(reached+1) / (mostRedraws + 1)
 	return o
 }
+
+// Rank returns the p-value of a statistic that adds up a score of each row and its session.
+func (l *Law) Rank(score func(row, session int) float64) float64 {
+	scores := make([][]float64, len(l.Rounds))
+	for i, round := range l.Rounds {
+		scores[i] = make([]float64, len(round.Candidates))
+		for k, session := range round.Candidates {
+			for _, row := range round.Rows {
+				scores[i][k] += score(row, session)
+			}
+		}
+	}
+	total := func(guess []int) (sum float64) {
+		for i, k := range guess {
+			sum += scores[i][k]
+		}
+		return sum
+	}
+	truth, reached, rng := total(l.Truth), 1, rand.New(rand.NewPCG(1, 2))
+	for range mostRedraws {
+		if total(l.Redraw(rng)) >= truth-1e-9 {
+			reached++
+		}
+	}
+	return float64(reached) / (mostRedraws + 1)
+}

@@ -65,6 +65,9 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 		var measured []chart.Trial
 		if p.SessionTable, p.SourceTable = sessions(run), sources(a.PlannedExposure, a.Exposure.Estimates); s.Verdict.Result != summary.TooLittleData {
 			measured = []chart.Trial{{Point: plan.Point{Anonymity: a.Measured, SumRate: float64(s.SumRate.Measured), MeanDelay: float64(s.MeanDelay.Measured), Price: float64(s.Price.Measured)}, Low: a.Low, High: a.High}}
+			if a.ROC != nil && len(a.ROC.At) > 0 {
+				p.Anonymous = append(p.Anonymous, chart.ROC(a.ROC))
+			}
 			if p.Anonymous = append(p.Anonymous, chart.Timeline(a)); a.Patient != nil {
 				p.Anonymous = append(p.Anonymous, chart.Patience(a.Patient))
 			}

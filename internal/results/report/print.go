@@ -5,7 +5,9 @@ import (
 	"io"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/results/roc"
 	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/internal/results/verdict"
 )
 
 // PrintAnswer writes the verdict, and then the planned and the measured results.
@@ -41,4 +43,27 @@ func PrintRun(w io.Writer, s *summary.Summary) {
 func PrintChannels(w io.Writer, r *attacker.Result) {
 	channels(r).Print(w)
 	links(r).Print(w)
+}
+
+// PrintScore writes what another attacker's beliefs are worth.
+func PrintScore(w io.Writer, s *verdict.Score) {
+	reason := map[summary.Result]string{
+		summary.Leak: "the answers know more than the plan gives away", summary.NoLeak: "the answers know no more than the plan gives away",
+		summary.TooLittleData: "no leak was found, but measuring anonymity takes more sessions",
+	}[s.Result]
+	fmt.Fprintf(w, "%s: %s (p = %.2g over %d sessions)\n\n", s.Result, reason, s.P, s.Sessions)
+	t := NewTable("", "planned", "measured")
+	t.Add("anonymity", fmt.Sprintf("%.3f", s.Planned), interval(s.Estimate))
+	t.Add("attacker's error rate", "", Percent(s.ErrorRate))
+	t.Print(w)
+}
+
+// PrintROC writes the true-positive rates at low false-positive rates.
+func PrintROC(w io.Writer, c *roc.Curve) {
+	t := NewTable("false-positive rate", "true-positive rate")
+	for _, p := range c.At {
+		t.Add(fmt.Sprintf("%.1g", p.False), fmt.Sprintf("%.3f", p.True))
+	}
+	fmt.Fprintf(w, "The area under the ROC curve is %.3f, for %d true and %d false pairs. They support false-positive rates down to %.2g.\n\n", c.Area, c.Positives, c.Negatives, c.Lowest)
+	t.Print(w)
 }

@@ -155,6 +155,11 @@ func headline(s *summary.Summary) *Table {
 	if s.Delays != nil && s.Delays.P50.Known() {
 		t.Add("delay p50, p90, p99", "", percentiles(s.Delays))
 	}
+	if m := s.Marks; m != nil {
+		t.Add("marked flows linked", Percent(m.FalseAlarms)+" by chance", fmt.Sprintf("%s of %d, and %s of other channels", Percent(m.Linked), m.Flows, Percent(m.Flagged)))
+		add("  their loss", m.Loss, Percent)
+		add("  their mean delay", m.MeanDelay, seconds)
+	}
 	a := s.Anonymity
 	if a == nil {
 		return t

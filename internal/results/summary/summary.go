@@ -31,6 +31,7 @@ type Summary struct {
 	LeftOut []string `json:"left_out,omitempty"`
 	// Anonymity is absent if the prior has one session.
 	Anonymity *Anonymity `json:"anonymity,omitempty"`
+	Marks     *Marks     `json:"marks,omitempty"`
 	Verdict   *Verdict   `json:"verdict,omitempty"`
 	Warnings  []string   `json:"warnings"`
 }

@@ -1,6 +1,9 @@
 package summary
 
-import "github.com/veilhop/veilhop/internal/planner/plan"
+import (
+	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/results/roc"
+)
 
 // FewestSessions give an estimate.
 const FewestSessions = 3
@@ -31,6 +34,8 @@ type Anonymity struct {
 	// PlannedExposure and Exposure say which sessions and sources fare worse than the mean.
 	PlannedExposure plan.Exposure `json:"planned_exposure"`
 	Exposure        Exposure      `json:"exposure"`
+	// ROC is for the question whether a source and a destination talk. It is absent for a prior that is not listed.
+	ROC *roc.Curve `json:"roc,omitempty"`
 	// Patient is absent unless sessions stay.
 	Patient *Patient `json:"patient_attacker,omitempty"`
 }
@@ -68,6 +73,21 @@ type Patient struct {
 	ByAge []float64 `json:"by_age"`
 	// Sessions holds α for each session, given all that was seen up to its end.
 	Sessions []float64 `json:"sessions"`
+}
+
+// Marks says what an eavesdropper gets by marking flows.
+type Marks struct {
+	// Flows counts the times that a flow crossed a marked link, and had a relay behind it whose channel was heard.
+	// Linked is the share of those whose last such relay showed the mark, at the given rate of false alarms.
+	Flows       int     `json:"marked_flows"`
+	Linked      Figure  `json:"linked"`
+	FalseAlarms float64 `json:"false_alarm_rate"`
+	// Others counts the channels that were tested and did not carry the flow, and Flagged is the share that seemed to.
+	Others  int    `json:"other_channels"`
+	Flagged Figure `json:"others_flagged"`
+	// Loss and MeanDelay are those of the marked flows. The plan is without the mark.
+	Loss      Comparison `json:"loss"`
+	MeanDelay Comparison `json:"mean_delay_s"`
 }
 
 // A Result is the verdict in a word.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -29,18 +30,26 @@ type estimator struct {
 }
 
 func (j listed) estimator() estimator {
-	cases := j.Result.Cases
-	e := estimator{entropy: theory.Entropy(j.Network.Prior()), planned: cases.Anonymity(), repeats: 1}
-	if !j.Facts.Census {
-		e.repeats = (1 + j.Network.Stay) / (1 - j.Network.Stay)
+	var actual []int
+	for i := range j.cases {
+		actual = append(actual, j.Actual(i))
 	}
-	for i, c := range j.cases {
+	return newEstimator(j.Result.Cases, j.Facts.Census, actual, j.cases)
+}
+
+// newEstimator takes each session's index in the prior, and among the cases.
+func newEstimator(cases *plan.Cases, census bool, actual, drawn []int) estimator {
+	e := estimator{entropy: theory.Entropy(cases.Network.Prior()), planned: cases.Anonymity(), repeats: 1}
+	if !census {
+		e.repeats = (1 + cases.Network.Stay) / (1 - cases.Network.Stay)
+	}
+	for i, c := range drawn {
 		weight, ideal := 1.0, e.planned*e.entropy
 		if c >= 0 {
 			ideal = -math.Log2(cases.Certainty(c))
 		}
-		if j.Facts.Census {
-			weight = j.Network.Sessions[j.Actual(i)].Probability
+		if census {
+			weight = cases.Network.Sessions[actual[i]].Probability
 		}
 		e.weights, e.ideal = append(e.weights, weight), append(e.ideal, ideal)
 	}

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
+	"github.com/veilhop/veilhop/internal/results/roc"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -26,12 +27,14 @@ func (j listed) learned(i int, _ float64, models []*learner.Model) float64 {
 
 func (j listed) expose(a *summary.Anonymity) {
 	a.PlannedExposure = j.Result.Cases.Exposure()
-	exposure := newExposure(j.Judgement)
+	exposure, talks := newExposure(j.Judgement), newTalks(j.Network)
 	for i := range j.Result.Sessions {
 		posterior := j.Posterior(i)
 		a.ErrorRate += j.weights[i] * wrong(posterior, j.Actual(i))
 		exposure.add(i, posterior)
+		talks.add(posterior, j.Actual(i))
 	}
+	a.ROC = roc.Of(talks.trials)
 	a.ErrorRate, a.Exposure, a.Patient = min(a.ErrorRate, 1), exposure.result(), j.patient()
 }
 

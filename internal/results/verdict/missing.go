@@ -72,13 +72,16 @@ func (j *Judgement) onAir() (expected, heard, slack []float64) {
 		}
 		layout.AddCover(n, d.Cover)
 		for _, fragment := range layout.Fragments {
-			hops, wait := lanes.HopsAlong(n, fragment.Nodes), time.Duration(0)
+			hops, wait, kept := lanes.HopsAlong(n, fragment.Nodes), time.Duration(0), 1.0
 			lanes.Sending(n, fragment.Nodes, fragment.Rate, func(id topology.ID, rate float64) {
 				if id != fragment.Nodes[0] {
 					wait, hops = wait+hops[0].Delay+n.Nodes[id].Mix.Mean(), hops[1:]
 				}
+				if i := slices.Index(fragment.Nodes, id); i > 0 && n.Eavesdropper.Marks.On(fragment.Nodes[i-1:i+1]) {
+					kept *= 1 - n.Eavesdropper.Marks.Drop/2
+				}
 				if slack[id] += rate * wait.Seconds(); n.Eavesdropper.Hears(id) {
-					expected[id] += rate * max(session.Length.Seconds()-wait.Seconds(), 0)
+					expected[id] += kept * rate * max(session.Length.Seconds()-wait.Seconds(), 0)
 				}
 			})
 		}

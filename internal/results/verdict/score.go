@@ -50,6 +50,7 @@ type Judgement struct {
 	// Anonymity is nil if the prior has one session, or the capture covers none.
 	Anonymity *summary.Anonymity
 	Verdict   *summary.Verdict
+	Marks     *summary.Marks
 	// Leaks holds the pairs that Verdict names.
 	Leaks [][2]topology.ID
 
@@ -76,6 +77,7 @@ func Judge(run Run) *Judgement {
 	if run.Network.HasSecret() && len(run.Result.Sessions) > 0 {
 		j.measure()
 	}
+	j.Marks = j.scoreMarks()
 	j.decide()
 	return j
 }

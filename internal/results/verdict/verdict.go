@@ -26,7 +26,9 @@ const (
 func (j *Judgement) tooShort() bool {
 	var epochs []int
 	for _, session := range j.Result.Sessions {
-		epochs = append(epochs, session.Epochs)
+		if session.Epochs > 0 {
+			epochs = append(epochs, session.Epochs)
+		}
 	}
 	slices.Sort(epochs)
 	return len(epochs) == 0 || epochs[len(epochs)/2] < fewestEpochs

@@ -1,0 +1,78 @@
+package public
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// Inside is what the eavesdropper knows of one session beyond the air. It is in inside.json.
+type Inside struct {
+	// Keys holds the pattern of each marked link.
+	Keys []uint64 `json:"mark_keys,omitempty"`
+	// Sights holds one for each flow at each corrupt node.
+	Sights []Sight `json:"corrupt,omitempty"`
+}
+
+// Insides is indexed like Facts.Windows.
+type Insides struct {
+	Format   int      `json:"format"`
+	Sessions []Inside `json:"sessions"`
+}
+
+// MostTold bounds the times that one node tells of one session.
+const MostTold = 1 << 16
+
+// A Place is what a node knows of a flow's path: the nodes on either side, and at an end the other end.
+type Place struct {
+	Node string `json:"node"`
+	From string `json:"from,omitempty"`
+	Next string `json:"next,omitempty"`
+	Peer string `json:"peer,omitempty"`
+}
+
+// Key returns a string that only equal places share.
+func (p Place) Key() string { return p.Node + "\t" + p.From + "\t" + p.Next + "\t" + p.Peer + "\n" }
+
+// PlaceOn returns that of a path's i-th node.
+func PlaceOn(network *topology.Network, path topology.Path, i int) Place {
+	names, last := network.Names(path), len(path)-1
+	switch i {
+	case 0:
+		return Place{Node: names[0], Next: names[1], Peer: names[last]}
+	case last:
+		return Place{Node: names[i], From: names[i-1], Peer: names[0]}
+	}
+	return Place{Node: names[i], From: names[i-1], Next: names[i+1]}
+}
+
+// A Sight is a place, and when data cells reached it, from the start of the session and before the link's own delay.
+type Sight struct {
+	Place
+	Data []time.Duration `json:"data_ns"`
+}
+
+// See notes the places of the corrupt nodes. Data returns the times at the i-th node of a flow.
+func (in *Inside) See(network *topology.Network, session *topology.Session, data func(flow, i int) []time.Duration) {
+	for f, flow := range session.Flows {
+		for i, id := range flow.Path {
+			if network.Eavesdropper.Corrupt.Has(id) {
+				in.Sights = append(in.Sights, Sight{PlaceOn(network, flow.Path, i), slices.Sorted(slices.Values(data(f, i)))})
+			}
+		}
+	}
+	// The order of the flows is no part of what they know.
+	slices.SortFunc(in.Sights, func(a, b Sight) int { return cmp.Or(cmp.Compare(a.Key(), b.Key()), slices.Compare(a.Data, b.Data)) })
+}
+
+// Mark returns the one on a link, or the zero value.
+func (in *Inside) Mark(network *topology.Network, from, to topology.ID) (mark topology.Mark) {
+	marks := &network.Eavesdropper.Marks
+	if i := slices.Index(marks.Links, [2]topology.ID{from, to}); i >= 0 && i < len(in.Keys) {
+		mark = marks.Mark
+		mark.Key = in.Keys[i]
+	}
+	return mark
+}

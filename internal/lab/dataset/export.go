@@ -1,0 +1,180 @@
+package dataset
+
+import (
+	"bufio"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/files/text"
+	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/program"
+	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/pkg/wire"
+)
+
+// An Export says what to write.
+type Export struct {
+	Out      string
+	Captures []string
+	// Train is the share of the sessions that keep their labels. Nil is half, or as in an earlier export.
+	Train *float64
+	// Pairs asks for pairs of flows instead of sessions. Together, the two would give each other's labels away.
+	Pairs    bool
+	Progress plan.Progress
+}
+
+// Export writes a data set into a folder that is new or empty.
+func (r *Run) Export(e Export) (warnings []string, err error) {
+	analysis := experiment.Analysis{Dir: r.dir, Captures: e.Captures, Progress: e.Progress}
+	heard, warnings, err := analysis.Hear(r.Public, analysis.Files(), func(*capture.Packet, netip.AddrPort) {})
+	if err == nil {
+		err = heard.Check()
+	}
+	if err == nil {
+		err = r.split(e.Train)
+	}
+	if err == nil {
+		err = runfolder.Claim(e.Out, r.Source)
+	}
+	if err != nil {
+		return nil, program.BadInput(err)
+	}
+	epochs := heard.Take()
+	w := writer{r, e.Out, func(session int, id topology.ID) (times []time.Duration) {
+		span := heard.Sessions[session]
+		for _, at := range traffic.MergeCopies(slices.Clone(traffic.Between(epochs[id], span.Start, span.End)), r.Network, &r.Nodes[id]) {
+			times = append(times, at-span.Start)
+		}
+		return times
+	}}
+	if warnings = append(warnings, r.Warnings()...); e.Pairs {
+		return warnings, errors.Join(w.pairs("train"), w.pairs("test"))
+	}
+	return warnings, w.sessions()
+}
+
+type writer struct {
+	*Run
+	out string
+	// cells returns a channel's, from the start of a session.
+	cells func(session int, id topology.ID) []time.Duration
+}
+
+func seconds(d time.Duration) string { return strconv.FormatFloat(d.Seconds(), 'f', 9, 64) }
+
+func writeFile(path string, write func(io.Writer)) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	buffered := bufio.NewWriter(file)
+	write(buffered)
+	return errors.Join(buffered.Flush(), file.Close())
+}
+
+// table writes a CSV file.
+func (w writer) table(name string, header []string, rows func(row func(...string))) error {
+	return writeFile(filepath.Join(w.out, name), func(out io.Writer) {
+		row := func(fields ...string) { _ = text.WriteRow(out, fields...) } // whose error comes again at the end
+		row(header...)
+		rows(row)
+	})
+}
+
+// asJSON keeps names whole, whatever they hold.
+func asJSON[T any](value T) string {
+	data, _ := json.Marshal(value) // of names
+	return string(data)
+}
+
+func (w writer) sessions() error {
+	facts := *w.Facts
+	facts.Windows, facts.Seats = []public.Window{}, nil
+	each := func(visit func(id string, session int)) {
+		for id, session := range w.Order {
+			visit(strconv.Itoa(id), session)
+		}
+	}
+	err := errors.Join(runfolder.Write(w.out, runfolder.PublicFile, facts),
+		w.table("prior.csv", []string{"label", "probability", "paths"}, func(row func(...string)) {
+			for s := range w.Sessions {
+				row(strconv.Itoa(s), strconv.FormatFloat(w.Sessions[s].Probability, 'g', -1, 64), asJSON(runfolder.Name(w.Network, topology.Draw{Entries: []int{s}}).Paths))
+			}
+		}),
+		w.table("sessions.csv", []string{"session", "part", "seconds"}, func(row func(...string)) {
+			each(func(id string, session int) {
+				row(id, map[bool]string{true: "train", false: "test"}[session < w.Train], seconds(w.Facts.Windows[session].End.Sub(w.Facts.Windows[session].Start)))
+			})
+		}),
+		w.table("labels.csv", []string{"session", "label", "paths", "covert"}, func(row func(...string)) {
+			each(func(id string, session int) {
+				if d := w.draws[session]; session < w.Train {
+					named := runfolder.Name(w.Network, d)
+					row(id, strings.Trim(fmt.Sprint(d.Entries), "[]"), asJSON(named.Paths), asJSON(named.Covert))
+				}
+			})
+		}),
+		w.table("cells.csv", []string{"session", "channel", "time"}, func(row func(...string)) {
+			each(func(id string, session int) {
+				for node := range w.Nodes {
+					for _, at := range w.cells(session, topology.ID(node)) {
+						row(id, w.Nodes[node].Name, seconds(at))
+					}
+				}
+			})
+		}))
+	if w.Eavesdropper.Corrupt.Empty() {
+		return err
+	}
+	return errors.Join(err, w.table("corrupt.csv", []string{"session", "flow", "node", "from", "next", "peer", "time"}, func(row func(...string)) {
+		each(func(id string, session int) {
+			for i, s := range w.Facts.Inside[session].Sights {
+				row(id, strconv.Itoa(i), s.Node, s.From, s.Next, s.Peer, "")
+				for _, at := range s.Data {
+					row(id, strconv.Itoa(i), s.Node, s.From, s.Next, s.Peer, seconds(at))
+				}
+			}
+		})
+	}))
+}
+
+// pairs gives the two files of a flow one name in the training part, and unrelated ones in the test part.
+func (w writer) pairs(part string) error {
+	flows, shuffled := w.flows(part == "test")
+	if len(flows) == 0 && part == "test" {
+		return program.BadInput(errors.New("no flow of the test part has a source and a relay that are both heard"))
+	}
+	for side, folder := range []string{"inflow", "outflow"} {
+		dir := filepath.Join(w.out, part, folder)
+		err := os.MkdirAll(dir, 0o755)
+		for i := 0; i < len(flows) && err == nil; i++ {
+			f, id := flows[i], flows[i].from
+			if side == 1 {
+				f, id = flows[shuffled[i]], flows[shuffled[i]].to
+			}
+			err = writeFile(filepath.Join(dir, strconv.Itoa(i)), func(out io.Writer) {
+				for _, at := range w.cells(f.session, id) {
+					fmt.Fprintf(out, "%s\t%d\n", seconds(at), wire.CellSize)
+				}
+			})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,22 @@
+package chart
+
+import (
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+
+	"github.com/veilhop/veilhop/internal/results/roc"
+)
+
+// ROC draws a curve over the false-positive rates that its data supports.
+func ROC(curve *roc.Curve) *Chart {
+	c := newChart("Telling true pairs from false ones", "false-positive rate", "true-positive rate", wide, tall).grid()
+	var found, chance plotter.XYs
+	for _, p := range curve.Points {
+		found, chance = append(found, plotter.XY{X: p.False, Y: p.True}), append(chance, plotter.XY{X: p.False, Y: p.False})
+	}
+	c.line("chance", chance, grey).Dashes = dashes
+	c.line("the attacker", found, red)
+	c.X.Scale, c.X.Tick.Marker, c.X.Min, c.X.Max = plot.LogScale{}, plot.LogTicks{Prec: -1}, min(curve.Lowest, 0.1), 1
+	c.Y.Min, c.Y.Max, c.Legend.Top, c.Legend.Left = 0, 1.25, true, true
+	return c
+}

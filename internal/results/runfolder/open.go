@@ -1,0 +1,61 @@
+package runfolder
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/plan"
+)
+
+// Public is what the eavesdropper has of a run, beside the capture.
+type Public struct {
+	*netfile.File
+	Facts    *public.Facts
+	Strategy plan.Strategy
+}
+
+// Open reads it.
+func Open(dir string) (p Public, err error) {
+	if p.Facts, err = Read[public.Facts](dir, PublicFile); errors.Is(err, fs.ErrNotExist) {
+		return p, fmt.Errorf("%s has no %s; give a folder that veilhop run or simulate wrote", dir, PublicFile)
+	} else if err != nil {
+		return p, err
+	}
+	if p.File, err = netfile.Load(filepath.Join(dir, NetworkFile)); err != nil {
+		return p, err
+	}
+	if p.Strategy, err = p.Facts.Resolve(p.Network); err != nil {
+		return p, fmt.Errorf("%s: %w", filepath.Join(dir, PublicFile), err)
+	}
+	if !p.Eavesdropper.IsInside() {
+		return p, nil
+	}
+	inside, err := Read[public.Insides](dir, InsideFile)
+	if err == nil && len(inside.Sessions) < len(p.Facts.Windows) {
+		err = fmt.Errorf("%s has fewer sessions than %s", filepath.Join(dir, InsideFile), PublicFile)
+	} else if err == nil {
+		p.Facts.Inside = inside.Sessions
+	}
+	return p, err
+}
+
+// Reveal reads the truth. It allows for a run that was killed between writing that and the facts.
+func (p Public) Reveal(dir string) ([]topology.Draw, error) {
+	secret, err := Read[Truth](dir, TruthFile)
+	if err != nil {
+		return nil, err
+	}
+	draws, err := secret.Resolve(p.Network)
+	if n := len(p.Facts.Windows); err == nil && len(draws) < n {
+		err = fmt.Errorf("it has %d sessions, and %s has %d", len(draws), PublicFile, n)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", filepath.Join(dir, TruthFile), err)
+	}
+	return draws[:len(p.Facts.Windows)], nil
+}
