@@ -38,7 +38,7 @@ test-system:
 
 lint:
 	golangci-lint run
-	shellcheck .ci/run scripts/*.sh
+	shellcheck .ci/run scripts/*.sh test/cli/testdata/*.sh
 
 # docs/performance.md lists the benchmarks. BENCH=. runs all, in about two hours.
 bench:

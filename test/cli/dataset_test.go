@@ -31,7 +31,7 @@ func TestAnotherAttackerIsTrainedAndScored(t *testing.T) {
 	} {
 		dir := t.TempDir()
 		run, data, guesses := filepath.Join(dir, "run"), filepath.Join(dir, "data"), filepath.Join(dir, "guesses.csv")
-		harness.Do(t, "veilhop", "simulate", harness.File(t, networks.Switch(lines)), "--out", run, "--sessions=120", "--duration=3s", "--seed=1")
+		harness.Do(t, "veilhop", "simulate", harness.File(t, networks.Switch(lines)), "--out", run, "--sessions=120", "--duration=6s", "--seed=1")
 		harness.Do(t, "veilhop", "export", run, "--out", data)
 		harness.Do(t, "sh", "-c", `../../scripts/attack.py "$0" >"$1"`, data, guesses)
 		var got dataset.Result

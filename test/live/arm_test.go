@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/harness"
 	"github.com/veilhop/veilhop/test/networks"
 )
@@ -44,4 +45,17 @@ func TestSlowArm64UnderQemu(t *testing.T) {
 	if stream := s.Flows[0].Stream; stream.Repaired == 0 {
 		t.Errorf("%+v", stream)
 	}
+	if s.Verdict.Result == summary.Leak || strings.Contains(fmt.Sprint(s.Warnings), "too slow") {
+		t.Errorf("%+v %q", s.Verdict, s.Warnings)
+	}
+	checkSlowHost(t)
+}
+
+// checkSlowHost needs the emulated programs on PATH. Their cipher is many times slower.
+func checkSlowHost(t *testing.T) {
+	run := harness.StartRun(t, networks.Single(15000, "deadline: 4ms", "covert: [B]"), "--duration=500ms")
+	if before, _, _ := strings.Cut(run.Output(), "session 1 of"); !strings.Contains(before, "too slow to read and seal within the budgets") {
+		t.Errorf("got %s", run.Output())
+	}
+	run.Exit()
 }

@@ -21,6 +21,7 @@ type Veilhop struct {
 	Simulate Simulate `cmd:"" help:"Run a network in virtual time, and analyze it."`
 	Run      Run      `cmd:"" help:"Run a network as processes over UDP, and analyze it."`
 	Sweep    Sweep    `cmd:"" help:"Vary keys of a network file over a grid, and tabulate and plot the results."`
+	Shard    Shard    `cmd:"" help:"Run one part of a sweep, on any host that shares its folder."`
 	Analyze  Analyze  `cmd:"" help:"Play the eavesdropper against a run's capture."`
 	Export   Export   `cmd:"" help:"Write a run as a data set for other people's attackers."`
 	Score    Score    `cmd:"" help:"Score their answers, as Veilhop's own attacker is scored."`

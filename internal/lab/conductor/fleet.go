@@ -193,3 +193,13 @@ func (f *Fleet) refresh(ctx context.Context) error {
 		return ""
 	})
 }
+
+// Unshielded returns the nodes whose hosts are too slow for their rates.
+func (f *Fleet) Unshielded(network *topology.Network) (slow []topology.ID) {
+	f.each(func(id int, m *member) {
+		if node := &network.Nodes[id]; len(node.Neighbours) > 0 && !m.reply.Costs.Budgets().Shields(node.Tick, network.HeardRate(topology.ID(id)), node.Rate) {
+			slow = append(slow, topology.ID(id))
+		}
+	})
+	return slow
+}

@@ -6,26 +6,27 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"net"
+	"os"
+	"path/filepath"
 	"runtime"
-	"slices"
+	"strings"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/pkg/wire"
+	"github.com/veilhop/veilhop/internal/node/pacer"
 )
 
-// What a node costs, in seconds of CPU, on a host where a datagram over loopback
-// costs referenceCopy. The figures come from the benchmarks.
+// What a node costs beyond the calibration, in seconds of CPU, on a host whose send takes referenceSend.
 const (
-	referenceCopy = 6e-6
-	copyCost      = 4.5e-6 // to send a datagram and to receive it, in a batch
+	referenceSend = 2e-6
 	idleCost      = 0.0025 // a second
 	wakeCost      = 30e-6  // to wake, drain and spin for one send
 	parkCost      = 200e-6 // more, after a gap of over parkAfter seconds
 	parkAfter     = 0.008
-	sealCost      = 1.6e-6 // a cell
-	openCost      = 1.3e-6 // a cell, at each neighbour
+	// cold is what a copy costs between processes, over its cost within one.
+	cold = 1.8
+	// repairPasses is the work for a cell of a stream, at both ends together, in passes of the cipher.
+	repairPasses = 6
 	// usable is the part of the cores at which epochs begin to be skipped.
 	usable = 0.9
 )
@@ -33,10 +34,10 @@ const (
 // A load is a network's demand on one host.
 type load struct {
 	network *topology.Network
-	// onAir is the planned cells per second of all nodes.
-	onAir float64
-	// slowness is this host's cost over the reference's.
-	slowness, cores float64
+	// onAir is the planned cells per second of all nodes, cover included. Repaired is the data that FEC codes.
+	onAir, repaired float64
+	costs           pacer.Costs
+	cores           float64
 }
 
 // need returns the cores that the network takes with its rates scaled, and with a tick
@@ -46,7 +47,8 @@ func (l load) need(scale float64, tick time.Duration) (total, paced float64) {
 	for _, id := range senders {
 		caps += l.network.Nodes[id].Rate
 	}
-	busy := min(l.onAir/caps, 1)
+	busy, slowness, cipher := min(l.onAir/caps, 1), l.costs.Send.Seconds()/referenceSend, l.costs.Cipher.Seconds()
+	copyCost := cold * (l.costs.Send + l.costs.Receive).Seconds()
 	for _, id := range senders {
 		node := &l.network.Nodes[id]
 		rate, copies := scale*node.Rate, float64(len(node.Neighbours))
@@ -54,11 +56,11 @@ func (l load) need(scale float64, tick time.Duration) (total, paced float64) {
 		if grid := max(tick, node.Tick).Seconds(); grid > 0 {
 			sends = -math.Expm1(-rate*grid) / grid
 		}
-		work := l.slowness * (sends*(copies+1)*copyCost + rate*(sealCost+copies*openCost) + sends*math.Exp(-sends*parkAfter)*parkCost)
+		work := sends*(copies+1)*copyCost + rate*(2+1.5*copies)*cipher + slowness*sends*math.Exp(-sends*parkAfter)*parkCost
 		// Waking costs only the time that the work leaves over.
 		total, paced = total+busy*(work+max(1-work, 0)*-math.Expm1(-sends*wakeCost)), max(paced, work)
 	}
-	return total + l.slowness*idleCost*float64(len(l.network.Nodes)), paced
+	return total + scale*l.repaired*repairPasses*cipher + slowness*idleCost*float64(len(l.network.Nodes)), paced
 }
 
 func (l load) fits(scale float64, tick time.Duration) bool {
@@ -72,7 +74,7 @@ func (l load) advice() string {
 		return ""
 	}
 	total, _ := l.need(1, 0)
-	text := fmt.Sprintf("this host is unlikely to carry the network, which needs about %.1f of its %.0f cores", total, l.cores)
+	text := fmt.Sprintf("this host is unlikely to carry the network, which needs about %.1f of its %.2g cores", total, l.cores)
 	if !l.fits(0, 0) {
 		return text + "; no rate would fit so many nodes, so spread them with --net hosts, or use veilhop simulate"
 	}
@@ -99,31 +101,45 @@ func (l *lab) estimate(context.Context) error {
 	if l.Net == Hosts {
 		return nil
 	}
-	if advice := (load{l.Network, l.Planned().Details.OnAir, slowness(), float64(runtime.GOMAXPROCS(0))}).advice(); advice != "" {
-		l.Say("warning: %s", advice)
-		l.Warn("%s", advice)
+	need := load{network: l.Network, onAir: l.Planned().Details.OnAir, cores: cores()}
+	for _, flow := range l.Planned().Details.Flows {
+		if flow.Code != nil {
+			need.repaired += flow.Share() * flow.Sent
+		}
+	}
+	var err error
+	if need.costs, err = pacer.Calibrate(); err == nil && need.advice() != "" {
+		l.warn(need.advice())
 	}
 	return nil
 }
 
-// slowness times a few datagrams to this process itself. It is 1 if that fails.
-func slowness() float64 {
-	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	if err != nil {
-		return 1
-	}
-	defer conn.Close()
-	cell, took := make([]byte, wire.CellSize), make([]time.Duration, 500)
-	err = conn.SetDeadline(time.Now().Add(time.Second))
-	for i := 0; i < len(took) && err == nil; i++ {
-		began := time.Now()
-		if _, err = conn.WriteTo(cell, conn.LocalAddr()); err == nil {
-			_, err = conn.Read(cell)
+// warn tells the user now, and the results too.
+func (l *lab) warn(text string) {
+	l.Say("warning: %s", text)
+	l.Warn("%s", text)
+}
+
+// cores allows for the quota of this process's control group, and of those above it.
+func cores() float64 {
+	least := float64(runtime.NumCPU())
+	groups, _ := os.ReadFile("/proc/self/cgroup") // without it, no quota is known
+	for line := range strings.Lines(string(groups)) {
+		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
+		for group := fields[len(fields)-1]; len(fields) == 3; group = filepath.Dir(group) {
+			var text []byte
+			for _, name := range []string{"cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"} { // version 2, and then 1
+				data, _ := os.ReadFile(filepath.Join("/sys/fs/cgroup", fields[1], group, name))
+				text = append(text, data...)
+			}
+			var quota, period float64
+			if _, err := fmt.Sscan(string(text), &quota, &period); err == nil && quota > 0 {
+				least = min(least, quota/period)
+			}
+			if group == filepath.Dir(group) {
+				break
+			}
 		}
-		took[i] = time.Since(began)
 	}
-	if slices.Sort(took); err != nil {
-		return 1
-	}
-	return took[len(took)/10].Seconds() / referenceCopy
+	return least
 }

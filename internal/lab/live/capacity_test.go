@@ -7,13 +7,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/test/networks"
 )
 
 func TestTheAdviceOnCapacityCures(t *testing.T) {
 	advice := func(lines ...string) string {
 		network := networks.Parse(t, "deadline: 10ms\nlinks: {S: [B], B: [D]}\nsessions: [{paths: [[S, B, D]]}]\n"+strings.Join(lines, "\n")).Network
-		return load{network, 2 * network.Nodes[0].Rate, 1, 2}.advice()
+		return load{network: network, onAir: 2 * network.Nodes[0].Rate, costs: pacer.Costs{Read: 300, Receive: 500, Send: 2000, Cipher: 800}, cores: 2}.advice()
 	}
 	cures := regexp.MustCompile(`(rate: \S+) would fit, and so would (tick: \S+)`).FindStringSubmatch(advice("rate: 80000"))
 	if cures == nil || advice(cures[1]) != "" || advice("rate: 80000", cures[2]) != "" {

@@ -191,6 +191,9 @@ func (l *lab) conduct(ctx context.Context) error {
 		return fmt.Errorf("the network did not come up: %w", err)
 	}
 	l.Say("%d nodes are ready (%s) after %.1f s", len(l.Nodes), l.Net, time.Since(l.began).Seconds())
+	if slow := fleet.Unshielded(l.Network); len(slow) > 0 {
+		l.warn(fmt.Sprintf("the host of %s is too slow to read and seal within the budgets at these rates, so arrivals may move its departures; lower the rates, or set a tick", l.List(slow)))
+	}
 	defer l.stepAside()()
 	conductor := conductor.Conductor{Experiment: l.Experiment, Fleet: fleet, Net: l.Net, Tap: l.tap, Begun: l.Begun}
 	return conductor.Conduct(ctx)

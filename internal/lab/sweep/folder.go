@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/gofrs/flock"
 
@@ -26,6 +27,7 @@ const (
 	journalFile = "journal.jsonl"
 	lockFile    = ".lock"
 	runsDir     = "runs"
+	shardsDir   = "shards"
 	// ResultsFile has a row for each run.
 	ResultsFile  = "results.csv"
 	flowsFile    = "flows.csv"
@@ -64,7 +66,7 @@ func (s *Sweep) open(seed *uint64) error {
 	if locked, err := s.lock.TryLock(); err != nil || !locked {
 		return errors.Join(fmt.Errorf("another sweep is working in %s", s.Dir), err)
 	}
-	return errors.Join(runfolder.Write(s.Dir, designFile, stored), s.readJournal())
+	return errors.Join(runfolder.Write(s.Dir, designFile, stored), s.openJournal(filepath.Join(s.Dir, journalFile)))
 }
 
 // differs names the first thing in which s is not the stored sweep. More repeats continue it.
@@ -105,20 +107,43 @@ func (s *Sweep) Warnings() []string {
 	return warnings
 }
 
-// readJournal leaves out a line that a crash has torn.
-func (s *Sweep) readJournal() (err error) {
-	path := filepath.Join(s.Dir, journalFile)
+// openJournal opens the one to write, and reads all.
+func (s *Sweep) openJournal(path string) (err error) {
 	if s.journal, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644); err != nil {
 		return err
 	}
-	lines, err := os.ReadFile(path)
-	s.rows = make([]*row, s.points()*s.Repeat)
-	for line := range bytes.Lines(lines) {
-		if r := new(row); json.Unmarshal(line, r) == nil && r.Point >= 0 && r.Point < s.points() && r.Repeat >= 1 && r.Repeat <= s.Repeat {
-			s.rows[r.Point*s.Repeat+r.Repeat-1], s.kept = r, s.kept+r.Kept
+	return s.collect()
+}
+
+// collect reads the sweep's journal and those of its shards. It leaves out a line that a crash has
+// torn. Of a run that was made twice, the first that did not fail counts.
+func (s *Sweep) collect() error {
+	paths := []string{filepath.Join(s.Dir, journalFile)}
+	entries, _ := os.ReadDir(filepath.Join(s.Dir, shardsDir)) // most sweeps have none
+	for _, entry := range entries {
+		if filepath.Ext(entry.Name()) == ".jsonl" {
+			paths = append(paths, filepath.Join(s.Dir, shardsDir, entry.Name()))
 		}
 	}
-	return err
+	s.rows, s.kept = make([]*row, s.points()*s.Repeat), 0
+	for _, path := range paths {
+		lines, err := os.ReadFile(path)
+		if err != nil {
+			return err
+		}
+		for line := range bytes.Lines(lines) {
+			r := new(row)
+			if json.Unmarshal(line, r) != nil || r.Point < 0 || r.Point >= s.points() || r.Repeat < 1 || r.Repeat > s.Repeat {
+				continue
+			}
+			if run := r.Point*s.Repeat + r.Repeat - 1; s.rows[run] == nil || s.rows[run].Error != "" {
+				if s.rows[run] = r; s.mine(run) {
+					s.kept += r.Kept
+				}
+			}
+		}
+	}
+	return nil
 }
 
 // note makes a row outlive a crash.
@@ -136,8 +161,8 @@ func (s *Sweep) note(r *row) error {
 	return s.journal.Sync()
 }
 
-// tidy removes a run's folder, unless it fits what may be kept. It returns the bytes that stay.
-func (s *Sweep) tidy(dir string) (size int64) {
+// tidy removes a run's folder, unless it fits what may be kept under its final name. It returns the bytes that stay.
+func (s *Sweep) tidy(dir, final string) (size int64) {
 	_ = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error { // what cannot be read counts nothing
 		if err == nil {
 			if info, err := entry.Info(); err == nil {
@@ -148,7 +173,7 @@ func (s *Sweep) tidy(dir string) (size int64) {
 	})
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if s.kept+size > s.Keep && os.RemoveAll(dir) == nil {
+	if (s.kept+size > s.Keep || dir != final && os.Rename(dir, final) != nil) && os.RemoveAll(dir) == nil {
 		return 0
 	}
 	s.kept += size
@@ -157,6 +182,15 @@ func (s *Sweep) tidy(dir string) (size int64) {
 
 // Close releases the folder.
 func (s *Sweep) Close() error {
+	if s.lock == nil {
+		return s.journal.Close()
+	}
+	entries, _ := os.ReadDir(filepath.Join(s.Dir, runsDir))
+	for i := 0; i < len(entries) && len(s.Missing(1)) == 0; i++ {
+		if strings.Contains(entries[i].Name(), "-of-") { // left by a shard that was killed
+			_ = os.RemoveAll(filepath.Join(s.Dir, runsDir, entries[i].Name()))
+		}
+	}
 	_ = os.Remove(filepath.Join(s.Dir, runsDir)) // only if it is empty
 	return errors.Join(s.journal.Close(), s.lock.Unlock())
 }

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/gofrs/flock"
@@ -33,6 +34,9 @@ type Sweep struct {
 	// Live applies if the mode is a place.
 	Live live.Options
 
+	// worker names a shard's own files.
+	shard   Shard
+	worker  string
 	origin  runfolder.Origin
 	lock    *flock.Flock
 	mutex   sync.Mutex
@@ -70,11 +74,14 @@ func (s *Sweep) Open(ctx context.Context, seed *uint64, progress plan.Progress) 
 // A Tally counts a sweep's runs.
 type Tally struct{ Runs, Done, Failed, Leaks, Unclean int }
 
-// Tally returns the counts so far. Done leaves out the runs that failed.
+// Tally returns the counts so far, of a shard its own. Done leaves out the runs that failed.
 func (s *Sweep) Tally() Tally {
-	t := Tally{Runs: len(s.rows)}
-	for _, r := range s.rows {
-		if r != nil && r.Error != "" {
+	var t Tally
+	for run, r := range s.rows {
+		if !s.mine(run) {
+			continue
+		}
+		if t.Runs++; r != nil && r.Error != "" {
 			t.Failed++
 		} else if r != nil {
 			if t.Done++; r.Verdict == summary.Leak {
@@ -106,7 +113,7 @@ func (s *Sweep) Run(ctx context.Context, finished func()) error {
 			return experiment.Plan(ctx, file, plan.Chosen, quiet)
 		})
 		for repeat := range s.Repeat {
-			if r := before[point*s.Repeat+repeat]; r != nil && r.Error == "" || ctx.Err() != nil {
+			if r := before[point*s.Repeat+repeat]; r != nil && r.Error == "" || ctx.Err() != nil || !s.mine(point*s.Repeat+repeat) {
 				continue
 			}
 			group.Go(func() error {
@@ -133,11 +140,12 @@ func (s *Sweep) trial(ctx context.Context, p *experiment.Planned, r *row) error 
 		return nil
 	}
 	e := experiment.New(p, experiment.Design{Count: s.Sessions, Duration: s.Duration, Seed: r.Seed})
-	dir := filepath.Join(s.Dir, runsDir, fmt.Sprintf("%04d-%d", r.Point+1, r.Repeat))
+	final := filepath.Join(s.Dir, runsDir, fmt.Sprintf("%04d-%d", r.Point+1, r.Repeat))
+	dir := strings.TrimSuffix(final+"."+s.worker, ".")
 	if err := os.RemoveAll(dir); err != nil { // left by a crash
 		return err
 	}
-	defer func() { r.Kept = s.tidy(dir) }()
+	defer func() { r.Kept = s.tidy(dir, final) }()
 	err := e.Claim(dir)
 	if err == nil && s.live() {
 		err = live.Run(ctx, e, s.Live)

@@ -15,6 +15,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
@@ -57,6 +58,8 @@ type Reply struct {
 	// Machine is the same for daemons that share a kernel. CPU is the paced thread's, if it is pinned.
 	Machine uint64 `json:"machine"`
 	CPU     *int   `json:"cpu"`
+	// Costs are as the daemon timed them at its start.
+	Costs pacer.Costs `json:"costs"`
 	// Session is the number of the latest part that the node accepted.
 	Session uint32 `json:"session"`
 	// Unready names a link that is down.
@@ -108,7 +111,7 @@ func SizesFor(network *topology.Network) Sizes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
 		heard = max(heard, len(network.Heard(topology.ID(id))))
 	}
-	return Sizes{part: 1536 + flows*(3584+128*phases), report: 10240 + flows*2304 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
+	return Sizes{part: 1536 + flows*(3584+128*phases), report: 10368 + flows*2304 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
 }
 
 // A Line carries all requests of a connection. With a stream for each, how QUIC packs the
@@ -127,7 +130,7 @@ func (s Sizes) Open(conn *quic.Conn) (*Line, error) {
 // Ask sends a request and returns the node's reply. After an error the line is of no more use.
 func (l *Line) Ask(request Request) (*Reply, error) {
 	s, stream, size := l.sizes, l.stream, 96
-	if request.ReplySize = 768; request.Report {
+	if request.ReplySize = 896; request.Report {
 		request.ReplySize = s.report
 	}
 	if request.Part != nil {

@@ -38,6 +38,7 @@ type Clock interface {
 // Config is what a node is built from.
 type Config struct {
 	Clock   Clock
+	Budgets pacer.Budgets
 	Channel Channel
 	Links   *linkkey.Links
 	Gateway *tunnel.Gateway

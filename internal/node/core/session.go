@@ -5,7 +5,6 @@ package core
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -98,7 +97,7 @@ func (n *Node) Install(part *control.Part) error {
 	for i := range s.ends {
 		s.ends[i].ring = s.wiring.Ring(i)
 	}
-	s.agenda = agendaOf(part)
+	s.agenda = agendaOf(part, n.Budgets)
 	s.notebook.arrivals = slices.Repeat([]arrival{{at: 1}}, min(max(part.Tells, 0), mostTold)) // written, so that no store faults
 	s.air.Open(part.Air, false)
 	s.relaying.Open(part.Relaying, false)
@@ -129,7 +128,7 @@ func (n *Node) endAt(next time.Duration) {
 
 // agendaOf sets the pacer's clocks from the network and from what the plan shows. The gaps
 // between a node's cells follow from these clocks, so its role must not enter into them.
-func agendaOf(part *control.Part) pacer.Agenda {
+func agendaOf(part *control.Part, budgets pacer.Budgets) pacer.Agenda {
 	span := func(cells, rate float64, least, most time.Duration) time.Duration {
 		return max(time.Duration(min(cells/rate, most.Seconds())*float64(time.Second)), least)
 	}
@@ -151,7 +150,7 @@ func agendaOf(part *control.Part) pacer.Agenda {
 	}
 	if part.Tick > 0 && len(part.Lanes) > 0 {
 		a.MaxLate = max(a.MaxLate, 4*part.Tick)
-		a.Reading, a.Sealing = TickBudget(part.Tick, part.HeardRate, rate)
+		a.Reading, a.Sealing, _ = budgets.Tick(part.Tick, part.HeardRate, rate)
 	}
 	if len(part.Lanes) > 0 && part.Streams {
 		a.DrainEvery = min(a.DrainEvery, span(0.5, part.HeardRate, tunnel.Tick, idleDrain))
@@ -160,19 +159,6 @@ func agendaOf(part *control.Part) pacer.Agenda {
 	}
 	a.Stale = min(max(part.Deadline/64, 50*time.Microsecond), a.DrainEvery, span(pacer.Batch/2, part.HeardRate, 0, idleDrain))
 	return a
-}
-
-// TickBudget returns the time set aside to read and to seal the cells of a full tick.
-// The costs are budgets, not measurements: measuring would let traffic into the timing.
-func TickBudget(tick time.Duration, heardRate, rate float64) (reading, sealing time.Duration) {
-	const readCost, sealCost, mostOfTick = 1.2e3, 1.7e3, 0.65 // in nanoseconds
-	cells := func(rate float64) float64 {
-		mean := rate * tick.Seconds()
-		return mean + 3*math.Sqrt(mean) + 1
-	}
-	read, seal := readCost*cells(heardRate), sealCost*cells(rate)
-	scale := min(1, mostOfTick*float64(tick)/(read+seal))
-	return time.Duration(scale * read), time.Duration(scale * seal)
 }
 
 // A builder keeps the first thing that is wrong with a part.

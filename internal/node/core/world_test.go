@@ -76,9 +76,10 @@ func newWorld(t *testing.T, action control.Action, changes ...func(*control.Part
 	links.Out[0].Sending.Load().Spare = wire.NewLinkSealer(spareKey)
 	w := &world{tick: tick, readCost: 2 * time.Microsecond, sealer: wire.NewLinkSealer(inKey)}
 	w.Node = core.New(core.Config{
-		Clock: w, Channel: w, Links: links, Gateway: tunnel.NewGateway(slog.New(slog.DiscardHandler)), Relays: true, Random: rand.New(rand.NewPCG(1, 1)), Chance: rand.New(rand.NewPCG(3, 3)),
+		Budgets: pacer.Costs{}.Budgets(),
+		Clock:   w, Channel: w, Links: links, Gateway: tunnel.NewGateway(slog.New(slog.DiscardHandler)), Relays: true, Random: rand.New(rand.NewPCG(1, 1)), Chance: rand.New(rand.NewPCG(3, 3)),
 	})
-	w.pacer = pacer.New(w, w.Node)
+	w.pacer = pacer.New(w, w.Node, w.Budgets)
 	part := partOf(action)
 	for _, change := range changes {
 		change(part)

@@ -46,6 +46,7 @@ type daemon struct {
 	log           *slog.Logger
 	node          *core.Node
 	boot, machine uint64
+	costs         pacer.Costs
 	upcoming      upcoming
 	// bufferWarning depends on the rates, which come with each part.
 	bufferWarning atomic.Pointer[string]
@@ -69,6 +70,9 @@ func (c *Command) Run(ctx context.Context) error {
 		return err
 	}
 	defer d.close()
+	if d.costs, err = pacer.Calibrate(); err != nil {
+		d.log.Warn("the pacer takes its least budgets", "error", err)
+	}
 	clock, err := pacer.NewHost()
 	if err != nil {
 		return err
@@ -79,11 +83,11 @@ func (c *Command) Run(ctx context.Context) error {
 		from = d.address.Addr()
 	}
 	d.node = core.New(core.Config{
-		Clock: clock, Channel: core.NewChannel(d.channel, d.outlets, from), Links: linkkey.New(conf),
+		Clock: clock, Budgets: d.costs.Budgets(), Channel: core.NewChannel(d.channel, d.outlets, from), Links: linkkey.New(conf),
 		Gateway: tunnel.NewGateway(d.log), Group: d.group, Relays: c.Relays, Random: core.SecureRandom(), Chance: core.SecureRandom(),
 	})
-	d.log.Info("started", "version", program.Version, "channel", d.address)
-	return d.serve(ctx, pacer.New(clock, d.node))
+	d.log.Info("started", "version", program.Version, "channel", d.address, "cipher", d.costs.Cipher, "send", d.costs.Send)
+	return d.serve(ctx, pacer.New(clock, d.node, d.node.Budgets))
 }
 
 // machine returns a number for the running kernel, which containers and namespaces share.
@@ -132,7 +136,7 @@ func (d *daemon) unready() string {
 }
 
 func (d *daemon) answer(request *control.Request) *control.Reply {
-	reply := &control.Reply{Boot: d.boot, Machine: d.machine, CPU: d.config.CPU, Unready: d.unready()}
+	reply := &control.Reply{Boot: d.boot, Machine: d.machine, CPU: d.config.CPU, Costs: d.costs, Unready: d.unready()}
 	if request.Part != nil {
 		d.accept(request.Part)
 	}

@@ -99,6 +99,9 @@ type Flow struct {
 	starved string
 }
 
+// Share returns the probability that a session has the flow.
+func (f *Flow) Share() float64 { return f.weight }
+
 // Details are a plan's predictions for each relay and each path.
 type Details struct {
 	Relays Relays

@@ -1,0 +1,55 @@
+//go:build linux
+
+package cli
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/veilhop/veilhop/test/harness"
+	"github.com/veilhop/veilhop/test/networks"
+)
+
+var grid = []string{"--vary=deadline=1ms,2ms,4ms,8ms,16ms", "--repeat=4", "--duration=20s", "--seed=1"}
+
+func sweepInto(t *testing.T, file, dir string, more ...string) *harness.Process {
+	return harness.Start(t, "veilhop", slices.Concat([]string{"sweep", file, "--out", dir}, grid, more)...)
+}
+
+func TestShardsLoseAndDoubleNothing(t *testing.T) {
+	file, local, shared := harness.File(t, networks.Single(1000, "deadline: 1ms", "covert: [B]")), t.TempDir(), t.TempDir()
+	sweepInto(t, file, local).Succeed()
+	harness.Start(t, "veilhop", "shard", shared, "1/3").Fail("prepare it with")
+	sweepInto(t, file, shared, "--shards=3").Await("20 of 20 runs are missing, in the shards 1-3").Succeed()
+	twice := []*harness.Process{harness.Start(t, "veilhop", "shard", shared, "2/3", "--keep=1GB"), harness.Start(t, "veilhop", "shard", shared, "2/3", "--keep=1GB")}
+	killed := harness.Start(t, "veilhop", "shard", shared, "1/3").Await("runs")
+	killed.Signal(syscall.SIGKILL)
+	twice[0].Succeed()
+	twice[1].Succeed()
+	sweepInto(t, file, shared, "--shards=3").Fail("in the shards 1,3")
+	for _, shard := range []string{"1/3", "3/3"} {
+		harness.Do(t, "veilhop", "shard", shared, shard)
+	}
+	sweepInto(t, file, shared, "--shards=3").Succeed()
+	if kept, _ := os.ReadDir(filepath.Join(shared, "runs")); !bytes.Equal(read(t, local, "results.csv"), read(t, shared, "results.csv")) || len(kept) != 8 {
+		t.Errorf("the shards have another table, or kept %v", kept)
+	}
+}
+
+func TestSlowSlurmGivesTheTableOfALocalSweep(t *testing.T) {
+	harness.Need(t, "root", "ip (iproute2)", "slurmctld (slurmctld)", "slurmd (slurmd)", "sbatch (slurm-client)")
+	file, local, shared := harness.File(t, networks.Single(1000, "deadline: 1ms", "covert: [B]")), t.TempDir(), filepath.Join(t.TempDir(), `a 'b' $(c) %j`)
+	sweepInto(t, file, local).Succeed()
+	// The first submission is cancelled once some run is done.
+	const script = `"$@" & until grep -qs point "$0"/shards/*.jsonl; do sleep 0.05; done; scancel --name veilhop; wait $! && exit 1; "$@"`
+	out := harness.Do(t, "unshare", slices.Concat([]string{"--net", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child", "timeout", "100", "sh", "testdata/slurm.sh", t.TempDir(),
+		"sh", "-c", script, shared, "veilhop", "sweep", file, "--out", shared, "--slurm", "--shards=5", "--sbatch=--time=5"}, grid)...)
+	if !strings.Contains(out, "runs are missing, in the shards") || strings.Count(out, "submitted the shards") != 2 || !bytes.Equal(read(t, local, "results.csv"), read(t, shared, "results.csv")) {
+		t.Error(out)
+	}
+}
