@@ -22,6 +22,8 @@ demo: build
 test: test-logic
 	$(MAKE) test-live
 
+# The simulations take back at once the memory that they free, so the kernel is not asked to reclaim it.
+test-logic: export GODEBUG := madvdontneed=0
 test-logic:
 	RAPID_SEED=1 go test -skip '^TestSlow' $$(go list ./... | grep -v /test/) ./test/dashboard
 	cd test/cli && go test -count=1 -skip '^TestSlow'

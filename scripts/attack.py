@@ -5,10 +5,11 @@
     scripts/attack.py DATA > guesses.csv
     veilhop score RUN guesses.csv
 
-For each source and each relay, it learns from their coincidences whether one path has both.
+For each two nodes that transmit, it learns from their coincidences whether one path has both.
 """
 import json
 import sys
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def coincidences(session, first, second):
     return (seen - chance) / np.sqrt(chance + 1)
 
 
-joined = [{(path[0], relay) for path in json.loads(paths) for relay in path[1:-1]} for paths in prior.paths]
+joined = [{pair for path in json.loads(paths) for pair in combinations(path[:-1], 2)} for paths in prior.paths]
 odds = np.tile(np.log(prior.probability.to_numpy()), (len(test), 1))
 for pair in sorted(set().union(*joined)):
     has = np.array([pair in pairs for pairs in joined])

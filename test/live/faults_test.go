@@ -6,12 +6,14 @@ import (
 	"net/netip"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/harness"
 )
 
@@ -107,11 +109,13 @@ func TestAFullDiskLeavesAReadableCapture(t *testing.T) {
 	dir := t.TempDir()
 	harness.Must(t, syscall.Mount("tmpfs", dir, "tmpfs", 0, "size=4500k"))
 	t.Cleanup(func() { harness.Must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
-	harness.Start(t, "veilhop", "run", harness.File(t, single), "--out", dir, "--duration=1m").Fail("the disk is full", "readable up to this point", "no leak found")
+	harness.Start(t, "veilhop", "run", harness.File(t, single), "--out", dir, "--duration=1m").Fail("the disk is full", "readable up to this point", "report: ")
 	if stats, err := capture.ReadFile(filepath.Join(dir, runfolder.CaptureFile), func(*capture.Packet) {}); err != nil || stats.Packets < 1000 {
 		t.Errorf("%+v, %v", stats, err)
 	}
-	if s := harness.Summary(t, dir); s.Flows[0].Delivered < 400 {
-		t.Errorf("the results were lost: %+v", s.Flows)
+	// The sniffer's last buffer is lost. If that is a long one, the verdict must name the gap.
+	s := harness.Summary(t, dir)
+	if v := s.Verdict; s.Flows[0].Delivered < 400 || v.Result != summary.NoLeak && (len(v.Missing) != 1 || !strings.Contains(v.Missing[0], "truncated")) {
+		t.Errorf("the results were lost: %+v, %+v", s.Flows, v)
 	}
 }

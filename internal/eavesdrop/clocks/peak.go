@@ -34,6 +34,9 @@ type peak struct {
 // The grid on which a peak is refined: slabs of time, and bins of lag around the present line.
 const slabs, zoomBins = 16, 128
 
+// plain is the height, in σ, that chance does not reach among all the windows that are tried.
+const plain = 6.5
+
 var zoomWidths = [...]int{1, 2, 3, 4, 6, 8, 12, 16, 24, 32}
 
 // refine follows the seed of a peak that is too faint for track, over more and more of the
@@ -45,8 +48,10 @@ func (s *search) refine(a, b []time.Duration, from seed, work float64) (steady p
 	p, bin := peak{middle: line{start: float64(from.lag)}, width: from.width, sigma: from.sigma}, max(from.width/8, s.bin/4)
 	steady, held := zoom(traffic.Between(a, whole.Start, whole.End), b, whole, p.middle, bin, work, 0)
 	ok := false
-	if !held {
-		steady.middle, steady.width = p.middle, p.width
+	if !held { // over the whole run, sessions with a peak and sessions with a dip can cancel
+		own := traffic.Span{Start: max(from.during.Start, whole.Start), End: min(from.during.End, whole.End)}
+		there, _ := zoom(traffic.Between(a, own.Start, max(own.Start, own.End)), b, own, p.middle, bin, work, 0)
+		steady.middle, steady.width, held = p.middle, p.width, there.sigma > plain
 	}
 	for during := from.during; ; {
 		during = traffic.Span{Start: max(during.Start, whole.Start), End: min(during.End, whole.End)}

@@ -52,7 +52,7 @@ func fixesOf(a, b []time.Duration, low, high time.Duration, most int, slope floa
 	length := a[len(a)-1] - a[0] + high - low
 	density := float64(len(a)) * float64(len(traffic.Between(b, a[0]+low, a[len(a)-1]+high))) / float64(length)
 	for len(fixes) < most {
-		best, highest := fix{at: middle}, 6.5
+		best, highest := fix{at: middle}, plain
 		for width := narrowest; width < (high-low)/2; width += width / 2 {
 			first, count, level := 0, 0, density*float64(width)
 			for i, last := 0, 0; i < len(lags); i++ {

@@ -83,7 +83,7 @@ func TestRefusals(t *testing.T) {
 		plain + "link: {delay: 3}\n":                         "delay 3 has no unit",
 		plain + "objective: latency\n":                       "needs a bound",
 		plain + "keep_covert: true\n":                        "add, for example, stay",
-		networks.Ring(30, "sessions: {pairs: 3}"):            "add sample: 2000",
+		networks.Ring(400, "sessions: {pairs: 3}"):           "add sample: 2000",
 		plain + "rate: 600\n":                                "net.yaml:8: duplicate key \"rate\"; it is also on line 1",
 		plain + "anonymity: 0.5\n":                           "net.yaml:8: covert and anonymity exclude each other",
 		plain + "mean_delay: 5ms\n":                          "net.yaml:8: deadline and mean_delay exclude",

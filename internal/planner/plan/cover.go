@@ -31,7 +31,9 @@ type coverer struct {
 	// nodes' cost, and the sum over its columns of mass times gain.
 	slope             float64
 	best, own, served []float64
-	gatherers         map[int32]*gatherer
+	// settled is the share of the air that is not worth another round.
+	settled   float64
+	gatherers map[int32]*gatherer
 }
 
 // A member is a session that can show a class. Gain is relative to its best.
@@ -58,7 +60,7 @@ type column struct {
 func newCoverer(ctx context.Context, t *table, choices [][]choice) *coverer {
 	n := t.network
 	c := &coverer{
-		ctx: ctx, t: t, rng: rand.New(rand.NewPCG(1, 1)), cost: make([]float64, len(n.Nodes)), all: ratesOf(n, n.Cover), first: make([]int32, t.observations+1),
+		ctx: ctx, t: t, settled: provenWithin / 3, rng: rand.New(rand.NewPCG(1, 1)), cost: make([]float64, len(n.Nodes)), all: ratesOf(n, n.Cover), first: make([]int32, t.observations+1),
 		numbers: map[columnKey]int32{}, gatherers: map[int32]*gatherer{}, best: make([]float64, len(choices)), own: make([]float64, len(choices)), served: make([]float64, len(choices)),
 	}
 	for _, id := range n.Cover.Members() {
@@ -141,7 +143,7 @@ func (c *coverer) bare(m *mixture) *mixture {
 
 // solve is a solver. It goes on from the columns of the call before.
 func (c *coverer) solve(slope float64) (m *mixture, most float64) {
-	const sweeps, mostRounds, settled = 3, 60, 2.5e-4
+	const sweeps, mostRounds = 3, 60
 	highest := c.prepare(slope)
 	objective, growth := c.balance(sweeps), math.Inf(1)
 	for round, calm := 0, 0; round < mostRounds && (calm < 2 || calm < 12 && !math.IsInf(growth, 1)) && c.ctx.Err() == nil; round++ {
@@ -149,11 +151,11 @@ func (c *coverer) solve(slope float64) (m *mixture, most float64) {
 		for _, col := range c.columns {
 			air += col.mass * col.cost
 		}
-		if growth = c.generate(); math.Log(growth) < provenWithin/3*c.slope*air {
+		if growth = c.generate(); math.Log(growth) < c.settled*c.slope*air {
 			break
 		}
 		objective = c.balance(sweeps)
-		if calm++; objective-before > settled*c.slope*air {
+		if calm++; objective-before > c.settled/2*c.slope*air {
 			calm = 0
 		}
 	}

@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"math"
+	"math/bits"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -98,10 +99,12 @@ type gatherer struct {
 	common   topology.Set
 	optional []topology.ID
 	users    [][]int32
-	// The state of a search. For each member, lacks counts its nodes that are off, and lacking is their sum.
-	on             topology.Set
-	lacks, lacking []int32
-	urges          []float64
+	// words holds each member's nodes as the first so many words of a set.
+	words []uint64
+	width int
+	// The state of a search. For each member, lacks counts its nodes that are off.
+	on    topology.Set
+	lacks []int32
 	// Sum is the urge that is served, and spent the cost. By node, changes holds what a flip would add to sum, or take from it.
 	sum, spent float64
 	changes    []float64
@@ -113,11 +116,13 @@ func (c *coverer) gathererOf(class int32) *gatherer {
 	if g := c.gatherers[class]; g != nil {
 		return g
 	}
-	g := &gatherer{coverer: c, class: class, members: c.class(class), users: make([][]int32, len(c.cost)), changes: make([]float64, len(c.cost))}
+	g := &gatherer{coverer: c, class: class, members: c.class(class), users: make([][]int32, len(c.cost)), changes: make([]float64, len(c.cost)), width: (len(c.cost) + 63) / 64}
 	for i, m := range g.members {
 		for _, id := range c.needs[m.session] {
 			g.users[id] = append(g.users[id], int32(i))
 		}
+		set := topology.SetOf(c.needs[m.session]...)
+		g.words = append(g.words, set[:g.width]...)
 	}
 	for id, users := range g.users {
 		if len(users) == len(g.members) {
@@ -126,7 +131,7 @@ func (c *coverer) gathererOf(class int32) *gatherer {
 			g.optional = append(g.optional, topology.ID(id))
 		}
 	}
-	if g.lacks, g.lacking, g.urges = make([]int32, len(g.members)), make([]int32, len(g.members)), make([]float64, len(g.members)); len(g.members) >= keptFrom {
+	if g.lacks = make([]int32, len(g.members)); len(g.members) >= keptFrom {
 		c.gatherers[class] = g
 	}
 	return g
@@ -135,16 +140,16 @@ func (c *coverer) gathererOf(class int32) *gatherer {
 // exhaust adds up, for every subset of the optional nodes, the members that it serves.
 func (g *gatherer) exhaust() (on topology.Set, growth float64) {
 	sums, factors := make([]float64, 1<<len(g.optional)), []float64{math.Exp(-g.slope * g.costOf(g.common.Members()))}
-	clear(g.lacking)
+	clear(g.lacks) // which here holds the bits
 	for bit, id := range g.optional {
 		for _, i := range g.users[id] {
-			g.lacking[i] |= 1 << bit
+			g.lacks[i] |= 1 << bit
 		}
 		factors = append(factors, factors...)
 		floats.Scale(math.Exp(-g.slope*g.cost[id]), factors[1<<bit:])
 	}
 	for i, m := range g.members {
-		sums[g.lacking[i]] += g.urge(m)
+		sums[g.lacks[i]] += g.urge(m)
 	}
 	for bit := 1; bit < len(sums); bit *= 2 {
 		for start := 0; start < len(sums); start += 2 * bit {
@@ -176,47 +181,46 @@ func (g *gatherer) neediest() int32 {
 func (g *gatherer) begin(from topology.Set) {
 	g.on, g.sum, g.spent = from, 0, g.costOf(from.Members())
 	clear(g.changes)
-	for i, m := range g.members {
-		var lacks, lacking int32
-		for _, id := range g.needs[m.session] {
-			if g.on[id/64]&(1<<(id%64)) == 0 {
-				lacks, lacking = lacks+1, lacking+int32(id)
-			}
+	for i := range g.lacks {
+		lacks := 0
+		for w, word := range g.words[i*g.width:][:g.width] {
+			lacks += bits.OnesCount64(word &^ g.on[w])
 		}
-		g.lacks[i], g.lacking[i], g.urges[i] = lacks, lacking, g.urge(m)
-		g.count(int32(i), 1)
-		g.visits += len(g.needs[m.session])
+		if g.lacks[i] = int32(lacks); lacks <= 1 {
+			g.count(int32(i), 1)
+		}
 	}
+	g.visits += len(g.lacks)
 }
 
-// count adds a member to the sums, or with a sign of -1 takes it out.
+// count adds a member that lacks at most one node to the sums, or with a sign of -1 takes it out.
 func (g *gatherer) count(i int32, sign float64) {
-	if urge := sign * g.urges[i]; g.lacks[i] == 1 {
-		g.changes[g.lacking[i]] += urge
-	} else if g.lacks[i] == 0 {
+	urge, whole := sign*g.urge(g.members[i]), g.lacks[i] == 0
+	if whole {
 		g.sum += urge
-		for _, id := range g.needs[g.members[i].session] {
-			g.changes[id] += urge
+	}
+	for w, word := range g.words[int(i)*g.width:][:g.width] {
+		if !whole {
+			word &^= g.on[w]
+		}
+		for ; word != 0; word &= word - 1 {
+			g.changes[64*w+bits.TrailingZeros64(word)] += urge
 		}
 	}
 }
 
 // flip turns a node on with a direction of 1, and off with -1.
 func (g *gatherer) flip(id topology.ID, direction int32) {
-	if g.spent += float64(direction) * g.cost[id]; direction > 0 {
-		g.on.Add(id)
-	} else {
-		g.on.Remove(id)
-	}
-	for _, i := range g.users[id] {
-		near := g.lacks[i] <= 2
-		if near {
-			g.count(i, -1)
-		}
-		if g.lacks[i], g.lacking[i] = g.lacks[i]-direction, g.lacking[i]-direction*int32(id); near {
-			g.count(i, 1)
+	each := func(change int32, sign float64) {
+		for _, i := range g.users[id] {
+			if g.lacks[i] += change; g.lacks[i] <= 1 {
+				g.count(i, sign)
+			}
 		}
 	}
+	each(0, -1)
+	g.on[id/64], g.spent = g.on[id/64]^1<<(id%64), g.spent+float64(direction)*g.cost[id]
+	each(-direction, 1)
 	g.visits += len(g.users[id])
 }
 

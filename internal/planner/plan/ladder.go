@@ -42,15 +42,35 @@ func (d *drawer) ladders() (all []ladder, family string) {
 		}
 		return l
 	}
-	if covert := n.Covert; n.AutoCover { // the busier a node, the more its silence says for each cell that it saves
-		if family = "the file's covert relays"; n.Strategy != "" {
-			covert, family = n.Relays(), "every relay covert"
-		}
-		return []ladder{build(n.Cover, sending, -1, func(s topology.Set) topology.Choice { return topology.Choice{Covert: covert, Cover: s} })}, family + ", and cover from the busiest nodes"
+	cover := func(covert topology.Set) ladder { // the busier a node, the more its silence says for each cell that it saves
+		return build(n.Cover, sending, -1, func(s topology.Set) topology.Choice { return topology.Choice{Covert: covert, Cover: s} })
 	}
-	covert := func(s topology.Set) topology.Choice { return topology.Choice{Covert: s, Cover: n.Cover} }
-	busiest := build(n.Relays(), relaying, -1, covert)
-	return []ladder{busiest[len(busiest)-1:], busiest, build(n.Relays(), relaying, 1, covert)}, "the busiest or the idlest relays covert"
+	if n.Strategy == "" {
+		return []ladder{cover(n.Covert)}, "the file's covert relays, and cover from the busiest nodes"
+	}
+	given := n.Cover
+	if n.AutoCover {
+		given = topology.SetOf()
+	}
+	covert := func(s topology.Set) topology.Choice { return topology.Choice{Covert: s, Cover: given} }
+	busiest, idlest := build(n.Relays(), relaying, -1, covert), build(n.Relays(), relaying, 1, covert)
+	family = "the busiest or the idlest relays covert"
+	if top := len(busiest) - 1; n.AutoCover {
+		above := cover(busiest[top].Covert)[1:]
+		return []ladder{append(busiest, above...), append(idlest, above...)}, family + ", and once all are, cover from the busiest nodes"
+	}
+	return []ladder{busiest[len(busiest)-1:], busiest, idlest}, family
+}
+
+// better says whether a point serves the file's aim better than another. Both meet its constraints.
+func better(n *topology.Network, p, than Point) bool {
+	switch {
+	case n.Highest:
+		return p.Anonymity > than.Anonymity
+	case n.AutoCover && n.MaxPrice == 0:
+		return p.Price < than.Price
+	}
+	return p.SumRate > than.SumRate
 }
 
 // climb returns the least height at which a figure that rises has reached its goal, or the top.
@@ -105,7 +125,7 @@ func (d *drawer) search(plan *Plan, scope Scope) (best []Option, err error) {
 		point := pointOf(l.at(height))
 		alpha, _ := d.anonymity(l.at(height), searching, rough)
 		point.Anonymity, cheapest = alpha.mean, min(cheapest, point.Price)
-		if (n.MaxPrice == 0 || point.Price <= n.MaxPrice) && (best == nil || n.Highest && point.Anonymity > chosen.Anonymity || !n.Highest && point.SumRate > chosen.SumRate) {
+		if (n.MaxPrice == 0 || point.Price <= n.MaxPrice) && (best == nil || better(n, point, chosen)) {
 			best, chosen = l.at(height), point
 		}
 	}

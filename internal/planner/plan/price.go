@@ -58,23 +58,38 @@ func (e *economy) least(anonymity float64) float64 {
 
 // refine improves the pool around the point that aim names, for at most so many steps.
 func (e *economy) refine(steps int, aim func() (exchange, anonymity float64)) error {
-	for step := range steps {
-		if err := e.step("lowering the price", step, steps); err != nil {
-			return err
-		}
+	// No strategy lies above the tangent at a solution, and the solver's bound proves it.
+	type tangent struct {
+		*mixture
+		slope, exchange, slack float64
+	}
+	var tangents []tangent
+	for step := 0; ; step++ {
 		exchange, anonymity := aim()
 		a, b, share := around(e.corners(exchange), anonymity)
-		slope, worth, air := math.Inf(1), a.worth+share*(b.worth-a.worth), a.air+share*(b.air-a.air)
+		worth, air, room := a.worth+share*(b.worth-a.worth), a.air+share*(b.air-a.air), math.Inf(1)
+		e.proven = false
+		for _, t := range tangents {
+			if above := t.worth + (t.Anonymity-anonymity)*e.entropy*math.Ln2/t.slope - worth; math.Abs(t.exchange/exchange-1) < 0.05 {
+				room, e.proven = min(room, above), e.proven || e.everyOption && math.Abs(t.exchange/exchange-1) < 0.005 && above+t.slack < provenWithin*air
+			}
+		}
+		if step == steps || e.proven || room < provenWithin/2*air && (!e.everyOption || math.IsInf(tangents[len(tangents)-1].slack, 1)) {
+			return nil
+		} else if err := e.step("lowering the price", step, steps); err != nil {
+			return err
+		}
+		slope := math.Inf(1)
 		if a != b {
 			slope = e.entropy * math.Ln2 / price(a, b)
 		}
 		m, most := e.solve(slope)
-		e.pool, e.proven = append(e.pool, m), e.everyOption && (most+(1-anonymity)*e.entropy*math.Ln2)/slope < worth+provenWithin*air
-		if gain := m.worth - worth + (m.Anonymity-anonymity)*e.entropy*math.Ln2/slope; gain < curveTolerance*air {
-			break
+		slack := (most+(1-m.Anonymity)*e.entropy*math.Ln2)/slope - m.worth
+		if math.IsNaN(slack) {
+			slack = math.Inf(1)
 		}
+		tangents, e.pool = append(tangents, tangent{m, slope, exchange, slack}), append(e.pool, m)
 	}
-	return nil
 }
 
 // economize finds the plan with cover: auto, or within max_price. Quickest has the highest
@@ -85,8 +100,9 @@ func (p *Planner) economize(t *table, plan *Plan, quickest *mixture, seeds []*mi
 	if t.size > maxOptions {
 		steps = 8
 	}
+	var c *coverer
 	if n.AutoCover {
-		c := newCoverer(p.ctx, t, choices)
+		c = newCoverer(p.ctx, t, choices)
 		for i, m := range e.pool {
 			e.pool[i] = c.trim(m)
 		}
@@ -104,6 +120,7 @@ func (p *Planner) economize(t *table, plan *Plan, quickest *mixture, seeds []*mi
 		return chosen, err
 	}
 	e.pool, plan.Curves = append(e.pool, chosen), cmp.Or(plan.Curves, &Curves{})
+	c.settled *= 10 // a curve is for the eye
 	plan.Curves.Auto, err = e.curve(steps/4, scope)
 	return chosen, err
 }

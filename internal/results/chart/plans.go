@@ -132,11 +132,15 @@ func Timeline(a *summary.Anonymity) *Chart {
 	}
 	slices.Reverse(high)
 	c.grid().area("95 % interval", append(low, high...))
-	c.line("measured", measured, blue)
+	name := "measured"
+	if a.Estimate != a.Model {
+		name = "measured, without the leak"
+	}
+	c.line(name, measured, blue)
 	c.dots("", measured, blue, 2)
 	c.line("planned", plotter.XYs{{X: c.X.Min, Y: a.Planned}, {X: c.X.Max, Y: a.Planned}}, ink).Dashes = dashes
 	timeAxis(&c.X)
-	c.Y.Min, c.Y.Max, c.Legend.Top, c.Legend.YOffs = 0, 1.02, max(a.Measured, a.Planned) < 0.6, 4
+	c.Y.Min, c.Y.Max, c.Legend.Top, c.Legend.YOffs = 0, 1.02, max(a.Model.Measured, a.Planned) < 0.6, 4
 	return c
 }
 

@@ -17,6 +17,6 @@ func ROC(curve *roc.Curve) *Chart {
 	c.line("chance", chance, grey).Dashes = dashes
 	c.line("the attacker", found, red)
 	c.X.Scale, c.X.Tick.Marker, c.X.Min, c.X.Max = plot.LogScale{}, plot.LogTicks{Prec: -1}, min(curve.Lowest, 0.1), 1
-	c.Y.Min, c.Y.Max, c.Legend.Top, c.Legend.Left = 0, 1.25, true, true
+	c.Y.Min, c.Y.Max, c.beside = 0, 1.02, 90
 	return c
 }

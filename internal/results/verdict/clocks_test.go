@@ -16,7 +16,9 @@ const pooled = "covert: [M1, M3]\nepochs: pooled"
 
 func TestClocksThatAreSlightlyBehind(t *testing.T) {
 	census(t, 2*time.Second, "covert: []").skew(-300*time.Microsecond, 0, first...).skew(-600*time.Microsecond, 0, second...).expect(t, 0.436, summary.NoLeak)
-	census(t, 5*time.Second, pooled).skew(-5*time.Millisecond, 0, append(first, second...)...).expect(t, 0.436, summary.Leak)
+	for _, behind := range []time.Duration{3 * time.Millisecond, 5 * time.Millisecond, 50 * time.Millisecond} {
+		census(t, 5*time.Second, pooled).skew(-behind, 0, append(first, second...)...).expect(t, 0.436, summary.Leak)
+	}
 }
 
 func TestLongLinks(t *testing.T) {
