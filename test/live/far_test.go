@@ -43,7 +43,8 @@ func farAway(t *testing.T, to netip.AddrPort, delay time.Duration, loss float64)
 			n, from, err := conn.ReadFromUDPAddrPort(p.data)
 			if err != nil {
 				return
-			} else if from == to {
+			}
+			if from == to {
 				p.to = client
 			} else {
 				client = from

@@ -33,11 +33,12 @@ func Random(seed uint64) string {
 	g.line(4, "allocation: fair")
 	g.line(6, "fec: "+g.pick("on", "{residual_loss: 0.01, latency: 400ms}"))
 	g.line(8, "stay: 0.5\nkeep_covert: "+g.pick("true", "false"))
-	if auto {
+	switch {
+	case auto:
 		g.line(1, g.pick("anonymity: 0.4", "anonymity: 0.8", "max_price: 6", "anonymity: 0.5\nmax_price: 12"))
-	} else if planned {
+	case planned:
 		g.line(1, "anonymity: "+g.pick("0.3", "0.5", "0.7", "1")+"\nstrategy: "+g.pick("randomized", "randomized", "time_shared", "deterministic"))
-	} else {
+	default:
 		g.line(1, "covert: "+g.pick("all", "all", "[]", "["+g.pick(relays...)+"]", "["+g.pick(relays...)+"]"))
 	}
 	g.line(6, "eavesdropper: {"+g.pick("hears: 2", "hears: 4, seed: 2", "corrupt: 1", "hears: 3, corrupt: 1, seed: 3")+"}")

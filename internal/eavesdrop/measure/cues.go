@@ -23,9 +23,9 @@ const (
 	// Undelayed does so without the links' delay. The receiving daemon adds that
 	// delay, so the packet itself comes at once.
 	Undelayed
-	// Echoes asks whether a channel on a grid is late after the first channel was, and
-	// Nudges whether it is late after the first channel's cells.
+	// Echoes asks whether a channel on a grid is late after the first channel was.
 	Echoes
+	// Nudges asks whether it is late after the first channel's cells.
 	Nudges
 )
 

@@ -87,11 +87,12 @@ func (g *Graph) addStatements(statements []ast.Stmt, scope dotScope) (ids []stri
 		var named []string
 		switch s := statement.(type) {
 		case *ast.AttrStmt:
-			if s.Kind == ast.NodeKind {
+			switch {
+			case s.Kind == ast.NodeKind:
 				scope.node = with(scope.node, s.Attrs)
-			} else if s.Kind == ast.EdgeKind {
+			case s.Kind == ast.EdgeKind:
 				scope.edge = with(scope.edge, s.Attrs)
-			} else if scope.depth == 1 {
+			case scope.depth == 1:
 				g.own = with(g.own, s.Attrs)
 			}
 		case *ast.Attr:

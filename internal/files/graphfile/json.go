@@ -24,7 +24,7 @@ func decodeItem(d *json.Decoder, depth int) (it item, err error) {
 		return it, fmt.Errorf("lists are nested deeper than the limit of %d", maxDepth)
 	}
 	for it.list = []item{}; d.More(); {
-		var key json.Token = ""
+		key := json.Token("")
 		if opening == '{' {
 			if key, err = d.Token(); err != nil {
 				return it, err

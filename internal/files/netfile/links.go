@@ -19,7 +19,9 @@ const (
 	// MaxNeighbours bounds the nodes that hear one node.
 	MaxNeighbours = 128
 	// MaxLinkDelay also bounds the jitter.
-	MaxLinkDelay, MaxLinkLoss = 2 * time.Second, 0.9
+	MaxLinkDelay = 2 * time.Second
+	// MaxLinkLoss is a share of the cells.
+	MaxLinkLoss = 0.9
 )
 
 // A listed link is one entry of a node's link list.

@@ -166,11 +166,12 @@ func (r *Run) scorePairs(rows []answer) (*roc.Curve, error) {
 	rank := uint32(0)
 	for k, a := range rows {
 		i := a.ids[0]*n + a.ids[1]
-		if max(a.ids[0], a.ids[1]) >= n {
+		switch {
+		case max(a.ids[0], a.ids[1]) >= n:
 			return nil, fmt.Errorf("line %d: the test part has the flows 0 to %d", a.line, n-1)
-		} else if answered[i] {
+		case answered[i]:
 			return nil, fmt.Errorf("line %d: inflow %d and outflow %d have another score", a.line, a.ids[0], a.ids[1])
-		} else if k > 0 && a.value != rows[k-1].value {
+		case k > 0 && a.value != rows[k-1].value:
 			rank++
 		}
 		trials[i].Score, answered[i] = math.Float32frombits(math.Float32bits(1)+rank), true

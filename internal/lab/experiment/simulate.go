@@ -178,7 +178,8 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 		return at
 	}
 	flow := &r.outcome.Layout.Flows[cell.Flow]
-	if nodes, kept := r.outcome.Layout.Fragments[epoch.Fragment].Nodes, true; at != sim.Lost {
+	if nodes := r.outcome.Layout.Fragments[epoch.Fragment].Nodes; at != sim.Lost {
+		var kept bool
 		if at, kept = r.cross(epoch, nodes.Destination(), flow.Path[slices.Index(flow.Path, nodes[0])+len(nodes)], at); !kept {
 			at = sim.Lost
 		}

@@ -36,8 +36,11 @@ func CheckProtocol(conn *quic.Conn, older, newer string) error {
 	return fmt.Errorf("the %s is of Veilhop 0.%d (%s), and the %s speaks %s; upgrade the %[1]s, whose files and keys can stay", older, 1+slices.Index(OlderProtocols, spoken), spoken, newer, Protocol)
 }
 
-// MostAhead bounds the parts that a daemon holds before their time, and KeptSessions those that it reports on.
-const MostAhead, KeptSessions = 64, 4
+// MostAhead bounds the parts that a daemon holds before their time.
+const MostAhead = 64
+
+// KeptSessions bounds the sessions that a daemon reports on.
+const KeptSessions = 4
 
 const maxMessage = 16 << 20
 

@@ -64,7 +64,7 @@ func (w *walker) walk(rng *rand.Rand) (entries []int) {
 		w.step(rng.IntN(w.k), rng)
 	}
 	for _, i := range w.set {
-		entries = append(entries, w.Puzzle.entries[i])
+		entries = append(entries, w.entries[i])
 	}
 	slices.Sort(entries)
 	return entries

@@ -148,7 +148,7 @@ func (p *Planner) Plan(scope Scope) (*Plan, error) {
 			plan.Proven = (t.everyOption || forced) && chosen.worth >= (1-provenWithin)*bound
 		}
 		plan.Curves = &Curves{Deterministic: points(steps), TimeShared: points(shared), Randomized: points(randomized)}
-		seeds = append(randomized, fixed[len(fixed)-1])
+		seeds = append(slices.Clone(randomized), fixed[len(fixed)-1])
 	}
 	if chosen == nil {
 		return nil, fmt.Errorf("no strategy keeps each flow's loss within max_loss %g at full source rates; lengthen deadline, raise max_loss or the relays' rates, or ask for less anonymity", n.MaxLoss)

@@ -80,11 +80,12 @@ func (f *Forecast) summarize(w io.Writer) {
 		fmt.Fprintf(w, "The figures are means over drawn sessions. At 95 %%, α is %.3f to %.3f, the sum-rate %s to %s, and the price %s to %s.\n",
 			d.Anonymity.Low, d.Anonymity.High, Rate(d.SumRate.Low), Rate(d.SumRate.High), Rate(d.Price.Low), Rate(d.Price.High))
 	}
-	if f.Drawn != nil && (f.Strategy != "fixed" || f.network.AutoCover) {
+	switch {
+	case f.Drawn != nil && (f.Strategy != "fixed" || f.network.AutoCover):
 		fmt.Fprintf(w, "The strategy is the best that was found in this family: %s.\n", f.Drawn.Family)
-	} else if f.Proven {
+	case f.Proven:
 		fmt.Fprintln(w, "The strategy is proven best of its kind.")
-	} else if f.Strategy != "fixed" || f.network.AutoCover {
+	case f.Strategy != "fixed" || f.network.AutoCover:
 		fmt.Fprintln(w, "The strategy is the best that a search found, and is not proven best. Its anonymity is exact.")
 	}
 	fmt.Fprintln(w)

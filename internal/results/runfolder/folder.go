@@ -18,18 +18,18 @@ const Format = 1
 
 // The contents of a run folder. Only live runs have the last two.
 const (
-	NetworkFile  = "network.yaml"
-	CaptureFile  = "capture.pcapng"
-	PublicFile   = "public.json"
-	TruthFile    = "truth.json"
-	SummaryFile  = "summary.json"
-	AnalysisFile = "analysis.json"
-	ReportFile   = "report.html"
-	OriginFile   = "run.json"
-	// InsideFile is there with corrupt nodes or marks, and SplitFile after an export.
-	InsideFile, SplitFile = "inside.json", "export.json"
-	DeploymentDir         = "deployment"
-	LogsDir               = "logs"
+	NetworkFile   = "network.yaml"
+	CaptureFile   = "capture.pcapng"
+	PublicFile    = "public.json"
+	TruthFile     = "truth.json"
+	SummaryFile   = "summary.json"
+	AnalysisFile  = "analysis.json"
+	ReportFile    = "report.html"
+	OriginFile    = "run.json"
+	InsideFile    = "inside.json" // with corrupt nodes or marks
+	SplitFile     = "export.json" // after an export
+	DeploymentDir = "deployment"
+	LogsDir       = "logs"
 )
 
 const maxJSON = 512 << 20

@@ -74,7 +74,8 @@ func (e *estimator) estimate(losses []float64) summary.Estimate {
 		residual := losses[i] - loss - slope*(e.ideal[i]-ideal)
 		squares += residual * residual
 	}
-	variance := (squares+madeUp)/n*floats.Dot(e.weights, e.weights) + luck*luck*squares/n/spread + math.Pow(slope*e.blur*e.entropy, 2)
+	blurred := slope * e.blur * e.entropy
+	variance := (squares+madeUp)/n*floats.Dot(e.weights, e.weights) + luck*luck*squares/n/spread + blurred*blurred
 	mean, half := loss-slope*luck, distuv.StudentsT{Sigma: 1, Nu: n}.Quantile(0.975)*math.Sqrt(variance*e.repeats)
 	return summary.Estimate{Measured: e.alpha(mean), Low: e.alpha(min(mean, e.entropy) - half), High: e.alpha(max(mean, 0) + half), Unclipped: mean / e.entropy}
 }
