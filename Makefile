@@ -23,9 +23,10 @@ test: test-logic
 	$(MAKE) test-live
 
 # The simulations take back at once the memory that they free, so the kernel is not asked to reclaim it.
-test-logic: export GODEBUG := madvdontneed=0
+SIMULATING := GODEBUG=madvdontneed=0
+
 test-logic:
-	RAPID_SEED=1 go test -skip '^TestSlow' $$(go list ./... | grep -v /test/) ./test/dashboard
+	$(SIMULATING) RAPID_SEED=1 go test -skip '^TestSlow' $$(go list ./... | grep -v /test/) ./test/dashboard
 	cd test/cli && go test -count=1 -skip '^TestSlow'
 
 # From inside the folder, go test shows why a test was skipped.
@@ -34,7 +35,7 @@ test-live:
 
 # Containers, systemd, a swarm, arm64, large networks and long statistics.
 test-system:
-	go test -run '^TestSlow' ./internal/results/verdict
+	$(SIMULATING) go test -run '^TestSlow' ./internal/results/verdict
 	cd test/cli && go test -count=1 -run '^TestSlow'
 	cd test/live && go test -count=1 -timeout 15m -run '^TestSlow'
 

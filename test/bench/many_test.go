@@ -44,12 +44,41 @@ func usage(run *harness.Run, during time.Duration) (core, memory float64) {
 
 // BenchmarkIdle measures daemons that have nothing to send.
 func BenchmarkIdle(b *testing.B) {
-	run := harness.StartRun(b, networks.Mesh(40, 0.01, "1s", "covert: all"), "--duration=25s")
-	time.Sleep(3 * time.Second)
-	core, memory := usage(run, 20*time.Second)
-	run.Finish()
-	b.ReportMetric(100*core, "%-of-a-core")
-	b.ReportMetric(memory, "MiB")
+	eachRelease(b, func(b *testing.B, release []string) {
+		run := harness.StartRunIn(b, release, networks.Mesh(40, 0.01, "1s", "covert: all"), "--duration=25s")
+		time.Sleep(3 * time.Second)
+		core, memory := usage(run, 20*time.Second)
+		run.Finish()
+		b.ReportMetric(100*core, "%-of-a-core")
+		b.ReportMetric(memory, "MiB")
+	})
+}
+
+// BenchmarkCrowd measures what slow nodes cost: those of a backbone, and of a mesh of 400.
+func BenchmarkCrowd(b *testing.B) {
+	for name, network := range map[string]string{
+		"backbone": backbone(b, 197, 20, "400ms", "1"),
+		"mesh":     strings.Replace(networks.Mesh(400, 20, "400ms", "cover: all", "covert: all"), "pairs: 1", "pairs: 1, sample: 2000", 1),
+	} {
+		b.Run(name, func(b *testing.B) {
+			eachRelease(b, func(b *testing.B, release []string) {
+				run := harness.StartRunIn(b, release, network, "--sessions=3", "--duration=20s")
+				time.Sleep(10 * time.Second)
+				core, memory := usage(run, 40*time.Second)
+				s := run.Finish()
+				var sent, skipped uint64
+				for _, node := range s.Nodes {
+					sent, skipped = sent+node.Sent, skipped+node.SkippedEpochs
+				}
+				if fmt.Println(s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing); s.Verdict.Result == summary.Leak {
+					b.Fail()
+				}
+				b.ReportMetric(100*float64(sent)/float64(sent+skipped), "%-sent")
+				b.ReportMetric(100*core, "%-of-a-core")
+				b.ReportMetric(memory, "MiB")
+			})
+		})
+	}
 }
 
 // BenchmarkMany runs 20 sessions of a large covered network at 20 cells/s, and then kills a relay.

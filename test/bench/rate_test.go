@@ -30,19 +30,20 @@ func kept(s *summary.Summary) bool {
 
 // highest runs one covert relay through veilhop run, five times at each rate. It returns
 // the highest rate that holds in most runs.
-func highest(b *testing.B, relay, line string, rates ...float64) (best float64) {
+func highest(b *testing.B, release []string, relay, line string, rates ...float64) (best float64) {
 	const runs = 5
 	for _, rate := range rates {
 		held, losses := 0, ""
 		for range runs {
-			s := harness.StartRun(b, networks.Single(rate, relay, "covert: [B]", line)).Finish()
+			s := harness.StartRunIn(b, release, networks.Single(rate, relay, "covert: [B]", line)).Finish()
 			if s.Verdict.Result == summary.Leak {
 				b.Errorf("at %.0f cells/s: %q", rate, s.Verdict.Leaks)
 			}
-			excess := s.Flows[0].Loss - s.Flows[0].PlannedLoss
+			// At these rates the relay's queue takes longer than the run to settle, so count over all of it.
+			excess := 1 - float64(s.Flows[0].Delivered)/float64(s.Flows[0].Sent) - float64(s.Flows[0].PlannedLoss)
 			if losses += fmt.Sprintf(" %+.3f", excess); !kept(s) {
 				losses += fmt.Sprintf(" (%s %q %q)", s.Verdict.Result, s.Verdict.Leaks, s.Verdict.Missing)
-			} else if math.Abs(float64(excess)) <= 0.02 {
+			} else if math.Abs(excess) <= 0.02 {
 				held++
 			}
 		}
@@ -55,12 +56,14 @@ func highest(b *testing.B, relay, line string, rates ...float64) (best float64) 
 
 // BenchmarkRatePoisson finds the highest rate with exact epochs.
 func BenchmarkRatePoisson(b *testing.B) {
-	b.ReportMetric(highest(b, "deadline: 1ms", "", 10e3, 20e3, 30e3, 40e3), "cells/s")
+	eachRelease(b, func(b *testing.B, release []string) {
+		b.ReportMetric(highest(b, release, "deadline: 1ms", "", 10e3, 20e3, 30e3, 40e3), "cells/s")
+	})
 }
 
 // BenchmarkRateTicked finds the highest rate with ticks, beside a bare chain.
 func BenchmarkRateTicked(b *testing.B) {
-	rate, bare := highest(b, "deadline: 10ms", "tick: 500us", 100e3, 150e3, 200e3, 250e3), 0.0
+	bare := 0.0
 	for range 3 {
 		first, second, third, tap := harness.FreeAddress(b).String(), harness.FreeAddress(b).String(), harness.FreeAddress(b).String(), listen(b)
 		tap.Coalesce() // and never read, so the chain pays nothing for a sniffer
@@ -72,9 +75,12 @@ func BenchmarkRateTicked(b *testing.B) {
 		harness.Must(b, err)
 		bare = max(bare, cells/trial.Seconds())
 	}
-	b.ReportMetric(rate, "cells/s")
-	b.ReportMetric(bare, "bare-cells/s")
-	b.ReportMetric(rate/bare, "of-bare")
+	eachRelease(b, func(b *testing.B, release []string) {
+		rate := highest(b, release, "deadline: 10ms", "tick: 500us", 150e3, 200e3, 250e3)
+		b.ReportMetric(rate, "cells/s")
+		b.ReportMetric(bare, "bare-cells/s")
+		b.ReportMetric(rate/bare, "of-bare")
+	})
 }
 
 // bareLink is a source, a relay or a sink that makes the daemons' system calls and does

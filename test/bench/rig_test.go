@@ -242,3 +242,14 @@ func resident(pid int) float64 {
 	_, _ = fmt.Sscan(string(data), &size, &pages)
 	return pages * float64(os.Getpagesize()) / (1 << 20)
 }
+
+// eachRelease measures these programs, and then those beside the veilhop that VEILHOP_BASELINE names.
+// Release is the prefix of a command that selects them.
+func eachRelease(b *testing.B, measure func(b *testing.B, release []string)) {
+	b.Run("this", func(b *testing.B) { measure(b, nil) })
+	if baseline := os.Getenv("VEILHOP_BASELINE"); baseline != "" {
+		b.Run("baseline", func(b *testing.B) {
+			measure(b, []string{"env", "PATH=" + filepath.Dir(baseline) + ":" + os.Getenv("PATH")})
+		})
+	}
+}

@@ -147,13 +147,16 @@ func (r *recorder) record(ctx context.Context) (err error) {
 		}
 		for _, socket := range r.sockets {
 			// The bound lets a flood neither postpone the flush nor prevent the stop.
-			for i, n := 0, batch; i < mostBatches && n == batch; i++ {
-				_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
+			for i, n, behind := 0, batch, false; i < mostBatches && n == batch; i++ {
+				if !behind { // beside a busy node, each yield costs a whole time slice
+					_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
+				}
 				datagrams := r.reader.Read(socket, batch)
 				if err := r.write(datagrams); err != nil {
 					return err
 				}
 				n = len(datagrams)
+				behind = n > 0 && time.Since(time.Unix(0, datagrams[n-1].Stamp)) > 2*poll
 			}
 		}
 		err = errors.Join(err, r.out.Flush(r.drops()))

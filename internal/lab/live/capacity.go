@@ -16,13 +16,13 @@ import (
 	"github.com/veilhop/veilhop/internal/node/pacer"
 )
 
-// What a node costs beyond the calibration, in seconds of CPU, on a host whose send takes referenceSend.
+// What a node costs beyond the calibration, in seconds of CPU, on a host whose cipher takes referenceCipher.
 const (
-	referenceSend = 2e-6
-	idleCost      = 0.0025 // a second
-	wakeCost      = 30e-6  // to wake, drain and spin for one send
-	parkCost      = 200e-6 // more, after a gap of over parkAfter seconds
-	parkAfter     = 0.008
+	referenceCipher = 0.8e-6
+	idleCost        = 0.0025 // a second
+	wakeCost        = 30e-6  // to wake, drain and spin for one send
+	parkCost        = 150e-6 // more, after a gap of over parkAfter seconds
+	parkAfter       = 0.008
 	// cold is what a copy costs between processes, over its cost within one.
 	cold = 1.8
 	// repairPasses is the work for a cell of a stream, at both ends together, in passes of the cipher.
@@ -47,7 +47,7 @@ func (l load) need(scale float64, tick time.Duration) (total, paced float64) {
 	for _, id := range senders {
 		caps += l.network.Nodes[id].Rate
 	}
-	busy, slowness, cipher := min(l.onAir/caps, 1), l.costs.Send.Seconds()/referenceSend, l.costs.Cipher.Seconds()
+	busy, slowness, cipher := min(l.onAir/caps, 1), l.costs.Cipher.Seconds()/referenceCipher, l.costs.Cipher.Seconds()
 	copyCost := cold * (l.costs.Send + l.costs.Receive).Seconds()
 	for _, id := range senders {
 		node := &l.network.Nodes[id]

@@ -87,7 +87,7 @@ func (c *Command) Run(ctx context.Context) error {
 		Gateway: tunnel.NewGateway(d.log), Group: d.group, Relays: c.Relays, Random: core.SecureRandom(), Chance: core.SecureRandom(),
 	})
 	d.log.Info("started", "version", program.Version, "channel", d.address, "cipher", d.costs.Cipher, "send", d.costs.Send)
-	return d.serve(ctx, pacer.New(clock, d.node, d.node.Budgets))
+	return d.serve(ctx, clock)
 }
 
 // machine returns a number for the running kernel, which containers and namespaces share.
@@ -97,12 +97,13 @@ func machine() uint64 {
 	return binary.BigEndian.Uint64(sum[:])
 }
 
-func (d *daemon) serve(ctx context.Context, paced *pacer.Pacer) error {
+func (d *daemon) serve(ctx context.Context, clock *pacer.Host) error {
+	paced := pacer.New(clock, d.node, d.node.Budgets)
 	group, ctx := errgroup.WithContext(ctx)
 	var stop atomic.Bool
 	context.AfterFunc(ctx, func() { stop.Store(true); d.node.Clock.Wake() })
 	group.Go(func() error {
-		if err := (pacer.Thread{CPU: d.config.CPU, Realtime: d.config.Realtime}).Claim(); err != nil {
+		if err := clock.Claim(pacer.Thread{CPU: d.config.CPU, Realtime: d.config.Realtime}); err != nil {
 			return err
 		}
 		for !stop.Load() {

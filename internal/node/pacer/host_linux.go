@@ -1,7 +1,6 @@
 package pacer
 
 import (
-	"fmt"
 	"runtime"
 	"time"
 	"unsafe"
@@ -17,6 +16,8 @@ type Host struct {
 	// monotonic is CLOCK_MONOTONIC at the origin.
 	monotonic time.Duration
 	alarm     *alarm.Alarm
+	// roams is set if the paced goroutine may give up its thread while it parks, and tuned while that thread is quick to wake.
+	roams, tuned bool
 }
 
 // NewHost returns a clock.
@@ -40,8 +41,16 @@ func NewHost() (h *Host, err error) {
 // Close releases the clock.
 func (h *Host) Close() { h.alarm.Close() }
 
-// Park implements Clock.
-func (h *Host) Park(until time.Duration) { h.alarm.Sleep(until - h.Now()) }
+// Park implements Clock. Some thread of the runtime sees the alarm. To hand over from that one to
+// our own and back costs more than all the work of a cell, so we make that one our own instead.
+func (h *Host) Park(until time.Duration) {
+	if h.roams {
+		h.tune(false)
+		runtime.UnlockOSThread()
+		defer runtime.LockOSThread()
+	}
+	h.alarm.Sleep(until - h.Now())
+}
 
 // Wake ends a Park. Any goroutine may call it.
 func (h *Host) Wake() { h.alarm.Ring() }
@@ -60,48 +69,13 @@ func (h *Host) WallOrigin() int64 {
 
 // SleepUntil does not tell the Go scheduler, so waking needs nothing from it.
 func (h *Host) SleepUntil(t time.Duration) {
+	h.tune(true)
 	until := unix.NsecToTimespec(int64(h.monotonic + t))
 	_, _, _ = unix.RawSyscall6(unix.SYS_CLOCK_NANOSLEEP, unix.CLOCK_MONOTONIC, unix.TIMER_ABSTIME, uintptr(unsafe.Pointer(&until)), 0, 0, 0)
 }
 
 // Yield implements Clock.
-func (*Host) Yield() { runtime.Gosched() }
-
-// Thread holds the options for the paced thread.
-type Thread struct {
-	// CPU pins it, unless nil.
-	CPU *int
-	// Realtime runs it under SCHED_FIFO.
-	Realtime bool
-}
-
-// Claim makes the calling goroutine the paced thread, for good. The thread keeps
-// a Go processor even while it sleeps, unless it parks, which depends on its part. Claim leaves two
-// more, so that QUIC's goroutines can run side by side, and pack their packets alike, either way.
-func (t Thread) Claim() error {
-	runtime.LockOSThread()
-	runtime.GOMAXPROCS(3)
-	if err := unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0); err != nil {
-		return fmt.Errorf("cannot set the timer slack: %w", err)
-	}
-	if t.CPU != nil {
-		var set unix.CPUSet
-		set.Set(*t.CPU)
-		if err := unix.SchedSetaffinity(0, &set); err != nil {
-			return fmt.Errorf("cannot pin to CPU %d: %w; choose one that this process may use (taskset -p shows them)", *t.CPU, err)
-		}
-	}
-	// Since Linux 6.12, a short time slice lets a waking thread go ahead of longer
-	// ones, and needs no privilege. Older kernels ignore it.
-	if attr, err := unix.SchedGetAttr(0, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
-		attr.Runtime = uint64(100 * time.Microsecond)
-		_ = unix.SchedSetAttr(0, attr, 0) // a sandbox may forbid it
-	}
-	if t.Realtime {
-		attr := unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}
-		if err := unix.SchedSetAttr(0, &attr, 0); err != nil {
-			return fmt.Errorf("real-time priority needs privileges: %w; grant CAP_SYS_NICE or an rtprio limit, or leave realtime off", err)
-		}
-	}
-	return nil
+func (h *Host) Yield() {
+	h.tune(true)
+	runtime.Gosched()
 }

@@ -20,7 +20,7 @@ func (p *Pacer) forward(t *turn) {
 // rest passes the time until the epoch, or until the next chore, in the cheapest way that is exact enough.
 func (p *Pacer) rest(t *turn) {
 	switch chore := min(t.Change, p.lastDrain+t.DrainEvery); {
-	case t.Loose && t.wake <= chore && t.wake-t.now > longestSleep:
+	case t.Loose && t.wake <= chore && t.wake-t.now > yieldCost:
 		p.parkAndSend(t)
 	case min(t.wake, chore+parkMargin)-t.now > longestSleep:
 		p.park(min(chore, t.wake-parkMargin))

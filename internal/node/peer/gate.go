@@ -44,12 +44,18 @@ func Await(ctx context.Context, period time.Duration) bool {
 type gate struct {
 	net.PacketConn
 	udp       *net.UDPConn
+	socket    datagrams
 	in, out   *alarm.Alarm
 	opened    time.Time
 	queue     chan gated
 	stop      context.CancelFunc
 	forwarded chan struct{}
 	knocked   chan netip.AddrPort
+}
+
+type datagrams interface {
+	ReadFromUDPAddrPort([]byte) (int, netip.AddrPort, error)
+	WriteToUDPAddrPort([]byte, netip.AddrPort) (int, error)
 }
 
 type gated struct {
@@ -59,6 +65,10 @@ type gated struct {
 }
 
 func newGate(conn *net.UDPConn) (*gate, error) {
+	socket, err := cheapest(conn)
+	if err != nil {
+		return nil, err
+	}
 	in, err := alarm.New()
 	if err != nil {
 		return nil, err
@@ -69,7 +79,7 @@ func newGate(conn *net.UDPConn) (*gate, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	g := &gate{conn, conn, in, out, time.Time{}, make(chan gated, maxGated), stop, make(chan struct{}), make(chan netip.AddrPort, 16)}
+	g := &gate{conn, conn, socket, in, out, time.Time{}, make(chan gated, maxGated), stop, make(chan struct{}), make(chan netip.AddrPort, 16)}
 	go g.forward(ctx)
 	return g, nil
 }
@@ -78,8 +88,8 @@ func (g *gate) SetReadBuffer(bytes int) error  { return g.udp.SetReadBuffer(byte
 func (g *gate) SetWriteBuffer(bytes int) error { return g.udp.SetWriteBuffer(bytes) }
 
 func (g *gate) ReadFrom(p []byte) (int, net.Addr, error) {
-	n, from, err := g.udp.ReadFromUDPAddrPort(p)
-	for ; n == 1; n, from, err = g.udp.ReadFromUDPAddrPort(p) {
+	n, from, err := g.socket.ReadFromUDPAddrPort(p)
+	for ; n == 1; n, from, err = g.socket.ReadFromUDPAddrPort(p) {
 		select {
 		case g.knocked <- netip.AddrPortFrom(from.Addr().Unmap(), from.Port()):
 		default:
@@ -130,7 +140,7 @@ func (g *gate) forward(ctx context.Context) {
 		slices.Sort(times)
 		for i, p := range waiting[:due] {
 			g.out.Sleep(time.Until(slot) + times[i])
-			_, _ = g.udp.WriteToUDPAddrPort(p.data, p.to) // to QUIC, a refusal is one more loss
+			_, _ = g.socket.WriteToUDPAddrPort(p.data, p.to) // to QUIC, a refusal is one more loss
 		}
 		waiting = slices.Delete(waiting, 0, due)
 	}

@@ -13,6 +13,9 @@ func gapsLate(seconds, rate float64, tick time.Duration) float64 {
 	return seconds / max(1/rate, tick.Seconds())
 }
 
+// Beyond these, a run warns of its host. A typical epoch that is late by half a mean gap no longer has its own place.
+const fewSkipped, fewGaps = 0.01, 0.5
+
 // Behind returns the nodes whose sends had too little to do with their schedule for a
 // run to say anything about it.
 func (s *Summary) Behind(network *topology.Network) (behind []topology.ID) {
@@ -26,6 +29,19 @@ func (s *Summary) Behind(network *topology.Network) (behind []topology.ID) {
 	return behind
 }
 
+// Strained returns the nodes that are Behind, and those that had no time to spare: they skipped
+// epochs, or their typical tick overran its budget. Such a node sends when the core is free.
+func (s *Summary) Strained(network *topology.Network) []topology.ID {
+	strained := topology.SetOf(s.Behind(network)...)
+	for id, given := range network.Nodes {
+		n := s.Nodes[given.Name]
+		if ratio(n.SkippedEpochs, n.SkippedEpochs+n.Sent) > fewSkipped || given.Tick > 0 && n.LatenessMedian > fewGaps*given.Tick.Seconds() {
+			strained.Add(topology.ID(id))
+		}
+	}
+	return strained.Members()
+}
+
 // hostWarnings say where the host, and not the plan, shaped the results.
 func (l *Ledger) hostWarnings() []string {
 	var behind, late, overflowed []topology.ID
@@ -34,8 +50,7 @@ func (l *Ledger) hostWarnings() []string {
 	for i := range l.Nodes {
 		t := &l.Nodes[i]
 		share, median := ratio(t.Counts[tally.SkippedEpochs], t.Counts[tally.SkippedEpochs]+t.Lateness.Count()), t.Lateness.Quantile(0.5)
-		// A typical epoch that is late by half a mean gap no longer has its own place.
-		if share > 0.01 || gapsLate(median.Seconds(), ratio(float64(t.Lateness.Count()), l.seconds), l.network.Nodes[i].Tick) > 0.5 {
+		if share > fewSkipped || gapsLate(median.Seconds(), ratio(float64(t.Lateness.Count()), l.seconds), l.network.Nodes[i].Tick) > fewGaps {
 			behind, skipped, lateness = append(behind, topology.ID(i)), max(skipped, share), max(lateness, median)
 		}
 		if share := ratio(t.Counts[tally.LateSends], t.Counts[tally.Relayed]); share > 0.005 {

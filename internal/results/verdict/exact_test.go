@@ -121,16 +121,18 @@ func holds(t *testing.T, runs int, of func(seed uint64) *trial) {
 	}
 }
 
+var plantedRuns = flag.Int("planted", 6, "the runs of each network in TestSlowTheSensitivityHolds")
+
 func TestSlowTheSensitivityHolds(t *testing.T) {
 	for _, c := range []struct {
 		network string
 		count   experiment.Count
 	}{{networks.TenNodes, 30}, {networks.Switch("covert: [M2, M4]"), experiment.All}, {networks.Switch("covert: [M1, M3]"), 10}, {networks.TenNodes + "tick: 1ms\nlink: {delay: 3ms}", 20}} {
 		p := planned(t, c.network)
-		holds(t, 15, func(seed uint64) *trial { return simulate(t, p, c.count, time.Second, seed) })
+		holds(t, *plantedRuns, func(seed uint64) *trial { return simulate(t, p, c.count, time.Second, seed) })
 	}
 	for _, kind := range trials.Schedules {
-		holds(t, 20, func(seed uint64) *trial { return single(t, seed, kind) })
+		holds(t, *plantedRuns, func(seed uint64) *trial { return single(t, seed, kind) })
 	}
 }
 

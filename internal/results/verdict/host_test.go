@@ -63,6 +63,17 @@ func TestADependenceAtTheBoundIsNotClean(t *testing.T) {
 	}
 }
 
+func TestADependenceOfAStrainedNodeMayBeTheOverload(t *testing.T) {
+	r := single(t, 1).onTwoCores()
+	node := r.Summary.Nodes["S"]
+	node.SkippedEpochs = node.Sent / 50
+	r.Summary.Nodes["S"] = node
+	r.judge(t, summary.NoLeak)
+	if _, v := r.atRelays(t, trials.Move(0.08, 40*time.Microsecond)).judge(t, summary.Inconclusive); !strings.Contains(strings.Join(v.Missing, "\n"), "a leak, or the overload: B follows S") {
+		t.Errorf("got %q", v.Missing)
+	}
+}
+
 func TestTicksThatAreLateTogether(t *testing.T) {
 	// A send inherits a share of the lateness of the other node's last one.
 	late := func(own int64, share float64) *trial {

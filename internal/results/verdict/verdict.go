@@ -38,9 +38,11 @@ func (j *Judgement) decide() {
 	v, dependent := j.Verdict, j.dependent()
 	var behind []topology.ID
 	if j.Summary != nil {
-		behind = j.Summary.Behind(j.Network)
+		if behind = j.Summary.Behind(j.Network); len(dependent) > 0 {
+			behind = j.Summary.Strained(j.Network)
+		}
 	}
-	// Nodes that are far behind send when their turn on a core comes, which ties them to each other.
+	// Nodes that are behind send when their turn on a core comes, which ties them to each other.
 	names := j.Network.Names(behind)
 	overload := len(names) > 0 && !slices.ContainsFunc(dependent, func(d measure.Dependence) bool {
 		return !slices.Contains(names, d.From) && !slices.Contains(names, d.To)
