@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime/debug"
 
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
@@ -47,6 +48,9 @@ func (n NetworkFile) load() (*netfile.File, error) {
 func (n NetworkFile) plan(ctx context.Context, file *netfile.File, scope plan.Scope) (*experiment.Planned, error) {
 	stages := newStages()
 	defer stages.clear()
+	if n := file.Network; n.AutoCover && len(n.Sessions) > 10_000 {
+		debug.SetGCPercent(30) // its strategy can take a gigabyte, and has few pointers to follow
+	}
 	p, err := experiment.Plan(ctx, file, scope, stages.report)
 	if err != nil {
 		return nil, unlessStopped(ctx, program.BadInput(fmt.Errorf("%s: %w", n.File, err)))

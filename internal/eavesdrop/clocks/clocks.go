@@ -86,7 +86,7 @@ func Align(m *pairs.Set, epochs [][]time.Duration, sessions []traffic.Span) ([]C
 		l := &a.peaks[i]
 		pair := &m.All[l.pair]
 		l.middle = l.middle.plus(a.clocks[pair.From]).plus(a.clocks[pair.To].negated())
-		if turned, expected := a.explain(l.pair, l.peak); expected && (turned.pair == l.pair || !l.sure) {
+		if turned, expected := a.explain(l.pair, l.peak); expected && (turned.pair == l.pair || !l.sure || a.clocks[pair.From] == a.clocks[pair.To]) {
 			*l = turned
 		} else {
 			pair.Origin = l.earliest().at(a.end/2) - l.width/4 - 8*time.Microsecond - m.Channels[pair.To].Tick
@@ -110,6 +110,9 @@ func (a *alignment) peaksOf(p int, seeds []seed) []lagged {
 		most = 2
 	}
 	if fixes := a.track(from, to, seeds, most, 0); len(fixes) > 0 {
+		if direct := a.prompt(p, fixes); len(direct) > 0 {
+			return direct
+		}
 		apart := (forth.Origin + back.Origin) / 2
 		lines, expected := fitLines(fixes, most, apart), a.asExpected(p, fixes)
 		if slope := lines[0].middle.slope; slope != 0 { // which has smeared each fix
@@ -161,6 +164,28 @@ func (a *alignment) asExpected(p int, fixes []fix) (peaks []lagged) {
 	}
 	for i, group := range directions {
 		if _, lag := centre(group); len(group) > 0 && 10*(len(directions[0])+len(directions[1])) >= 9*len(fixes) {
+			peaks = append(peaks, lagged{peak{line{start: lag}, widthOf(group), float64(len(group)), true}, p + i, true})
+		}
+	}
+	return peaks
+}
+
+// prompt is for many flows at once, where two nodes also share cells by way of others, at lags that say nothing of clocks. It
+// returns the peaks at just the lag of the pair's own links, if a good part of the fixes are there and do not drift.
+func (a *alignment) prompt(p int, fixes []fix) (peaks []lagged) {
+	var directions [2][]fix
+	for _, f := range fixes {
+		for i, lag := range [...]time.Duration{f.lag, -f.lag} {
+			if pair := &a.All[p+i]; pair.Ordered() && lag >= pair.Origin && lag <= pair.Origin+pair.Spread+2*pairs.Forwarding {
+				directions[i] = append(directions[i], fix{f.at, lag, f.width})
+			}
+		}
+	}
+	for i, group := range directions {
+		if _, lag := centre(group); a.Network.Together > 0 && len(group) > 0 && 3*(len(directions[0])+len(directions[1])) >= len(fixes) {
+			if math.Abs(slopeOf([][]fix{group}))*float64(a.end) > float64(pairs.HostZone) {
+				return nil
+			}
 			peaks = append(peaks, lagged{peak{line{start: lag}, widthOf(group), float64(len(group)), true}, p + i, true})
 		}
 	}

@@ -120,9 +120,23 @@ func (p *Planner) economize(t *table, plan *Plan, quickest *mixture, seeds []*mi
 		return chosen, err
 	}
 	e.pool, plan.Curves = append(e.pool, chosen), cmp.Or(plan.Curves, &Curves{})
+	for i, m := range e.pool {
+		e.pool[i] = m.outline()
+	}
+	e.solve = func(slope float64) (*mixture, float64) {
+		m, most := c.solve(slope)
+		return m.outline(), most
+	}
 	c.settled *= 10 // a curve is for the eye
 	plan.Curves.Auto, err = e.curve(steps/4, scope)
 	return chosen, err
+}
+
+// outline returns m without its options, which are nearly all of its memory. That is enough for a curve.
+func (m *mixture) outline() *mixture {
+	bare := *m
+	bare.q = nil
+	return &bare
 }
 
 // cheapest returns the least price for an anonymity, or with max_price the highest sum-rate within that.

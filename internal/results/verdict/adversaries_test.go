@@ -119,3 +119,19 @@ func TestMarksPassAllButCovertRelays(t *testing.T) {
 		}
 	}
 }
+
+func TestSilenceThatIsPlannedIsNoTruncation(t *testing.T) {
+	p := planned(t, networks.Ring(12, "sessions: {pairs: 1}", "covert: all", "eavesdropper: {hears: [N00]}"))
+	quietEnds := 0
+	for seed := range uint64(4) {
+		r := simulate(t, p, 12, 500*time.Millisecond, seed)
+		if j := r.Judge(t); strings.Contains(strings.Join(j.Verdict.Missing, "\n"), "truncated") {
+			t.Errorf("seed %d: %q", seed, j.Verdict.Missing)
+		} else if j.Result.Late > 0.5 {
+			quietEnds++
+		}
+	}
+	if quietEnds == 0 {
+		t.Error("no run ended in silence")
+	}
+}

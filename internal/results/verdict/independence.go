@@ -10,6 +10,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
+	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -25,18 +26,49 @@ type hop struct {
 	role learner.Role
 	// varies is set if some sessions that look alike lack it, and contrast if redrawing can then show a leak in it.
 	varies, contrast bool
+	// twin is set if another of its kind in the session counts the same cells.
+	twin bool
+}
+
+// A kinship holds, by node, the nodes that send some of the same cells in a session.
+type kinship map[topology.ID]topology.Set
+
+func kinshipOf(seen topology.Observation) kinship {
+	k := kinship{}
+	for _, fragment := range seen {
+		for _, id := range fragment {
+			k[id] = k[id].Union(topology.SetOf(fragment...))
+		}
+	}
+	return k
+}
+
+// twins reports whether two pairs count some of the same coincidences. A sum over both is then
+// noisier than the two would be by themselves, so only one of them may be in it.
+func (k kinship) twins(a, b *pairs.Pair) bool {
+	from, to := k[a.From], k[a.To]
+	return from.Has(b.From) && to.Has(b.To)
 }
 
 // findHops leaves out a destination that is silent.
 func (j *Judgement) findHops() {
+	all := j.Result.Meter.All
+	j.kin = make([]kinship, len(j.Result.Sessions))
 	for i, round := range j.law.Rounds {
 		shared := j.test.Shared(i)
 		for k, row := range round.Rows {
-			sending := j.Result.Cases.Fragments(round.Looks[k]).Nodes().Union(j.Draws[j.Result.Sessions[row].Index].Cover)
+			seen, first := j.Result.Cases.Fragments(round.Looks[k]), len(j.hops)
+			sending := seen.Nodes().Union(j.Draws[j.Result.Sessions[row].Index].Cover)
+			j.kin[row] = kinshipOf(seen)
 			for _, c := range j.test.Claims(j.Actual(row), round.Looks[k]) {
-				if c.Role < learner.Hidden && sending.Has(j.Result.Meter.All[j.Result.Measured[c.Subject]].To) {
-					j.hops = append(j.hops, hop{measure.Hop{Pair: j.Result.Measured[c.Subject], Recording: j.Result.Sessions[row].Recording}, c.Role, !slices.Contains(shared, c.Subject), false})
+				if c.Role >= learner.Hidden || !sending.Has(all[j.Result.Measured[c.Subject]].To) {
+					continue
 				}
+				h := hop{Hop: measure.Hop{Pair: j.Result.Measured[c.Subject], Recording: j.Result.Sessions[row].Recording}, role: c.Role, varies: !slices.Contains(shared, c.Subject)}
+				h.twin = slices.ContainsFunc(j.hops[first:], func(o hop) bool {
+					return !o.twin && o.role == h.role && o.varies == h.varies && j.kin[row].twins(&all[o.Pair], &all[h.Pair])
+				})
+				j.hops = append(j.hops, h)
 			}
 		}
 	}
@@ -74,13 +106,15 @@ func (j *Judgement) testIndependence() {
 	for _, h := range j.hops {
 		oneHost := meter.All[h.Pair].OneHost
 		for _, k := range [...]key{{h.Pair, h.role, oneHost, false}, {learner.Pooled, h.role, oneHost, h.varies}} {
-			if _, known := index[k]; !known && !h.contrast {
+			if h.contrast || h.twin && k.pair == learner.Pooled {
+				continue
+			}
+			if _, known := index[k]; !known {
 				index[k], j.plain = len(j.plain), append(j.plain, plainTest{role: h.role, pooled: k.pair == learner.Pooled})
 			}
-			if t := index[k]; !h.contrast {
-				if j.plain[t].hops = append(j.plain[t].hops, h.Hop); oneHost {
-					j.plain[t].bound = HostBound
-				}
+			t := &j.plain[index[k]]
+			if t.hops = append(t.hops, h.Hop); oneHost {
+				t.bound = HostBound
 			}
 		}
 	}
@@ -147,11 +181,12 @@ func (j *Judgement) coupling() (found *summary.Coupling) {
 	meter, cells := j.Result.Meter, 0
 	var apart []measure.Hop
 	for i, session := range j.Result.Sessions {
+		first := len(apart)
 		for _, p := range j.Result.Measured {
 			pair := &meter.All[p]
 			if cells < mostCells && pair.Adjacent() && !slices.ContainsFunc(j.Network.Sessions[j.Actual(i)].Flows, func(f topology.Flow) bool {
 				return f.Path.Joins(pair.From, pair.To) || f.Path.Joins(pair.To, pair.From)
-			}) {
+			}) && !slices.ContainsFunc(apart[first:], func(o measure.Hop) bool { return j.kin[i].twins(&meter.All[o.Pair], pair) }) {
 				apart, cells = append(apart, measure.Hop{Pair: p, Recording: session.Recording}), cells+len(session.Tracks[pair.To].Epochs)
 			}
 		}

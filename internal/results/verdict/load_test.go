@@ -35,3 +35,16 @@ func TestManyVisibleFlowsAreTraced(t *testing.T) {
 		t.Errorf("got %+v for %.3f", a.Estimate, a.Planned)
 	}
 }
+
+// Two neighbours then share cells over other routes too, at lags that could pass for an offset.
+// And many hidden pairs count the same cells.
+func TestCrossingFlowsMoveNoClockAndRaiseNoAlarm(t *testing.T) {
+	network := strings.Replace(networks.Mesh(24, 200, "20ms", "covert: []", "allocation: fair"), "pairs: 1", "pairs: 20", 1)
+	r := simulate(t, planned(t, network), 10, 20*time.Second, 1)
+	for _, c := range r.Analyze(t).Result.Channels {
+		if c.Offset != 0 || c.Drift != 0 {
+			t.Errorf("%s is %g s and %g ppm ahead", c.Node, c.Offset, c.Drift)
+		}
+	}
+	r.expect(t, r.Facts.Planned.Anonymity, summary.NoLeak)
+}

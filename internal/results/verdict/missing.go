@@ -24,7 +24,7 @@ func (n *notes) add(applies bool, format string, args ...any) {
 func (j *Judgement) uncaptured(behind []topology.ID) (missing notes) {
 	r, windows := j.Result, j.Facts.Windows
 	length := windows[len(windows)-1].End.Sub(windows[0].Start).Seconds()
-	expected, heard, slack := j.onAir()
+	expected, heard, slack, quiet := j.onAir()
 	var absent, thinned, crowded []topology.ID
 	total, thinnest := 0.0, 1.0
 	for id, want := range expected {
@@ -44,7 +44,11 @@ func (j *Judgement) uncaptured(behind []topology.ID) (missing notes) {
 		listened += session.Length.Seconds()
 	}
 	tolerance := max(0.3, 0.05*length, 10*listened/total)
-	missing.add(r.Late > tolerance, "the capture ends %.1f s before the run does, so it is truncated; give all its files with --capture, or keep capturing until the run ends", r.Late)
+	late := r.Late
+	for i := len(windows) - 1; quiet[i]; i-- {
+		late -= windows[i].End.Sub(windows[i].Start).Seconds()
+	}
+	missing.add(late > tolerance, "the capture ends %.1f s before the run does, so it is truncated; give all its files with --capture, or keep capturing until the run ends", late)
 	silent := length - r.Early - r.Late - listened
 	missing.add(silent > max(tolerance, 0.25*length) && len(behind) == 0, "for %.1f of %.1f s the capture has no cell at all; give all its files with --capture, or stop what stalls the host", silent, length)
 	missing.add(len(absent) > 0, "the capture has no cell of %s; capture where they are heard too, and give each file with --capture", j.Network.List(absent))
@@ -58,12 +62,13 @@ func (j *Judgement) uncaptured(behind []topology.ID) (missing notes) {
 }
 
 // onAir returns, by node, the cells that the true sessions send while the capture listens,
-// the cells that it has, and how many may stray in from a neighbouring session.
-func (j *Judgement) onAir() (expected, heard, slack []float64) {
+// the cells that it has, and how many may stray in from a neighbouring session. Quiet holds the windows in
+// which no node sends that the eavesdropper hears.
+func (j *Judgement) onAir() (expected, heard, slack []float64, quiet map[int]bool) {
 	const blur = 0.02 // seconds
 	n := j.Network
 	expected, heard, slack = make([]float64, len(n.Nodes)), make([]float64, len(n.Nodes)), make([]float64, len(n.Nodes))
-	builder := lanes.NewBuilder(n)
+	builder, quiet := lanes.NewBuilder(n), map[int]bool{}
 	for _, session := range j.Result.Sessions {
 		d := j.Draws[session.Index]
 		layout, err := builder.Build(n.Session(d.Entries), d.Covert)
@@ -71,6 +76,7 @@ func (j *Judgement) onAir() (expected, heard, slack []float64) {
 			continue // the attacker has laid out all that the strategy can draw
 		}
 		layout.AddCover(n, d.Cover)
+		quiet[session.Index] = true
 		for _, fragment := range layout.Fragments {
 			hops, wait, kept := lanes.HopsAlong(n, fragment.Nodes), time.Duration(0), 1.0
 			lanes.Sending(n, fragment.Nodes, fragment.Rate, func(id topology.ID, rate float64) {
@@ -82,6 +88,7 @@ func (j *Judgement) onAir() (expected, heard, slack []float64) {
 				}
 				if slack[id] += rate * wait.Seconds(); n.Eavesdropper.Hears(id) {
 					expected[id] += kept * rate * max(session.Length.Seconds()-wait.Seconds(), 0)
+					quiet[session.Index] = false
 				}
 			})
 		}
@@ -90,7 +97,7 @@ func (j *Judgement) onAir() (expected, heard, slack []float64) {
 			slack[id] += blur * n.Nodes[id].Rate
 		}
 	}
-	return expected, heard, slack
+	return expected, heard, slack, quiet
 }
 
 // untested says which tests could not have fired, and notes how weak a leak they would have shown.

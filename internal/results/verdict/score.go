@@ -61,6 +61,8 @@ type Judgement struct {
 	// hops holds the hidden ones, and plain the tests of those that have no contrast.
 	hops  []hop
 	plain []plainTest
+	// kin is indexed like Result.Sessions.
+	kin []kinship
 	// models holds, by session, one that was not told it. It is nil where nothing was learned.
 	models []*learner.Model
 	estimator
