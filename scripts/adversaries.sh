@@ -10,4 +10,4 @@ shift
 network=$(dirname "$0")/../configs/backbone.yaml
 common=(--vary "eavesdropper.seed=1,2,3" --sessions 40 --duration 4s --seed 1 "$@")
 veilhop sweep "$network" --vary eavesdropper.corrupt=0,1,2,3,4,6,9 --vary covert=all "${common[@]}" --out "$dir/corrupt"
-veilhop sweep "$network" --vary eavesdropper.hears=1,2,3,4,6,9,12 --variant 'no cover={covert: all, cover: none}' "${common[@]}" --out "$dir/hears"
+veilhop sweep "$network" --vary eavesdropper.hears=1,2,3,4,6,9,12 --vary covert=all --vary cover=none "${common[@]}" --out "$dir/hears"

@@ -189,10 +189,10 @@ func Seconds(s float64) string {
 	return fmt.Sprintf("%.0f s", s)
 }
 
-// shorten keeps a long name from crowding out its chart.
+// shorten keeps a long name from crowding out its chart. Names often differ only at their ends.
 func shorten(name string, most int) string {
 	if runes := []rune(name); len(runes) > most {
-		return string(runes[:most-1]) + "…"
+		return string(runes[:most/2]) + "…" + string(runes[len(runes)-(most-1)/2:])
 	}
 	return name
 }

@@ -141,6 +141,7 @@ func Timeline(a *summary.Anonymity) *Chart {
 	c.line("planned", plotter.XYs{{X: c.X.Min, Y: a.Planned}, {X: c.X.Max, Y: a.Planned}}, ink).Dashes = dashes
 	timeAxis(&c.X)
 	c.Y.Min, c.Y.Max, c.Legend.Top, c.Legend.YOffs = 0, 1.02, max(a.Model.Measured, a.Planned) < 0.6, 4
+	c.Legend.Left = !c.Legend.Top
 	return c
 }
 
@@ -165,7 +166,7 @@ func Prices(curves *plan.Curves, planned []plan.Point, measured []Trial) *Chart 
 		c.line("the file's cover", places(curves.Randomized), orange)
 	}
 	c.dots("planned", places(planned), ink, 5).Shape = draw.RingGlyph{}
-	name := "measured, with its 95 % interval"
+	name := "measured, 95 % interval"
 	for _, trial := range measured {
 		if trial.Price > 0 {
 			c.line("", plotter.XYs{{X: trial.Price, Y: trial.Low}, {X: trial.Price, Y: trial.High}}, red).Width = 1
@@ -173,6 +174,7 @@ func Prices(curves *plan.Curves, planned []plan.Point, measured []Trial) *Chart 
 			name = ""
 		}
 	}
-	c.X.Min, c.X.Max, c.Y.Min, c.Y.Max, c.Legend.XOffs = 0, 1.05*c.X.Max, 0, 1.03, -70
+	c.X.Min, c.X.Max, c.Y.Min, c.Y.Max = 0, 1.05*c.X.Max, 0, 1.03
+	c.width, c.beside = c.width+130, 130
 	return c
 }
