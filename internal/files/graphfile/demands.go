@@ -127,8 +127,9 @@ func (g *Graph) ReadDemands(r io.Reader) error {
 	if err != nil {
 		return errors.New("both commas and spaces could separate these names; put the names in quotes")
 	}
-	rows, err := demandRows(s.split(separator))
-	if err != nil {
+	all := s.split(separator)
+	rows, err := demandRows(all)
+	if err = cmp.Or(err, checkPoints(all)); err != nil {
 		return err
 	} else if g.demands != nil {
 		g.say("the graph's own demands give way to those of --demands")

@@ -44,7 +44,21 @@ var (
 	quantity = regexp.MustCompile(`^([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(\pL*|%)$`)
 	// thousands could also be a decimal fraction.
 	thousands = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}$`)
+	// grouped is such a number with a point, and decimalComma any with a comma.
+	grouped      = regexp.MustCompile(`^[1-9]\d{0,2}\.\d{3}$`)
+	decimalComma = regexp.MustCompile(`^\d+,\d+$`)
 )
+
+// checkPoints refuses a table with decimal commas in which a point could separate thousands.
+func checkPoints(rows []row) error {
+	with := func(r *regexp.Regexp) int {
+		return slices.IndexFunc(rows, func(each row) bool { return slices.ContainsFunc(each.fields, r.MatchString) })
+	}
+	if point, comma := with(grouped), with(decimalComma); point >= 0 && comma >= 0 {
+		return fmt.Errorf("line %d has a decimal comma, so a point on line %d could separate thousands; write all numbers one way, without separators", rows[comma].line, rows[point].line)
+	}
+	return nil
+}
 
 // parseQuantity reads a number, with a point or a comma, and the unit behind it.
 func parseQuantity(text string) (value float64, unit string, err error) {

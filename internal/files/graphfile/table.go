@@ -31,6 +31,9 @@ func (g *Graph) readTable(source string) error {
 		return err
 	}
 	rows, remarked := s.split(separator), func(r *regexp.Regexp) bool { return slices.ContainsFunc(s.remarks, r.MatchString) }
+	if err := checkPoints(rows); err != nil {
+		return err
+	}
 	directed := remarked(oneWayRemark)
 	if directed || remarked(twoWayRemark) {
 		g.saidBy = "the remark at the top"
