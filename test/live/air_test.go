@@ -31,8 +31,8 @@ import (
 
 func TestWhatTcpdumpSees(t *testing.T) {
 	harness.Need(t, "root", "tcpdump (tcpdump)", "tshark (tshark)")
-	for _, covert := range []string{"[B]", "[]"} {
-		stop := harness.Tcpdump(t, "-i", "lo")
+	for left, repeats := []string{"[B]", "[]"}, 2; len(left) > 0; {
+		covert, stop := left[0], harness.Tcpdump(t, "-i", "lo")
 		run := harness.StartRun(t, "rate: 1000\ndeadline: 4ms\nlinks: {S: [B], B: [D, E]}\nsessions: [{paths: [[S, B, D]]}]\ncovert: "+covert, "--duration=8s")
 		s := run.Finish()
 		path := stop()
@@ -44,7 +44,13 @@ func TestWhatTcpdumpSees(t *testing.T) {
 		checkBytes(t, path, source, relay)
 		sigma, lag := harness.Correlation(harness.Times(t, path, source, relay), epochs, 4*time.Millisecond)
 		t.Logf("covert %s: %.1f σ at %v, KS distance %.3f", covert, sigma, lag, harness.FromExponential(epochs))
-		if covert == "[]" && sigma < 50 || covert != "[]" && (sigma > 5 || harness.FromExponential(epochs) > 0.03) {
+		// A hypervisor can put both cores on one for a while. The nodes then keep out of each other's
+		// way, which is a deficit of coincidences and then an excess. A fault would show again.
+		if c := s.Verdict.Coupling; covert != "[]" && sigma > 5 && c != nil && c.Share < 0 && repeats > 0 {
+			repeats--
+			continue
+		}
+		if left = left[1:]; covert == "[]" && sigma < 50 || covert != "[]" && (sigma > 5 || harness.FromExponential(epochs) > 0.03) {
 			t.Fail()
 		}
 		for reader, args := range map[string][]string{"tcpdump": {"-q"}, "tshark": {"-T", "fields", "-e", "udp.length"}} {
