@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -36,7 +37,7 @@ func readSheet(source string) (s sheet, err error) {
 			text = record.FindString(source[:min(len(source), len(text)+1<<12)])
 		}
 		source = source[min(len(text)+1, len(source)):]
-		switch bare := strings.Trim(text, "\t;|, "); {
+		switch bare := strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(";|,", r) }); {
 		case bare == "" || strings.HasPrefix(bare, "sep=") || strings.Trim(bare, "\t;|, \"") == "":
 		case strings.ContainsAny(strings.TrimSpace(text)[:1], "#%"):
 			s.remarks = append(s.remarks, strings.TrimSpace(text))
