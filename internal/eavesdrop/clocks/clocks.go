@@ -173,6 +173,9 @@ func (a *alignment) asExpected(p int, fixes []fix) (peaks []lagged) {
 // prompt is for many flows at once, where two nodes also share cells by way of others, at lags that say nothing of clocks. It
 // returns the peaks at just the lag of the pair's own links, if a good part of the fixes are there and do not drift.
 func (a *alignment) prompt(p int, fixes []fix) (peaks []lagged) {
+	if a.Network.Together == 0 {
+		return nil
+	}
 	var directions [2][]fix
 	for _, f := range fixes {
 		for i, lag := range [...]time.Duration{f.lag, -f.lag} {
@@ -181,8 +184,11 @@ func (a *alignment) prompt(p int, fixes []fix) (peaks []lagged) {
 			}
 		}
 	}
+	if 3*(len(directions[0])+len(directions[1])) < len(fixes) {
+		return nil
+	}
 	for i, group := range directions {
-		if _, lag := centre(group); a.Network.Together > 0 && len(group) > 0 && 3*(len(directions[0])+len(directions[1])) >= len(fixes) {
+		if _, lag := centre(group); len(group) > 0 {
 			if math.Abs(slopeOf([][]fix{group}))*float64(a.end) > float64(pairs.HostZone) {
 				return nil
 			}
