@@ -102,6 +102,25 @@ func TestTheRoleMovesNoEpoch(t *testing.T) {
 	}
 }
 
+// On one host, the sender's copy to a socket takes longer if that was just read, which shows in the gap to its next copy.
+func TestASilentNodeReadsAlikeInEveryRole(t *testing.T) {
+	reads := func(streams bool, role func(*control.Part)) []time.Duration {
+		w := newWorld(t, control.Deliver, func(p *control.Part) { p.Streams, p.Routes = streams, nil }, role).feed(1000, time.Second)
+		w.readCost, w.tick = 0, 0
+		return w.run(time.Second).reads
+	}
+	bystander := func(*control.Part) {}
+	destination := reads(true, func(p *control.Part) {
+		p.Routes, p.Ends = []control.Route{{From: "S", Action: control.Deliver}}, []control.End{{Stream: &control.Stream{Peer: "S"}}}
+	})
+	if other := reads(true, bystander); len(destination) < 900 || !slices.Equal(destination, other) {
+		t.Errorf("a stream's destination reads %d times, and its neighbour %d times", len(destination), len(other))
+	}
+	if slices.Equal(destination, reads(false, bystander)) {
+		t.Error("control: a node at which no stream ever ends reads as often")
+	}
+}
+
 // delays opens what D would, and checks that E gets the same bytes and cannot.
 func delays(t *testing.T, w *world) (data []time.Duration, dummies int) {
 	next, other := wire.NewLinkOpener(nextKey), wire.NewLinkOpener(otherKey)

@@ -152,10 +152,8 @@ func agendaOf(part *control.Part, budgets pacer.Budgets) pacer.Agenda {
 		a.MaxLate = max(a.MaxLate, 4*part.Tick)
 		a.Reading, a.Sealing, _ = budgets.Tick(part.Tick, part.HeardRate, rate)
 	}
-	if len(part.Lanes) > 0 && part.Streams {
+	if part.Streams { // also at a node that sends nothing: on one host, a send to a socket that was just read takes longer
 		a.DrainEvery = min(a.DrainEvery, span(0.5, part.HeardRate, tunnel.Tick, idleDrain))
-	} else if len(part.Lanes) == 0 && slices.ContainsFunc(part.Ends, func(e control.End) bool { return e.Stream != nil }) {
-		a.DrainEvery = min(a.DrainEvery, tunnel.Tick) // a node without epochs has none to move
 	}
 	a.Stale = min(max(part.Deadline/64, 50*time.Microsecond), a.DrainEvery, span(pacer.Batch/2, part.HeardRate, 0, idleDrain))
 	return a

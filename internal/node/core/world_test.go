@@ -55,6 +55,7 @@ type world struct {
 	staged   []copyOfCell
 	sent     []copyOfCell
 	sends    int
+	reads    []time.Duration
 }
 
 type copyOfCell struct {
@@ -152,6 +153,7 @@ func (w *world) Wait(timeout time.Duration) {
 
 func (w *world) Read(limit int) ([]medium.Datagram, bool) {
 	n := 0
+	w.reads = append(w.reads, w.now)
 	for n < min(limit, len(w.arrivals)) && time.Duration(w.arrivals[n].Stamp) <= w.now {
 		n++
 	}
