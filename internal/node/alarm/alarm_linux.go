@@ -21,8 +21,7 @@ type Alarm struct {
 	file  *os.File
 	conn  syscall.RawConn
 	rung  atomic.Bool
-	delay time.Duration
-	armed bool
+	until time.Time
 	poll  func(fd uintptr) bool // kept, so that Sleep does not allocate
 }
 
@@ -43,21 +42,19 @@ func arm(fd uintptr, d time.Duration) {
 	_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, fd, 0, uintptr(unsafe.Pointer(&spec)), 0, 0, 0) // the arguments are valid
 }
 
+// expired asks the clock and not the timer, which saves a system call. Setting a timer clears it.
 func (a *Alarm) expired(fd uintptr) bool {
-	if !a.armed {
-		a.armed = true
-		arm(fd, a.delay)
-		return a.rung.Load()
+	left := time.Until(a.until)
+	if left > 0 {
+		arm(fd, left) // before rung is read, so that no Ring is overwritten
 	}
-	var count uint64
-	_, _, errno := unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&count)), unsafe.Sizeof(count))
-	return errno == 0
+	return left <= 0 || a.rung.Load()
 }
 
 // Sleep returns after d, after Ring, or once the alarm is closed.
 func (a *Alarm) Sleep(d time.Duration) {
 	if d > 0 {
-		a.delay, a.armed = d, false
+		a.until = time.Now().Add(d)
 		_ = a.conn.Read(a.poll) // it fails only when closed
 		a.rung.Store(false)
 	}

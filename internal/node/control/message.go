@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -157,7 +156,6 @@ func (l *Line) Ask(request Request) (*Reply, error) {
 // One that takes longer waits for a further slot. A daemon without a controller
 // answers a knock with a knock.
 func Serve(ctx context.Context, endpoint *peer.Endpoint, controller peer.Pin, answer func(*Request) *Reply) error {
-	var connections atomic.Int32
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go func() {
@@ -166,16 +164,13 @@ func Serve(ctx context.Context, endpoint *peer.Endpoint, controller peer.Pin, an
 			case <-ctx.Done():
 				return
 			case from := <-endpoint.Knocked():
-				if connections.Load() == 0 {
-					endpoint.Knock(from)
-					peer.Pause(ctx, peer.Heartbeat/4)
-				}
+				endpoint.Knock(from)
+				peer.Pause(ctx, peer.Heartbeat/4)
 			}
 		}
 	}()
 	return endpoint.Serve(ctx, []peer.Pin{controller}, func(conn *quic.Conn, _ peer.Pin) {
-		connections.Add(1)
-		defer connections.Add(-1)
+		defer endpoint.IgnoreKnocks()()
 		for {
 			stream, err := conn.AcceptStream(ctx)
 			for err == nil {

@@ -99,6 +99,12 @@ func (e *Endpoint) Knock(addr netip.AddrPort) {
 // Knocked delivers the addresses of those who knock.
 func (e *Endpoint) Knocked() <-chan netip.AddrPort { return e.gate.knocked }
 
+// IgnoreKnocks drops them until heed is called.
+func (e *Endpoint) IgnoreKnocks() (heed func()) {
+	e.gate.deaf.Add(1)
+	return func() { e.gate.deaf.Add(-1) }
+}
+
 // Refused returns the number of handshakes refused for an unknown identity.
 func (e *Endpoint) Refused() uint64 { return e.refused.Load() }
 

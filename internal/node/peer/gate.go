@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"sort"
+	"sync/atomic"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/node/alarm"
@@ -51,6 +52,8 @@ type gate struct {
 	stop      context.CancelFunc
 	forwarded chan struct{}
 	knocked   chan netip.AddrPort
+	// deaf counts those who want knocks dropped, which then wake no further goroutine.
+	deaf atomic.Int32
 }
 
 type datagrams interface {
@@ -79,7 +82,10 @@ func newGate(conn *net.UDPConn) (*gate, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	g := &gate{conn, conn, socket, in, out, time.Time{}, make(chan gated, maxGated), stop, make(chan struct{}), make(chan netip.AddrPort, 16)}
+	g := &gate{
+		PacketConn: conn, udp: conn, socket: socket, in: in, out: out, stop: stop,
+		queue: make(chan gated, maxGated), forwarded: make(chan struct{}), knocked: make(chan netip.AddrPort, 16),
+	}
 	go g.forward(ctx)
 	return g, nil
 }
@@ -90,6 +96,9 @@ func (g *gate) SetWriteBuffer(bytes int) error { return g.udp.SetWriteBuffer(byt
 func (g *gate) ReadFrom(p []byte) (int, net.Addr, error) {
 	n, from, err := g.socket.ReadFromUDPAddrPort(p)
 	for ; n == 1; n, from, err = g.socket.ReadFromUDPAddrPort(p) {
+		if g.deaf.Load() > 0 {
+			continue
+		}
 		select {
 		case g.knocked <- netip.AddrPortFrom(from.Addr().Unmap(), from.Port()):
 		default:
