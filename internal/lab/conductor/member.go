@@ -99,7 +99,7 @@ func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own neti
 	if err != nil {
 		return err
 	}
-	attempt, cancel := backoff.Limit(ctx)
+	attempt, cancel := backoff.Limit(ctx, endpoint.Grace())
 	defer cancel()
 	conn, err := endpoint.Dial(attempt, addr, m.Pin)
 	if err != nil {

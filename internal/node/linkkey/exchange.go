@@ -162,8 +162,8 @@ type connection struct {
 	ping   [pingSize]byte
 }
 
-func (c *connection) exchange() error {
-	if err := c.stream.SetDeadline(time.Now().Add(peer.Timeout)); err != nil {
+func (c *connection) exchange(grace time.Duration) error {
+	if err := c.stream.SetDeadline(time.Now().Add(peer.Timeout + grace)); err != nil {
 		return err
 	}
 	if _, err := c.stream.Write(c.ping[:]); err != nil {
@@ -178,7 +178,11 @@ func (d *dialer) keep(ctx context.Context, rekey time.Duration) {
 	var logged time.Time
 	var backoff peer.Backoff
 	for ctx.Err() == nil {
-		attempt, cancel := backoff.Limit(ctx)
+		grace := d.endpoint.Grace()
+		if d.out.Up() {
+			grace += peer.Timeout // the neighbour has just answered, so this is no search for it
+		}
+		attempt, cancel := backoff.Limit(ctx, grace)
 		c, err := d.connect(attempt)
 		cancel()
 		if old != nil {
@@ -219,7 +223,7 @@ func (d *dialer) hold(ctx context.Context, c *connection, expiry time.Time) (err
 			peer.Await(ctx, peer.Slot)
 		case <-time.After(time.Until(peer.Next(period))):
 		}
-		err = c.exchange()
+		err = c.exchange(d.endpoint.Grace())
 	}
 	return err
 }
@@ -241,7 +245,7 @@ func (d *dialer) connect(ctx context.Context) (*connection, error) {
 		c.stream, err = conn.OpenStream()
 	}
 	if err == nil {
-		err = c.exchange()
+		err = c.exchange(d.endpoint.Grace())
 	}
 	if err != nil {
 		peer.Hangup(conn)

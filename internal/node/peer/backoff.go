@@ -22,8 +22,8 @@ type Backoff struct{ failures int }
 func (b *Backoff) Reset() { b.failures = 0 }
 
 // Limit returns a context for one attempt.
-func (b *Backoff) Limit(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(ctx, min(firstDial+time.Duration(b.failures)*firstDial/4, longestDial))
+func (b *Backoff) Limit(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(ctx, grace+min(firstDial+time.Duration(b.failures)*firstDial/4, longestDial))
 }
 
 // Wait pauses after a failure, and reports whether ctx is still live.

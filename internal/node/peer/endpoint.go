@@ -124,7 +124,7 @@ func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
 				return nil
 			},
 		}, &quic.Config{
-			HandshakeIdleTimeout: Timeout,
+			HandshakeIdleTimeout: Timeout + mostGrace, // a dialer sets its own limit
 			MaxIdleTimeout:       Ping + 5*Timeout,
 			// Updates of the windows, which QUIC packs as its goroutines happen to run, are then rare.
 			InitialStreamReceiveWindow: window, MaxStreamReceiveWindow: window, InitialConnectionReceiveWindow: window, MaxConnectionReceiveWindow: window,

@@ -53,7 +53,8 @@ type gate struct {
 	forwarded chan struct{}
 	knocked   chan netip.AddrPort
 	// deaf counts those who want knocks dropped, which then wake no further goroutine.
-	deaf atomic.Int32
+	deaf   atomic.Int32
+	strain strain
 }
 
 type datagrams interface {
@@ -151,6 +152,7 @@ func (g *gate) forward(ctx context.Context) {
 			g.out.Sleep(time.Until(slot) + times[i])
 			_, _ = g.socket.WriteToUDPAddrPort(p.data, p.to) // to QUIC, a refusal is one more loss
 		}
+		g.strain.note(time.Since(slot) - times[due-1])
 		waiting = slices.Delete(waiting, 0, due)
 	}
 }
