@@ -17,11 +17,12 @@ import (
 )
 
 // What a node costs beyond the calibration, in seconds of CPU, on a host whose cipher takes referenceCipher.
+// They are fitted to the runs in docs/performance.md.
 const (
 	referenceCipher = 0.8e-6
-	idleCost        = 0.0025 // a second
-	wakeCost        = 30e-6  // to wake, drain and spin for one send
-	parkCost        = 150e-6 // more, after a gap of over parkAfter seconds
+	idleCost        = 0.002 // a second
+	wakeCost        = 45e-6 // to wake, drain and spin for one send
+	parkCost        = 75e-6 // more, after a gap of over parkAfter seconds
 	parkAfter       = 0.008
 	// cold is what a copy costs between processes, over its cost within one.
 	cold = 1.8
