@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"runtime"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
 )
@@ -72,7 +73,8 @@ func Main[T any](name, description string, grammar *T) int {
 
 // untilSignal also keeps a reader or a terminal that goes away from ending the program,
 // which still has results to save. A second Ctrl-C does end it at once. A second hangup
-// does not, since both the terminal and the shell send one.
+// does not, since both the terminal and the shell send one. Nor does a signal that comes
+// with the first: timeout sends each to the program, and then to its group.
 func untilSignal() (context.Context, context.CancelFunc) {
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ctx := context.Background()
@@ -87,7 +89,8 @@ func untilSignal() (context.Context, context.CancelFunc) {
 		ctx = hungUp
 	}
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
+	const together = 200 * time.Millisecond
+	context.AfterFunc(ctx, func() { time.AfterFunc(together, stop) })
 	return ctx, stop
 }
 

@@ -66,6 +66,17 @@ func TestAHangupEndsARunUnlessUnderNohup(t *testing.T) {
 	}
 }
 
+func TestASignalThatComesTwiceKeepsTheResults(t *testing.T) {
+	run := harness.StartRun(t, single, "--forever")
+	time.Sleep(time.Second)
+	for range 2 { // as from timeout
+		run.Signal(syscall.SIGTERM)
+		time.Sleep(5 * time.Millisecond)
+	}
+	run.Succeed()
+	checkReport(t, run.Dir)
+}
+
 func TestSlowACrashedRelayIsRestarted(t *testing.T) {
 	for net, need := range map[string]string{"loopback": "sh (dash)", "docker": "docker"} {
 		t.Run(net, func(t *testing.T) {
