@@ -54,11 +54,15 @@ func BenchmarkIdle(b *testing.B) {
 	})
 }
 
-// BenchmarkCrowd measures what slow nodes cost: those of a backbone, and of a mesh of 400.
+// BenchmarkCrowd measures what slow nodes cost: those of a backbone, and of larger meshes.
 func BenchmarkCrowd(b *testing.B) {
+	mesh := func(nodes int) string {
+		return strings.Replace(networks.Mesh(nodes, 20, "400ms", "cover: all", "covert: all"), "pairs: 1", "pairs: 1, sample: 2000", 1)
+	}
 	for name, network := range map[string]string{
 		"backbone": backbone(b, 197, 20, "400ms", "1"),
-		"mesh":     strings.Replace(networks.Mesh(400, 20, "400ms", "cover: all", "covert: all"), "pairs: 1", "pairs: 1, sample: 2000", 1),
+		"mesh300":  mesh(300),
+		"mesh400":  mesh(400),
 	} {
 		b.Run(name, func(b *testing.B) {
 			eachRelease(b, func(b *testing.B, release []string) {
