@@ -124,7 +124,7 @@ func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
 				return nil
 			},
 		}, &quic.Config{
-			HandshakeIdleTimeout: Timeout + mostGrace, // a dialer sets its own limit
+			HandshakeIdleTimeout: Timeout + e.Grace(),
 			MaxIdleTimeout:       Ping + 5*Timeout,
 			// Updates of the windows, which QUIC packs as its goroutines happen to run, are then rare.
 			InitialStreamReceiveWindow: window, MaxStreamReceiveWindow: window, InitialConnectionReceiveWindow: window, MaxConnectionReceiveWindow: window,
@@ -152,7 +152,12 @@ func (e *Endpoint) Dial(ctx context.Context, addr netip.AddrPort, pin Pin) (*qui
 // Serve handles each connection from the holder of one of pins in a goroutine of
 // its own. It returns once ctx is done and all of them have.
 func (e *Endpoint) Serve(ctx context.Context, pins []Pin, handle func(*quic.Conn, Pin)) error {
-	listener, err := e.transport.Listen(e.configs(pins...))
+	tlsConfig, config := e.configs(pins...)
+	config.GetConfigForClient = func(*quic.ClientInfo) (*quic.Config, error) {
+		_, now := e.configs() // with the present grace
+		return now, nil
+	}
+	listener, err := e.transport.Listen(tlsConfig, config)
 	if err != nil {
 		return err
 	}
