@@ -108,30 +108,35 @@ func (e *Endpoint) IgnoreKnocks() (heed func()) {
 // Refused returns the number of handshakes refused for an unknown identity.
 func (e *Endpoint) Refused() uint64 { return e.refused.Load() }
 
-func (e *Endpoint) configs(pins ...Pin) (*tls.Config, *quic.Config) {
+func (e *Endpoint) tlsConfig(pins ...Pin) *tls.Config {
 	return &tls.Config{
-			MinVersion:             tls.VersionTLS13,
-			NextProtos:             e.protocols,
-			Certificates:           []tls.Certificate{e.certificate},
-			ClientAuth:             tls.RequireAnyClientCert,
-			SessionTicketsDisabled: true, // every connection makes a full, fresh key exchange
-			InsecureSkipVerify:     true, // there is no authority: the pin is the check
-			VerifyConnection: func(state tls.ConnectionState) error {
-				if pin, ok := pinOf(&state); !ok || !slices.Contains(pins, pin) {
-					e.refused.Add(1)
-					return ErrUnknown
-				}
-				return nil
-			},
-		}, &quic.Config{
-			HandshakeIdleTimeout: Timeout + e.Grace(),
-			MaxIdleTimeout:       Ping + 5*Timeout,
-			// Updates of the windows, which QUIC packs as its goroutines happen to run, are then rare.
-			InitialStreamReceiveWindow: window, MaxStreamReceiveWindow: window, InitialConnectionReceiveWindow: window, MaxConnectionReceiveWindow: window,
-			MaxIncomingStreams:      8,
-			MaxIncomingUniStreams:   -1,
-			DisablePathMTUDiscovery: true,
-		}
+		MinVersion:             tls.VersionTLS13,
+		NextProtos:             e.protocols,
+		Certificates:           []tls.Certificate{e.certificate},
+		ClientAuth:             tls.RequireAnyClientCert,
+		SessionTicketsDisabled: true, // every connection makes a full, fresh key exchange
+		InsecureSkipVerify:     true, // there is no authority: the pin is the check
+		VerifyConnection: func(state tls.ConnectionState) error {
+			if pin, ok := pinOf(&state); !ok || !slices.Contains(pins, pin) {
+				e.refused.Add(1)
+				return ErrUnknown
+			}
+			return nil
+		},
+	}
+}
+
+// quicConfig holds the present grace, so each connection gets its own.
+func (e *Endpoint) quicConfig() *quic.Config {
+	return &quic.Config{
+		HandshakeIdleTimeout: Timeout + e.Grace(),
+		MaxIdleTimeout:       Ping + 5*Timeout,
+		// Updates of the windows, which QUIC packs as its goroutines happen to run, are then rare.
+		InitialStreamReceiveWindow: window, MaxStreamReceiveWindow: window, InitialConnectionReceiveWindow: window, MaxConnectionReceiveWindow: window,
+		MaxIncomingStreams:      8,
+		MaxIncomingUniStreams:   -1,
+		DisablePathMTUDiscovery: true,
+	}
 }
 
 func pinOf(state *tls.ConnectionState) (Pin, bool) {
@@ -145,19 +150,15 @@ func pinOf(state *tls.ConnectionState) (Pin, bool) {
 
 // Dial connects to the holder of pin.
 func (e *Endpoint) Dial(ctx context.Context, addr netip.AddrPort, pin Pin) (*quic.Conn, error) {
-	tlsConfig, config := e.configs(pin)
-	return e.transport.Dial(ctx, net.UDPAddrFromAddrPort(addr), tlsConfig, config)
+	return e.transport.Dial(ctx, net.UDPAddrFromAddrPort(addr), e.tlsConfig(pin), e.quicConfig())
 }
 
 // Serve handles each connection from the holder of one of pins in a goroutine of
 // its own. It returns once ctx is done and all of them have.
 func (e *Endpoint) Serve(ctx context.Context, pins []Pin, handle func(*quic.Conn, Pin)) error {
-	tlsConfig, config := e.configs(pins...)
-	config.GetConfigForClient = func(*quic.ClientInfo) (*quic.Config, error) {
-		_, now := e.configs() // with the present grace
-		return now, nil
-	}
-	listener, err := e.transport.Listen(tlsConfig, config)
+	config := e.quicConfig()
+	config.GetConfigForClient = func(*quic.ClientInfo) (*quic.Config, error) { return e.quicConfig(), nil }
+	listener, err := e.transport.Listen(e.tlsConfig(pins...), config)
 	if err != nil {
 		return err
 	}
