@@ -77,15 +77,26 @@ func carried(b *testing.B, from, to *namespaces.Namespace, entry, exit netip.Add
 func BenchmarkTunnel(b *testing.B) {
 	harness.Need(b, "root", "wireguard-go (wireguard-go)", "wg (wireguard-tools)", "ip (iproute2)")
 	ends, far := wireguard(b), netip.MustParseAddrPort("10.99.0.2:9000")
-	var peer, ours float64
+	var peer float64
 	for _, rate := range []float64{20e3, 30e3, 40e3, 50e3, 70e3, 100e3} {
 		got := carried(b, &ends[0], &ends[1], far, far, rate)
 		fmt.Printf("wireguard-go carries %.0f of %.0f\n", got, rate)
 		peer = max(peer, got)
 	}
+	fmt.Print(harness.Do(b, "wireguard-go", "--version")[:30], "\n")
+	eachRelease(b, func(b *testing.B, release []string) {
+		ours := tunnelled(b, release)
+		b.ReportMetric(ours, "tunnel/s")
+		b.ReportMetric(peer, "wireguard/s")
+		b.ReportMetric(ours/peer, "ratio")
+	})
+}
+
+// tunnelled returns the most datagrams a second that a tunnel carries with a clean verdict.
+func tunnelled(b *testing.B, release []string) (ours float64) {
 	for _, rate := range []float64{30e3, 40e3, 50e3, 60e3} {
 		listen, deliver := harness.FreeAddress(b), harness.FreeAddress(b)
-		run := harness.StartRun(b, harness.Tunnel(listen, deliver, []string{"B"}, fmt.Sprint("rate: ", 1.25*rate), "deadline: 10ms", "tick: 1ms", "covert: [B]"), "--duration=6s")
+		run := harness.StartRunIn(b, release, harness.Tunnel(listen, deliver, []string{"B"}, fmt.Sprint("rate: ", 1.25*rate), "deadline: 10ms", "tick: 1ms", "covert: [B]"), "--duration=6s")
 		got := carried(b, nil, nil, listen, deliver, rate)
 		s := run.Finish()
 		if s.Verdict.Result == summary.Leak {
@@ -95,10 +106,7 @@ func BenchmarkTunnel(b *testing.B) {
 			ours = max(ours, got)
 		}
 	}
-	fmt.Print(harness.Do(b, "wireguard-go", "--version")[:30], "\n")
-	b.ReportMetric(ours, "tunnel/s")
-	b.ReportMetric(peer, "wireguard/s")
-	b.ReportMetric(ours/peer, "ratio")
+	return ours
 }
 
 // wireguard joins two namespaces, as 10.99.0.1 and 10.99.0.2.
