@@ -10,6 +10,7 @@
 //   - parallel: spreads work over the cores
 //   - theory: the closed forms
 //   - repair: a flow's erasure code
+//   - refusal: a request that cannot be met, and the nearest that can
 //
 // It does no I/O, and imports no other area.
 package model

@@ -45,30 +45,45 @@ type Common struct {
 	Version kong.VersionFlag `help:"Print the version and exit."`
 }
 
+// A Refuser is a grammar that has more to say of bad usage or input than the line on standard error.
+type Refuser interface {
+	Refused(arguments []string, cause error)
+}
+
 // Main parses the arguments into grammar, calls the chosen command's Run method
 // with a context that ends at SIGINT, SIGTERM or SIGHUP, and returns the exit status.
 func Main[T any](name, description string, grammar *T) int {
 	crashBySignal()
+	arguments := os.Args[1:]
+	err := run(name, description, grammar, arguments)
+	if err == nil {
+		return 0
+	}
+	if errors.Is(err, syscall.EPIPE) && !errors.As(err, new(*net.OpError)) {
+		return brokenPipe
+	}
+	fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)
+	if !errors.As(err, new(inputError)) {
+		return Failed
+	}
+	refuser, ok := any(grammar).(Refuser)
+	if ok {
+		refuser.Refused(arguments, err)
+	}
+	return BadUsage
+}
+
+func run[T any](name, description string, grammar *T, arguments []string) error {
 	parser := kong.Must(grammar, kong.Name(name), kong.Description(description), kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.Vars{"version": fmt.Sprintf("%s %s %s/%s", name, Version, runtime.GOOS, runtime.GOARCH)})
-	command, err := parser.Parse(os.Args[1:])
+	command, err := parser.Parse(arguments)
 	if err != nil {
-		fmt.Fprintf(os.Stderr, "%s: %v; see %s --help\n", name, err, name)
-		return BadUsage
+		return BadInput(fmt.Errorf("%w; see %s --help", err, name))
 	}
 	ctx, stop := untilSignal()
 	defer stop()
 	command.BindTo(ctx, (*context.Context)(nil))
-	if err = command.Run(); err == nil {
-		return 0
-	} else if errors.Is(err, syscall.EPIPE) && !errors.As(err, new(*net.OpError)) {
-		return brokenPipe
-	}
-	fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)
-	if errors.As(err, new(inputError)) {
-		return BadUsage
-	}
-	return Failed
+	return command.Run()
 }
 
 // untilSignal also keeps a reader or a terminal that goes away from ending the program,

@@ -17,7 +17,7 @@ import (
 // Plan is veilhop plan.
 type Plan struct {
 	NetworkFile
-	JSON bool `name:"json" help:"Print JSON instead of tables."`
+	JSONFlag
 	FullFlag
 	Out string `placeholder:"DIR" help:"Draw the network, R(α), the price of α, and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
 }
