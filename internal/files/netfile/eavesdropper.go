@@ -18,7 +18,7 @@ func (p *parser) parseEavesdropper(top fields) {
 		seed = p.whole(f["seed"], "seed", 0, math.MaxInt32)
 	}
 	e := &n.Eavesdropper
-	if f["corrupt"] != nil && !is(f["corrupt"], "none") {
+	if f["corrupt"] != nil {
 		e.Corrupt = p.some(f["corrupt"], "corrupt", rand.NewPCG(uint64(seed), 1))
 	}
 	if f["hears"] != nil && !is(f["hears"], "all") {
@@ -28,7 +28,7 @@ func (p *parser) parseEavesdropper(top fields) {
 		}
 		e.Unheard = n.Transmitters().Without(heard)
 	}
-	if f["marks"] != nil && !is(f["marks"], "off") {
+	if f["marks"] != nil && !isOff(f["marks"]) {
 		p.parseMarks(f["marks"])
 	}
 }
@@ -61,9 +61,14 @@ func (p *parser) parseMarks(n *yaml.Node) {
 // some reads a list of nodes, or a number of them. With one seed, a larger number adds nodes to a smaller
 // one. A stored file names them only so, so this uses nothing but PCG's raw output.
 func (p *parser) some(n *yaml.Node, what string, source *rand.PCG) (chosen topology.Set) {
+	if isOff(n) {
+		return chosen
+	}
 	if n.Kind == yaml.SequenceNode {
 		return topology.SetOf(p.distinctNodes(n, what)...)
-	} else if _, err := strconv.Atoi(n.Value); err != nil {
+	}
+	_, err := strconv.ParseFloat(n.Value, 64)
+	if err != nil {
 		p.fail(n, "%s must be a list such as [A, B], or a number of nodes", what)
 	}
 	nodes := len(p.network.Nodes)

@@ -109,7 +109,7 @@ func (p *parser) parse(root *yaml.Node) {
 // checkVersion comes first, so that a newer file is not blamed for its keys.
 func (p *parser) checkVersion(root *yaml.Node) {
 	for _, e := range p.entries(root) {
-		if e.key.Value == "version" && p.scalar(e.value, "version") != strconv.Itoa(Version) {
+		if e.key.Value == "version" && !isUnset(e.value) && !isNumber(e.value, Version) {
 			p.fail(e.value, "version %q is not known; this release reads version %d", e.value.Value, Version)
 		}
 	}

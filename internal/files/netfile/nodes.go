@@ -76,10 +76,8 @@ func (p *parser) parseSettings(node *topology.Node, f fields) {
 	if f["schedule"] != nil {
 		node.Schedule = p.schedule(f["schedule"])
 	}
-	if tick := f["tick"]; tick != nil {
-		if node.Tick = 0; !is(tick, "off") && !is(tick, "0") {
-			node.Tick = p.durationIn(tick, "tick", 100*time.Microsecond, time.Second)
-		}
+	if f["tick"] != nil {
+		node.Tick = p.tick(f["tick"])
 	}
 	if f["mix"] != nil {
 		node.Mix = p.mix(f["mix"])
@@ -111,16 +109,30 @@ func (p *parser) schedule(n *yaml.Node) schedule.Kind {
 }
 
 func (p *parser) mix(n *yaml.Node) (mix match.Mix) {
-	if is(n, "off") {
+	if isOff(n) {
 		return mix
-	} else if n.Kind != yaml.MappingNode || len(n.Content) != 2 {
+	}
+	var f fields
+	if n.Kind == yaml.MappingNode {
+		f = p.fields(n, "exponential", "batch")
+	}
+	switch {
+	case len(f) != 1:
 		p.fail(n, "mix must be off, {exponential: 2ms} or {batch: 4ms}")
-	} else if f := p.fields(n, "exponential", "batch"); f["batch"] != nil {
+	case f["batch"] != nil:
 		mix.Batch = p.duration(f["batch"], "batch")
-	} else if f["exponential"] != nil {
+	case f["exponential"] != nil:
 		mix.Exponential = p.duration(f["exponential"], "exponential")
 	}
 	return mix
+}
+
+func (p *parser) tick(n *yaml.Node) time.Duration {
+	length, err := ParseDuration(n.Value)
+	if isOff(n) || err == nil && length == 0 {
+		return 0
+	}
+	return p.durationIn(n, "tick", 100*time.Microsecond, time.Second)
 }
 
 func (p *parser) position(n *yaml.Node) *[2]float64 {

@@ -1,6 +1,7 @@
 package netfile
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -15,6 +16,15 @@ type Override struct {
 	// Value is YAML.
 	Value string
 }
+
+// ErrBadOverride matches the errors of With that are faults of the overrides, whatever the network.
+var ErrBadOverride = errors.New("bad override")
+
+type overrideError string
+
+func (e overrideError) Error() string { return string(e) }
+
+func (overrideError) Is(target error) bool { return target == ErrBadOverride }
 
 // rivals are the keys that cannot stand beside a key.
 var rivals = map[string][]string{
@@ -35,13 +45,13 @@ func (f *File) With(name string, overrides []Override) (*File, error) {
 	for i, o := range overrides {
 		var value yaml.Node
 		if err := yaml.Unmarshal([]byte(o.Value), &value); err != nil || len(value.Content) == 0 {
-			return nil, fmt.Errorf("the value %q of %s is not valid YAML", o.Value, o.Key)
+			return nil, overrideError(fmt.Sprintf("the value %q of %s is not valid YAML", o.Value, o.Key))
 		}
 		values[i] = value.Content[0]
 		set(root, f.path(o.Key), clone(values[i]))
 		for k, earlier := range overrides[:i] {
 			if !holds(find(root, f.path(earlier.Key)...), values[k]) {
-				return nil, fmt.Errorf("%s overrides %s, whose value would then have no effect; set only one of them, or make each combination a --variant", o.Key, earlier.Key)
+				return nil, overrideError(fmt.Sprintf("%s overrides %s, whose value would then have no effect; set only one of them, or make each combination a --variant", o.Key, earlier.Key))
 			}
 		}
 	}
@@ -67,6 +77,12 @@ func find(n *yaml.Node, path ...string) *yaml.Node {
 		}
 	}
 	return nil
+}
+
+// isSet reports whether there is a value at a path, other than null.
+func isSet(n *yaml.Node, path ...string) bool {
+	value := find(n, path...)
+	return value != nil && !isUnset(value)
 }
 
 // holds reports whether n is the value, or a mapping with more keys than it.
@@ -118,7 +134,8 @@ func set(n *yaml.Node, path []string, value *yaml.Node) {
 		if pair[0].Value == path[0] {
 			child = pair[1]
 		}
-		if !slices.Contains(rivals[path[0]], pair[0].Value) {
+		displaced := slices.Contains(rivals[path[0]], pair[0].Value) && !isUnset(value) && !isUnset(pair[1])
+		if !displaced {
 			kept = append(kept, pair...)
 		}
 	}

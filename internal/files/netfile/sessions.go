@@ -191,7 +191,10 @@ func (p *parser) repairOf(flow *topology.Flow, file, own *yaml.Node) topology.Re
 			continue
 		}
 		if n.Kind != yaml.MappingNode {
-			on = p.choice(n, "fec", "on", "off") == "on"
+			on = isOn(n)
+			if !on && !isOff(n) {
+				p.fail(n, "fec is %q; it must be on, off, or a wish such as {residual_loss: 0.001}", n.Value)
+			}
 			continue
 		}
 		on = true

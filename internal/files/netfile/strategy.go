@@ -23,6 +23,7 @@ func (p *parser) parseStrategy(top fields) {
 		n.Strategy = topology.Randomized
 	case covert == nil:
 		p.warnings = append(p.warnings, p.file+" has neither covert nor anonymity, so every relay is visible; write covert: [] if you mean that")
+	case isOff(covert):
 	case is(covert, "all"):
 		n.Covert = n.Relays()
 	default:
@@ -39,7 +40,7 @@ func (p *parser) parseStrategy(top fields) {
 func (p *parser) parseCover(top fields) {
 	n, cover := p.network, top["cover"]
 	switch {
-	case cover == nil || is(cover, "none"):
+	case cover == nil || isOff(cover):
 	case is(cover, "all") || is(cover, "auto"):
 		n.Cover, n.AutoCover = n.Transmitters().Without(n.Eavesdropper.Unheard), is(cover, "auto")
 	case cover.Kind != yaml.SequenceNode:
@@ -71,12 +72,12 @@ func (p *parser) parseObjective(top fields) {
 }
 
 func (p *parser) parseStay(top fields) {
+	p.network.KeepCovert = p.flag(top["keep_covert"], "keep_covert")
 	if top["stay"] != nil {
 		p.network.Stay = p.number(top["stay"], "stay", 0, 0.999)
-	} else if top["keep_covert"] != nil {
+	} else if p.network.KeepCovert {
 		p.fail(top["keep_covert"], "keep_covert applies while a session stays; add, for example, stay: 0.9")
 	}
-	p.network.KeepCovert = p.flag(top["keep_covert"], "keep_covert")
 }
 
 func (p *parser) parsePrice(top fields) {

@@ -33,7 +33,7 @@ func (f *File) unaffected(root *yaml.Node, path []string, value *yaml.Node) (lin
 		say(key, "relay", own, all)
 	case "link":
 		for _, setting := range []string{"delay", "jitter", "loss"} {
-			if len(path) > 1 && path[1] == setting || len(path) == 1 && find(value, setting) != nil {
+			if len(path) > 1 && path[1] == setting || len(path) == 1 && isSet(value, setting) {
 				own, all := linksWith(root, setting)
 				say("link."+setting, "link", own, all)
 			}
@@ -49,7 +49,7 @@ func (f *File) unaffected(root *yaml.Node, path []string, value *yaml.Node) (lin
 func (f *File) nodesWith(root *yaml.Node, key string, among topology.Set) (own []string, all int) {
 	names := f.Names(among.Members())
 	for _, name := range names {
-		if slices.ContainsFunc(append([]string{key}, rivals[key]...), func(key string) bool { return find(root, "nodes", name, key) != nil }) {
+		if slices.ContainsFunc(append([]string{key}, rivals[key]...), func(key string) bool { return isSet(root, "nodes", name, key) }) {
 			own = append(own, name)
 		}
 	}
@@ -59,7 +59,7 @@ func (f *File) nodesWith(root *yaml.Node, key string, among topology.Set) (own [
 func linksWith(root *yaml.Node, key string) (own []string, all int) {
 	for pair := range slices.Chunk(find(root, "links").Content, 2) {
 		for _, item := range pair[1].Content {
-			if all++; find(item, key) != nil {
+			if all++; isSet(item, key) {
 				own = append(own, pair[0].Value+" → "+find(item, "to").Value)
 			}
 		}
@@ -68,5 +68,5 @@ func linksWith(root *yaml.Node, key string) (own []string, all int) {
 }
 
 func mentions(n *yaml.Node, key string) bool {
-	return find(n, key) != nil || slices.ContainsFunc(n.Content, func(child *yaml.Node) bool { return mentions(child, key) })
+	return isSet(n, key) || slices.ContainsFunc(n.Content, func(child *yaml.Node) bool { return mentions(child, key) })
 }

@@ -1,6 +1,7 @@
 package netfile
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -21,6 +22,9 @@ const (
 
 const nullTag = "!!null"
 
+// ErrUnknownKey is in the error for a key that no network file has at that place.
+var ErrUnknownKey = errors.New("unknown key")
+
 // A parser keeps the first error. After one, its methods return harmless values,
 // so callers check only before they rely on a result.
 type parser struct {
@@ -32,7 +36,7 @@ type parser struct {
 
 func (p *parser) fail(at *yaml.Node, format string, args ...any) {
 	if p.err == nil {
-		p.err = fmt.Errorf("%s:%d: %s", p.file, at.Line, fmt.Sprintf(format, args...))
+		p.err = fmt.Errorf("%s:%d: %w", p.file, at.Line, fmt.Errorf(format, args...))
 	}
 }
 
@@ -81,16 +85,18 @@ func (p *parser) entries(n *yaml.Node) []entry {
 	return entries
 }
 
-// fields are a mapping's values by key. An absent key gives nil.
+// fields are a mapping's values by key. A key that is absent or null gives nil.
 type fields map[string]*yaml.Node
 
 func (p *parser) fields(n *yaml.Node, known ...string) fields {
 	f := fields{}
 	for _, e := range p.entries(n) {
 		if !slices.Contains(known, e.key.Value) {
-			p.fail(e.key, "unknown key %q; the keys here are: %s", e.key.Value, strings.Join(known, ", "))
+			p.fail(e.key, "%w %q; the keys here are: %s", ErrUnknownKey, e.key.Value, strings.Join(known, ", "))
 		}
-		f[e.key.Value] = e.value
+		if !isUnset(e.value) {
+			f[e.key.Value] = e.value
+		}
 	}
 	return f
 }
@@ -141,11 +147,13 @@ func (p *parser) whole(n *yaml.Node, what string, low, high int) int {
 
 // flag is false if it is absent.
 func (p *parser) flag(n *yaml.Node, what string) bool {
-	var on bool
-	if n != nil && (n.Tag == nullTag || n.Decode(&on) != nil) {
+	if n == nil {
+		return false
+	}
+	if !isOn(n) && !isOff(n) {
 		p.fail(n, "%s is %q; it must be true or false", what, n.Value)
 	}
-	return on
+	return isOn(n)
 }
 
 // is reports whether n is the given word.
@@ -164,17 +172,22 @@ func (p *parser) duration(n *yaml.Node, what string) time.Duration {
 }
 
 func (p *parser) durationIn(n *yaml.Node, what string, shortest, longest time.Duration) time.Duration {
-	words := strings.Fields(p.scalar(n, what))
-	value := n.Value
-	if len(words) == 2 && !strings.ContainsAny(words[1], "0123456789") {
-		value = words[0] + words[1] // "4 ms"
+	inRange := func(text string) (time.Duration, bool) {
+		d, err := ParseDuration(text)
+		return d, err == nil && d >= shortest && d <= longest
 	}
-	d, err := time.ParseDuration(value)
-	if _, notBare := strconv.ParseUint(strings.Replace(value, ".", "", 1), 10, 64); notBare == nil && value != "0" {
-		p.fail(n, "%s %s has no unit; write, for example, %sms", what, value, value)
-	} else if err != nil || d < shortest || d > longest {
-		p.fail(n, "%s is %q; it must be a duration from %v to %gs, such as 4ms", what, n.Value, shortest, longest.Seconds())
+	d, ok := inRange(p.scalar(n, what))
+	if ok {
+		return d
 	}
+	for _, unit := range []string{"ms", "s"} {
+		_, notNumber := strconv.ParseFloat(n.Value, 64)
+		_, fits := inRange(n.Value + unit)
+		if notNumber == nil && fits {
+			p.fail(n, "%s %s has no unit; write, for example, %s%s", what, n.Value, n.Value, unit)
+		}
+	}
+	p.fail(n, "%s is %q; it must be a duration from %v to %gs, such as 4ms", what, n.Value, shortest, longest.Seconds())
 	return d
 }
 
