@@ -2,22 +2,19 @@ package wire
 
 import (
 	"crypto/cipher"
-	"crypto/rand"
 	"encoding/binary"
 )
 
 // A FlowSealer seals payloads end to end.
 type FlowSealer struct {
-	aead  cipher.AEAD
-	nonce [nonceSize]byte
+	aead   cipher.AEAD
+	nonces nonceSource
 }
 
-// NewFlowSealer returns a sealer whose nonces count up from a random value, so a
-// restarted source may use its flow's key again.
+// NewFlowSealer returns a sealer. Without the key, its bodies cannot be told from random
+// bytes, nor put in order. A restarted source may use its flow's key again.
 func NewFlowSealer(key Key) *FlowSealer {
-	s := &FlowSealer{aead: newAEAD(key)}
-	rand.Read(s.nonce[:])
-	return s
+	return &FlowSealer{aead: newAEAD(key), nonces: newNonceSource(key)}
 }
 
 // Seal pads and seals a payload. It returns ErrSize for one above MaxPayload.
@@ -29,17 +26,20 @@ func (s *FlowSealer) SealStamped(body *Body, payload []byte, stamp uint64) error
 	if len(payload) > MaxPayload {
 		return ErrSize
 	}
-	count := s.nonce[nonceSize-counterSize:]
-	binary.BigEndian.PutUint64(count, binary.BigEndian.Uint64(count)+1)
-	copy(body[:], s.nonce[:])
+	s.nonces.next(body[:nonceSize])
+	s.seal(body, payload, stamp)
+	return nil
+}
+
+// seal uses the nonce that the body starts with.
+func (s *FlowSealer) seal(body *Body, payload []byte, stamp uint64) {
 	plain := body[nonceSize : BodySize-tagSize]
 	binary.BigEndian.PutUint16(plain, uint16(len(payload)))
 	clear(plain[lengthSize+copy(plain[lengthSize:], payload):])
 	if len(payload) <= MaxPayload-stampSize {
 		binary.BigEndian.PutUint64(plain[len(plain)-stampSize:], stamp)
 	}
-	s.aead.Seal(plain[:0], s.nonce[:], plain, nil)
-	return nil
+	s.aead.Seal(plain[:0], body[:nonceSize], plain, nil)
 }
 
 // A FlowOpener opens what a FlowSealer sealed. It does not detect duplicates.

@@ -44,10 +44,9 @@ func TestVectors(t *testing.T) {
 	for _, v := range vectors(t) {
 		var body Body
 		var cell Cell
-		flow := NewFlowSealer(Key(v.FlowKey))
-		copy(flow.nonce[:], v.Body)
-		flow.nonce[nonceSize-1]--
-		err := errors.Join(flow.Seal(&body, v.Payload), NewLinkSealer(Key(v.LinkKey)).Seal(&cell, v.Counter, v.Header, &body))
+		copy(body[:nonceSize], v.Body)
+		NewFlowSealer(Key(v.FlowKey)).seal(&body, v.Payload, 0)
+		err := NewLinkSealer(Key(v.LinkKey)).Seal(&cell, v.Counter, v.Header, &body)
 		if err != nil || !bytes.Equal(cell[:], v.Cell) {
 			t.Errorf("%s: sealed differently: %v", v.Name, err)
 		}
