@@ -54,18 +54,12 @@ func (n *Node) fill(at time.Duration) {
 	l, epochs := &s.lanes[n.lane], s.schedules[n.lane]
 	d := departure{epoch: epochs.Epoch(), expiry: schedule.Never}
 	epochs.Advance()
-	// Without a tick's budget to hide in, every cell takes the work of a source's.
-	pad := func() {
-		if s.Tick == 0 {
-			_ = n.filler.Seal(&n.body, syntheticPayload[:])
-		}
-	}
 	e := n.pickSource(l)
 	if e == nil || l.ownShare == 0 || n.Chance.Float64() >= l.ownShare {
 		if next, ok := l.queue.Next(at + sendMargin(l.queue.Deadline())); ok {
 			d.kind, d.next = tally.Relayed, next.Cell.route.next
 			d.arrival, d.expiry = next.Arrival, next.Arrival+l.queue.Deadline()
-			pad()
+			n.makeFiller()
 			n.stage(d, &next.Cell.body)
 			n.pool.put(next.Cell)
 			return
@@ -74,7 +68,7 @@ func (n *Node) fill(at time.Duration) {
 	// Sealing fails only for an oversized payload, which neither source can hold.
 	if e == nil {
 		d.kind, d.next = tally.Dummies, l.dummies[schedule.Draw(l.shares, n.Chance)]
-		pad()
+		n.makeFiller()
 	} else {
 		d.kind, d.next = tally.Originated, e.next
 		sent := max(at-s.start, 1) // a stamp of zero is none
@@ -89,19 +83,32 @@ func (n *Node) fill(at time.Duration) {
 	n.stage(d, &n.body)
 }
 
-// pickSource draws one of the lane's flows that have data, or returns nil.
-// Drawing, unlike taking turns, leaves each flow of a Poisson lane Poisson.
-func (n *Node) pickSource(l *lane) *end {
-	if len(l.sources) == 0 {
-		return nil
+// makeFiller puts a dummy's body in place of the latest one, which may be data that the
+// dummy's recipient must not see. Without a tick's budget to hide in, that takes the
+// work of a source's cell.
+func (n *Node) makeFiller() {
+	if n.current.Tick > 0 {
+		clear(n.body[:])
+		return
 	}
-	first := n.Chance.IntN(len(l.sources))
-	for i := range l.sources {
-		if e := l.sources[(first+i)%len(l.sources)]; e.ring == nil || e.ring.Len() > 0 {
-			return e
+	_ = n.filler.Seal(&n.body, syntheticPayload[:]) // which fits
+}
+
+// pickSource draws one of the lane's flows that have data, each as likely, or returns nil.
+// Drawing, unlike taking turns, leaves each flow of a Poisson lane Poisson. It is reservoir
+// sampling, since a ring can fill between two passes.
+func (n *Node) pickSource(l *lane) (picked *end) {
+	busy := 0
+	for _, e := range l.sources {
+		if e.ring != nil && e.ring.Len() == 0 {
+			continue
+		}
+		busy++
+		if busy == 1 || n.Chance.IntN(busy) == 0 {
+			picked = e
 		}
 	}
-	return nil
+	return picked
 }
 
 func (n *Node) cell(i int) *wire.Cell { return (*wire.Cell)(n.cells[i*wire.CellSize:]) }
@@ -162,6 +169,7 @@ func (n *Node) Send(now time.Duration) {
 		if d := &n.outgoing[i]; now > d.expiry {
 			n.counts.Count(tally.DeadlineDrops)
 			d.kind = tally.Dummies
+			clear(n.body[:])
 			n.seal(d.spare, n.cell(i), d, &n.body)
 		}
 	}
