@@ -1,6 +1,7 @@
 // Package files is the area of the files that users write.
 //
 //   - text: decoding, however an editor saved the file
+//   - table: rows, headers and numbers, however a tool or a person wrote them
 //   - netfile: the network file
 //   - graphfile: GraphML, GML, DOT and edge lists, turned into network files
 //

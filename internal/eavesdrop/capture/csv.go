@@ -10,52 +10,73 @@ import (
 	"strings"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/files/table"
 	"github.com/veilhop/veilhop/internal/files/text"
-)
-
-const (
-	// maxTitles bounds the rows above the header.
-	maxTitles = 8
 )
 
 var errNotCapture = errors.New("this is not pcap, pcapng, or CSV with the columns time and channel, nor an export from tshark or Wireshark")
 
 func (d *decoder) readCSV(r io.Reader) error {
-	reader := text.NewTable(r)
-	var layout *columns
-	for titles := 0; ; {
+	reader := table.NewReader(r, table.Unknown)
+	titles, err := reader.FindHeader(func(titles []string) bool { return header(titles) != nil })
+	layout := header(titles.Titles)
+	if errors.Is(err, table.ErrNoHeader) {
+		layout, err = d.readFirstRow(reader)
+	} else if err != nil && !errors.Is(err, io.ErrUnexpectedEOF) {
+		err = fmt.Errorf("%w: %w", errNotCapture, err)
+	}
+	if err != nil {
+		return err
+	}
+	for {
 		row, err := reader.Read()
-		switch {
-		case errors.Is(err, io.EOF) && layout == nil:
-			return errNotCapture
-		case errors.Is(err, io.EOF):
+		if errors.Is(err, io.EOF) {
 			return nil
-		case err != nil && layout == nil && !errors.Is(err, io.ErrUnexpectedEOF):
-			return fmt.Errorf("%w: %w", errNotCapture, err)
-		case err != nil:
+		}
+		if err != nil {
 			return err
 		}
-		if layout == nil {
-			if layout = header(row); layout != nil {
-				continue
-			}
-			_, timed := parseTime(row[0])
-			if timed && len(row) > 2 && strings.Join(row[1:], "") == "" {
-				continue // tshark's row for a packet that is not IP
-			}
-			if bare, err := guess(row); err != nil && timed {
-				return err
-			} else if err == nil && titles == 0 && d.readRow(row, bare) == nil {
-				layout = bare
-			} else if titles++; titles > maxTitles {
-				return errNotCapture
-			}
-		} else if err := d.readRow(row, layout); err != nil {
-			if reader.Unfinished() {
-				return io.ErrUnexpectedEOF // the last line is unfinished
-			}
-			return fmt.Errorf("line %d: %w", reader.Line(), err)
+		if titles.Repeats(row) {
+			continue
 		}
+		if titles.Titles != nil && layout[portField] < 0 { // tshark lists several addresses and ports with commas
+			err = titles.Check(row)
+		}
+		if err != nil {
+			return err
+		}
+		err = d.readRow(row.Fields, layout)
+		if err != nil && row.Unfinished {
+			return io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return fmt.Errorf("line %d: %w", row.Line, err)
+		}
+	}
+}
+
+// readFirstRow returns the columns of a file without a header.
+func (d *decoder) readFirstRow(reader *table.Reader) (*columns, error) {
+	for {
+		row, err := reader.Read()
+		if errors.Is(err, io.EOF) {
+			return nil, errNotCapture
+		}
+		if err != nil {
+			return nil, err
+		}
+		_, timed := parseTime(row.Fields[0])
+		if timed && len(row.Fields) > 2 && row.Width() == 1 {
+			continue // tshark's row for a packet that is not IP
+		}
+		layout, err := guess(row.Fields)
+		if err != nil && timed {
+			return nil, err
+		}
+		if err != nil || d.readRow(row.Fields, layout) != nil {
+			return nil, errNotCapture
+		}
+		return layout, nil
 	}
 }
 
