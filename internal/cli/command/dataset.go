@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/veilhop/veilhop/internal/files/table"
 	"github.com/veilhop/veilhop/internal/lab/dataset"
 	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/chart"
@@ -14,21 +15,25 @@ import (
 
 // Export is veilhop export.
 type Export struct {
-	Dir     string   `arg:"" name:"run" help:"A folder that run or simulate wrote."`
-	Out     string   `required:"" placeholder:"DIR" help:"The folder for the data set. It must be new or empty."`
-	Train   *float64 `placeholder:"0..1" help:"The share of the sessions that keep their labels (default 0.5)."`
-	Pairs   bool     `help:"Write pairs of flows, in folders inflow and outflow, instead of sessions."`
-	Capture []string `sep:"none" placeholder:"FILE" help:"Use this capture instead of the run's own."`
+	Dir       string   `arg:"" name:"run" help:"A folder that run or simulate wrote."`
+	Out       string   `required:"" placeholder:"DIR" help:"The folder for the data set. It must be new or empty."`
+	Train     *float64 `placeholder:"0..1" help:"The share of the sessions that keep their labels (default 0.5)."`
+	Pairs     bool     `help:"Write pairs of flows, in folders inflow and outflow, instead of sessions."`
+	SameNames bool     `help:"With --pairs, give the two files of a flow one name in the test part too, as DeepCoFFEA and ESPRESSO need."`
+	Capture   []string `sep:"none" placeholder:"FILE" help:"Use this capture instead of the run's own."`
 }
 
 // Run exports.
 func (c *Export) Run() error {
+	if c.SameNames && !c.Pairs {
+		return program.BadInput(errors.New("--same-names needs --pairs"))
+	}
 	run, err := dataset.Open(c.Dir)
 	if err != nil {
 		return program.BadInput(err)
 	}
 	stages := newStages()
-	warnings, err := run.Export(dataset.Export{Out: c.Out, Captures: c.Capture, Train: c.Train, Pairs: c.Pairs, Progress: stages.report})
+	warnings, err := run.Export(dataset.Export{Out: c.Out, Captures: c.Capture, Train: c.Train, Pairs: c.Pairs, SameNames: c.SameNames, Progress: stages.report})
 	stages.clear()
 	if program.Warn(warnings...); err == nil {
 		fmt.Printf("%s has %d sessions with labels, and %d to test on\n", c.Out, run.Train, len(run.Order)-run.Train)
@@ -40,6 +45,7 @@ func (c *Export) Run() error {
 type Score struct {
 	Dir     string `arg:"" name:"run" help:"The folder that was exported."`
 	Guesses string `arg:"" help:"CSV with the columns session,label,probability, or inflow,outflow,score."`
+	Decimal string `enum:",point,comma" default:"" help:"Take the point, or the comma, for the decimal mark of the answers."`
 	JSON    bool   `name:"json" help:"Print JSON, with the whole ROC curve."`
 	Out     string `placeholder:"DIR" help:"Draw the ROC curve into this folder as SVG, PNG and PDF."`
 	LeakFlags
@@ -56,13 +62,14 @@ func (c *Score) Run() error {
 		return program.BadInput(err)
 	}
 	defer file.Close()
-	result, err := run.Score(file)
+	result, err := run.Score(file, table.MarkNamed(c.Decimal))
 	if err != nil {
 		return program.BadInput(fmt.Errorf("%s: %w", c.Guesses, err))
 	} else if result.Anonymity == nil && (c.FailOnLeak || c.RequireClean) {
 		return program.BadInput(errors.New("--fail-on-leak and --require-clean need probabilities of sessions; scores of pairs get no verdict"))
 	}
-	if program.Warn(run.Warnings()...); c.JSON {
+	program.Warn(append(run.Warnings(), result.Warnings...)...)
+	if c.JSON {
 		encoder := json.NewEncoder(os.Stdout)
 		encoder.SetIndent("", "  ")
 		err = encoder.Encode(result)

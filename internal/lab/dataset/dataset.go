@@ -22,6 +22,8 @@ type Split struct {
 	Order []int `json:"order"`
 	// Seed decides the names of the test part's flows.
 	Seed uint64 `json:"seed,string"`
+	// Pairs is the oldest pairsVersion that an export of the run can have. Splits of the first version lack it.
+	Pairs int `json:"pairs,omitempty"`
 }
 
 // A Run is a folder with its truth.
@@ -51,6 +53,9 @@ func Open(dir string) (r *Run, err error) {
 	if n := len(r.draws); len(slices.Compact(sorted)) != n || len(sorted) != n || n == 0 || sorted[0] != 0 || sorted[n-1] != n-1 || split.Train < 0 || split.Train >= n {
 		return nil, fmt.Errorf("%s does not fit the run's %d sessions; delete it, and export anew", filepath.Join(dir, runfolder.SplitFile), n)
 	}
+	if split.Pairs > pairsVersion {
+		return nil, fmt.Errorf("%s: pairs is %d, and this release reads up to %d", filepath.Join(dir, runfolder.SplitFile), split.Pairs, pairsVersion)
+	}
 	r.Split = *split
 	return r, nil
 }
@@ -67,7 +72,7 @@ func (r *Run) split(share *float64) error {
 	case train < 0 || train >= len(r.draws):
 		return fmt.Errorf("that leaves none of the run's %d sessions for the test part; --train must be from 0 to below 1", len(r.draws))
 	}
-	r.Split = Split{Format: runfolder.Format, Train: train, Order: rand.Perm(train), Seed: runfolder.NewSeed()}
+	r.Split = Split{Format: runfolder.Format, Train: train, Order: rand.Perm(train), Seed: runfolder.NewSeed(), Pairs: pairsVersion}
 	for _, i := range rand.Perm(len(r.draws) - train) {
 		r.Order = append(r.Order, train+i)
 	}
@@ -80,31 +85,4 @@ func (r *Run) Warnings() (warnings []string) {
 		warnings = append(warnings, "--sessions all ran each session once, so an attacker can rule out those that it knows, and α comes out too low; draw a number of sessions instead")
 	}
 	return warnings
-}
-
-// A flow is a path of some session, from its source's channel to its last relay's.
-type flow struct {
-	session  int
-	from, to topology.ID
-}
-
-// flows returns those with two channels that are heard. In the test part, outflow i is that of flow shuffled[i].
-func (r *Run) flows(test bool) (flows []flow, shuffled []int) {
-	for _, session := range r.Order {
-		for _, f := range r.Session(r.draws[session].Entries).Flows {
-			if from, to := f.Path[0], f.Path[len(f.Path)-2]; test == (session >= r.Train) && from != to && r.Eavesdropper.Hears(from) && r.Eavesdropper.Hears(to) {
-				flows = append(flows, flow{session, from, to})
-			}
-		}
-	}
-	// A stored split names these only by its seed, so this uses nothing but PCG's raw output.
-	source := rand.NewPCG(r.Seed, 0)
-	for i := range flows {
-		k := int(source.Uint64() % uint64(i+1))
-		flows[i], flows[k], shuffled = flows[k], flows[i], append(shuffled, i)
-		if k = int(source.Uint64() % uint64(i+1)); test {
-			shuffled[i], shuffled[k] = shuffled[k], shuffled[i]
-		}
-	}
-	return flows, shuffled
 }

@@ -2,7 +2,6 @@ package dataset
 
 import (
 	"bufio"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -23,7 +22,6 @@ import (
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
-	"github.com/veilhop/veilhop/pkg/wire"
 )
 
 // An Export says what to write.
@@ -33,8 +31,10 @@ type Export struct {
 	// Train is the share of the sessions that keep their labels. Nil is half, or as in an earlier export.
 	Train *float64
 	// Pairs asks for pairs of flows instead of sessions. Together, the two would give each other's labels away.
-	Pairs    bool
-	Progress plan.Progress
+	Pairs bool
+	// SameNames gives the two files of a flow one name in the test part too, which gives its labels away.
+	SameNames bool
+	Progress  plan.Progress
 }
 
 // Export writes a data set into a folder that is new or empty.
@@ -61,10 +61,13 @@ func (r *Run) Export(e Export) (warnings []string, err error) {
 		}
 		return times
 	}}
-	if warnings = append(warnings, r.Warnings()...); e.Pairs {
-		return warnings, errors.Join(w.pairs("train"), w.pairs("test"))
+	warnings = append(warnings, r.Warnings()...)
+	if e.Pairs {
+		ofPairs, err := w.pairs(e)
+		return append(warnings, ofPairs...), err
 	}
-	return warnings, w.sessions()
+	ofNames, err := w.respelled()
+	return append(warnings, ofNames...), errors.Join(err, w.sessions())
 }
 
 type writer struct {
@@ -95,12 +98,6 @@ func (w writer) table(name string, header []string, rows func(row func(...string
 	})
 }
 
-// asJSON keeps names whole, whatever they hold.
-func asJSON[T any](value T) string {
-	data, _ := json.Marshal(value) // of names
-	return string(data)
-}
-
 func (w writer) sessions() error {
 	facts := *w.Facts
 	facts.Windows, facts.Seats = []public.Window{}, nil
@@ -112,7 +109,7 @@ func (w writer) sessions() error {
 	err := errors.Join(runfolder.Write(w.out, runfolder.PublicFile, facts),
 		w.table("prior.csv", []string{"label", "probability", "paths"}, func(row func(...string)) {
 			for s := range w.Sessions {
-				row(strconv.Itoa(s), strconv.FormatFloat(w.Sessions[s].Probability, 'g', -1, 64), asJSON(runfolder.Name(w.Network, topology.Draw{Entries: []int{s}}).Paths))
+				row(strconv.Itoa(s), strconv.FormatFloat(w.Sessions[s].Probability, 'g', -1, 64), pathsAsJSON(runfolder.Name(w.Network, topology.Draw{Entries: []int{s}}).Paths))
 			}
 		}),
 		w.table("sessions.csv", []string{"session", "part", "seconds"}, func(row func(...string)) {
@@ -124,7 +121,7 @@ func (w writer) sessions() error {
 			each(func(id string, session int) {
 				if d := w.draws[session]; session < w.Train {
 					named := runfolder.Name(w.Network, d)
-					row(id, strings.Trim(fmt.Sprint(d.Entries), "[]"), asJSON(named.Paths), asJSON(named.Covert))
+					row(id, strings.Trim(fmt.Sprint(d.Entries), "[]"), pathsAsJSON(named.Paths), namesAsJSON(named.Covert))
 				}
 			})
 		}),
@@ -150,31 +147,4 @@ func (w writer) sessions() error {
 			}
 		})
 	}))
-}
-
-// pairs gives the two files of a flow one name in the training part, and unrelated ones in the test part.
-func (w writer) pairs(part string) error {
-	flows, shuffled := w.flows(part == "test")
-	if len(flows) == 0 && part == "test" {
-		return program.BadInput(errors.New("no flow of the test part has a source and a relay that are both heard"))
-	}
-	for side, folder := range []string{"inflow", "outflow"} {
-		dir := filepath.Join(w.out, part, folder)
-		err := os.MkdirAll(dir, 0o755)
-		for i := 0; i < len(flows) && err == nil; i++ {
-			f, id := flows[i], flows[i].from
-			if side == 1 {
-				f, id = flows[shuffled[i]], flows[shuffled[i]].to
-			}
-			err = writeFile(filepath.Join(dir, strconv.Itoa(i)), func(out io.Writer) {
-				for _, at := range w.cells(f.session, id) {
-					fmt.Fprintf(out, "%s\t%d\n", seconds(at), wire.CellSize)
-				}
-			})
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
