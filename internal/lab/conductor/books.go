@@ -8,6 +8,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
+	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -79,9 +80,26 @@ func (c *Conductor) advice() string {
 	return fmt.Sprintf("a host was too busy, its clock is wrong, or its control path stalled for %v, with a round trip of %v", c.lead.Round(time.Millisecond), trip.Round(100*time.Microsecond))
 }
 
+// turnaround returns the part of its deadline that a node cannot use. A cell that an emulated link
+// holds back has been read before it arrives, which gives so much of that time back.
+func turnaround(network *topology.Network, id topology.ID, budgets pacer.Budgets) time.Duration {
+	node := &network.Nodes[id]
+	copies := 1 + len(node.Neighbours) // with the sniffer's
+	if network.Multicast {
+		copies = 2
+	}
+	needed := budgets.Turnaround(node.VisibleDeadline(), node.Tick, network.HeardRate(id), node.Rate, copies)
+	var longest time.Duration
+	for _, from := range network.Heard(id) {
+		longest = max(longest, needed-network.Link(from, id).Delay)
+	}
+	return longest
+}
+
 func (c *Conductor) save() error {
 	began := time.Now()
 	c.Ledger.Heard, c.Facts.Seats = nil, map[string]public.Seat{}
+	c.Ledger.Turnarounds = make([]time.Duration, len(c.Nodes))
 	machines := map[uint64]int{}
 	c.Fleet.each(func(id int, m *member) {
 		c.Ledger.Nodes[id], c.Ledger.Heard = m.total, append(c.Ledger.Heard, map[topology.ID]uint64{})
@@ -93,6 +111,7 @@ func (c *Conductor) save() error {
 				machines[m.reply.Machine] = len(machines) + 1
 			}
 			c.Facts.Seats[m.Name] = public.Seat{Machine: machines[m.reply.Machine], CPU: m.reply.CPU, Control: m.address}
+			c.Ledger.Turnarounds[id] = turnaround(c.Network, topology.ID(id), m.reply.Costs.Budgets())
 		}
 		for _, warning := range m.warnings {
 			c.Warn("%s: %s", m.Name, warning)

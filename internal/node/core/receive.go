@@ -146,7 +146,7 @@ func (n *Node) pass(p passage, body *wire.Body) {
 		return
 	}
 	d := departure{kind: tally.Relayed, next: p.route.next, arrival: p.arrival, expiry: p.release + n.current.Deadline}
-	inTime := n.Clock.Now()+sendMargin(n.current.Deadline) <= d.expiry
+	inTime := n.Clock.Now()+n.sendMargin(n.current.Deadline) <= d.expiry
 	if p.dummy {
 		d.kind, d.expiry = tally.Dummies, schedule.Never
 	}

@@ -23,7 +23,9 @@ type departure struct {
 }
 
 // sendMargin is the end of a deadline that is kept free for the send itself.
-func sendMargin(deadline time.Duration) time.Duration { return min(deadline/64, 60*time.Microsecond) }
+func (n *Node) sendMargin(deadline time.Duration) time.Duration {
+	return n.Budgets.Margin(deadline, n.current.Tick, 1+n.recipients())
+}
 
 // syntheticPayload is the user data of a flow that makes its own.
 var syntheticPayload [1280]byte
@@ -31,6 +33,9 @@ var syntheticPayload [1280]byte
 // mostJoined bounds the overdue epochs that leave in one system call, and mostStaged
 // those of a tick.
 const mostJoined, mostStaged = 16, 384
+
+// Rehearse implements pacer.Work.
+func (n *Node) Rehearse() { n.makeFiller() }
 
 // Prepare implements pacer.Work.
 func (n *Node) Prepare(at time.Duration) {
@@ -56,7 +61,7 @@ func (n *Node) fill(at time.Duration) {
 	epochs.Advance()
 	e := n.pickSource(l)
 	if e == nil || l.ownShare == 0 || n.Chance.Float64() >= l.ownShare {
-		if next, ok := l.queue.Next(at + sendMargin(l.queue.Deadline())); ok {
+		if next, ok := l.queue.Next(at + n.sendMargin(l.queue.Deadline())); ok {
 			d.kind, d.next = tally.Relayed, next.Cell.route.next
 			d.arrival, d.expiry = next.Arrival, next.Arrival+l.queue.Deadline()
 			n.makeFiller()

@@ -143,8 +143,13 @@ func agendaOf(part *control.Part, budgets pacer.Budgets) pacer.Agenda {
 		Forwarding: slices.ContainsFunc(part.Routes, func(r control.Route) bool { return r.Action == control.Forward }),
 	}
 	a.Loose = part.Tick == 0 && a.Gap >= 40*time.Millisecond && !slices.ContainsFunc(part.Lanes, func(l control.Lane) bool { return l.Schedule != schedule.Poisson })
+	a.ReadsTwice = part.Tick == 0 && part.HeardRate > 0 && !a.Forwarding && budgets.NeedsLastRead(part.Deadline)
 	if len(part.Lanes) > 0 { // few must be left for the short drain before an epoch
-		a.DrainEvery = max(span(8, part.HeardRate, 250*time.Microsecond, idleDrain), part.Tick)
+		waiting := 8.0
+		if a.ReadsTwice {
+			waiting = 2 // half of what a slot has room for, or it is spent on cells that have expired
+		}
+		a.DrainEvery = max(span(waiting, part.HeardRate, 250*time.Microsecond, idleDrain), part.Tick)
 	} else if part.Segmented {
 		a.DrainEvery = max(a.DrainEvery, 500*time.Microsecond)
 	}

@@ -23,6 +23,8 @@ type Budgets struct {
 	// Slot covers a drain and a seal with cold caches. A thread that wakes too late for its
 	// epoch still takes all of it, whatever the drain found.
 	Slot time.Duration
+	// Send is for one copy of a cell.
+	Send time.Duration
 	// TickRead and TickSeal are for each cell of a tick, which runs warm.
 	TickRead, TickSeal time.Duration
 }
@@ -33,10 +35,43 @@ func (c Costs) Budgets() Budgets {
 	const us, cold = time.Microsecond, 2
 	b := Budgets{
 		Read: max(cold*c.Read, 4*us), Datagram: max(cold*(c.Receive+c.Cipher), 4*us), Prepare: max(cold*2*c.Cipher, 5*us),
-		TickRead: max(c.Cipher*5/4, 1200), TickSeal: max(2*c.Cipher, 1700),
+		Send: max(cold*c.Send, 10*us), TickRead: max(c.Cipher*5/4, 1200), TickSeal: max(2*c.Cipher, 1700),
 	}
 	b.Slot = b.Read + 4*b.Datagram + b.Prepare
 	return b
+}
+
+// LastRead returns the time to read one more datagram just before an epoch, and to seal a cell.
+func (b Budgets) LastRead() time.Duration { return b.Read + b.Datagram + b.Prepare }
+
+// NeedsLastRead reports whether a node without ticks reads twice for each epoch. What arrives
+// in the slot misses the epoch, which matters once that is over a hundredth of the deadline.
+func (b Budgets) NeedsLastRead(deadline time.Duration) bool {
+	return deadline > 0 && deadline < 100*b.Slot
+}
+
+// Margin returns the end of a deadline that is kept free to send so many copies of a cell. It
+// is at most a 64th of the deadline. A tick's sends are long, and take the most that is allowed.
+func (b Budgets) Margin(deadline, tick time.Duration, copies int) time.Duration {
+	most := min(deadline/64, 60*time.Microsecond)
+	if tick > 0 {
+		return most
+	}
+	return min(time.Duration(copies)*b.Send, most)
+}
+
+// Turnaround returns the part of a covert relay's deadline in which a cell cannot wait for an
+// epoch: from the last read to the epoch, and the margin for the send.
+func (b Budgets) Turnaround(deadline, tick time.Duration, heardRate, rate float64, copies int) time.Duration {
+	lead := b.Slot
+	switch {
+	case tick > 0:
+		reading, sealing, _ := b.Tick(tick, heardRate, rate)
+		lead += reading + sealing
+	case b.NeedsLastRead(deadline):
+		lead = b.LastRead()
+	}
+	return lead + b.Margin(deadline, tick, copies)
 }
 
 // Tick returns the time to read and to seal the cells of a full tick. Fits is false if that had to be cut

@@ -10,6 +10,8 @@ func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
 		p.catchUp(a, now)
 	case stale:
 		departure = p.makeRoom(a, now)
+	case a.ReadsTwice && departure-now >= 2*p.LastRead():
+		p.readTwice(departure - p.LastRead())
 	case !a.Forwarding && (a.Heard > 0 || now-p.lastDrain > time.Millisecond): // forwarding does not fit a budget, and can wait
 		p.drainUntil(departure - p.Prepare - a.Sealing)
 	}
@@ -17,10 +19,24 @@ func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
 	if rest := departure - p.Guard(); a.Sealing > 0 && rest-p.clock.Now() > p.Slot {
 		p.clock.SleepUntil(rest) // what the budget has left over is for other threads
 	}
-	for now = p.clock.Now(); now < departure; {
+	p.work.Send(p.spinUntil(departure))
+}
+
+func (p *Pacer) spinUntil(t time.Duration) (now time.Duration) {
+	for now = p.clock.Now(); now < t; {
 		now = p.clock.Now()
 	}
-	p.work.Send(now)
+	return now
+}
+
+// readTwice drains the socket, and then reads one more datagram at a time that no arrival moves.
+// The budget after that is too short for cold caches, so the sealing is rehearsed in between.
+func (p *Pacer) readTwice(last time.Duration) {
+	p.drainUntil(last - p.Prepare)
+	p.work.Rehearse()
+	p.spinUntil(last)
+	p.lastDrain = last
+	p.drain(1)
 }
 
 // catchUp reads for a node that is behind its schedule already.

@@ -40,6 +40,9 @@ type Agenda struct {
 	// Loose is set for slow Poisson lanes. Being a tenth of a millisecond late leaves
 	// them Poisson, so the thread parks right up to the epoch, which costs far less.
 	Loose bool
+	// ReadsTwice is set for a short deadline. The thread then reads once more, as late as it
+	// can, so that a cell which comes during the guard interval still gets the epoch.
+	ReadsTwice bool
 	// MaxLate is how overdue an epoch may be and still be sent.
 	MaxLate time.Duration
 	// Reading and Sealing are the budgets for the work of one tick, or zero without ticks.
@@ -57,6 +60,8 @@ type Work interface {
 	Await(timeout time.Duration)
 	// Drain handles at most limit datagrams, and reports whether more may wait.
 	Drain(limit int) (more bool)
+	// Rehearse does the work of sealing a cell, and changes nothing but the caches.
+	Rehearse()
 	// Prepare consumes the epoch, and seals the cell that will leave at departure.
 	// Further epochs that are due by then join it, since one system call for all
 	// is the quickest way to catch up.
@@ -119,6 +124,10 @@ func (p *Pacer) look() turn {
 		// A thread that spins through most gaps loses its core for whole milliseconds. One
 		// that hears nothing has nothing to hide in the guard, and is better a little late.
 		guard, t.slot = t.Gap/2, p.Prepare
+	}
+	if t.ReadsTwice {
+		guard += p.LastRead()
+		t.slot += p.LastRead()
 	}
 	t.wake = t.Epoch - guard - t.Reading - t.Sealing
 	return t

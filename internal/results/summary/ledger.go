@@ -23,6 +23,8 @@ type Ledger struct {
 	Incomplete int
 	// Heard[to][from] counts the datagrams that arrived. A simulation has none.
 	Heard []map[topology.ID]uint64
+	// Turnarounds holds, by node, the part of its deadline that it needs to read and to send. A simulation has none.
+	Turnarounds []time.Duration
 
 	network  *topology.Network
 	census   bool
@@ -138,7 +140,9 @@ func (l *Ledger) Summary() *Summary {
 		s.Nodes[l.network.Nodes[i].Name] = node
 	}
 	l.steady.fill(s)
-	s.Warnings = append(append(s.Warnings, l.hostWarnings()...), l.lossWarnings()...)
+	s.Warnings = append(s.Warnings, l.hostWarnings()...)
+	s.Warnings = append(s.Warnings, l.turnaroundWarnings()...)
+	s.Warnings = append(s.Warnings, l.lossWarnings()...)
 	return s
 }
 

@@ -5,10 +5,42 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
+
+// turnaroundWarnings name the relays whose deadline is so short that the time which they
+// need for a cell shows in the figures. The plan is the paper's, in which a relay takes none.
+func (l *Ledger) turnaroundWarnings() []string {
+	const leastShown = 0.01
+	var relays []topology.ID
+	var longest time.Duration
+	var worst float64
+	for id, turnaround := range l.Turnarounds {
+		if share := l.lostTo(turnaround, id); share > leastShown {
+			relays = append(relays, topology.ID(id))
+			longest, worst = max(longest, turnaround), max(worst, share)
+		}
+	}
+	if len(relays) == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("%s need up to %v of their deadline to read and send a cell, so each relays up to %.1f %% less than planned; for this host's figures, plan with a deadline that is so much shorter",
+		l.network.List(relays), longest.Round(time.Microsecond), 100*worst)}
+}
+
+// lostTo returns the share of a node's planned cells that it would not relay with a shorter deadline, by Theorem 1.
+func (l *Ledger) lostTo(turnaround time.Duration, id int) float64 {
+	var planned, lost float64
+	for queue, cells := range l.lanes[id] {
+		left := max(queue.deadline-turnaround.Seconds(), 0)
+		planned += cells
+		lost += cells * (1 - ratio(queue.Throughput(left), queue.Throughput(queue.deadline)))
+	}
+	return ratio(lost, planned)
+}
 
 // lossWarnings name, for each flow that lost far more than planned, the place where most
 // cells went missing. Each place is named once.
