@@ -100,12 +100,13 @@ func TestSlowACrashedRelayIsRestarted(t *testing.T) {
 
 // TestAnOlderReleaseIsRefusedByName plays each side of the older control protocols.
 func TestAnOlderReleaseIsRefusedByName(t *testing.T) {
-	for release, protocol := range map[string]string{"0.1": "veilhop-control/1", "0.2": "veilhop-control/2"} {
-		t.Run(release, func(t *testing.T) { checkRefusal(t, release, protocol) })
+	spoken := []string{"veilhop-control/3", "veilhop-control/2", "veilhop-control/1"} // each release also offers those before it
+	for i, release := range []string{"0.3", "0.2", "0.1"} {
+		t.Run(release, func(t *testing.T) { checkRefusal(t, release, spoken[i:]) })
 	}
 }
 
-func checkRefusal(t *testing.T, release, protocol string) {
+func checkRefusal(t *testing.T, release string, protocols []string) {
 	address, site := harness.FreeAddress(t), t.TempDir()
 	network := fmt.Sprintf("rate: 100\ndeadline: 4ms\nlinks: {S: [D]}\nsessions: [{paths: [[S, D]]}]\nnodes: {S: {address: %q}, D: {address: %q}}\n", address, harness.FreeAddress(t))
 	file := harness.File(t, network)
@@ -118,7 +119,7 @@ func checkRefusal(t *testing.T, release, protocol string) {
 	older := func(key string, at netip.AddrPort) *peer.Endpoint {
 		identity, err := peer.LoadIdentity(key)
 		harness.Must(t, err)
-		endpoint, err := peer.NewEndpoint(identity, harness.Socket(t, at), protocol)
+		endpoint, err := peer.NewEndpoint(identity, harness.Socket(t, at), protocols[0], protocols[1:]...)
 		harness.Must(t, err)
 		return endpoint
 	}

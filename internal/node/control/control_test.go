@@ -55,7 +55,8 @@ func TestTheLargestReportFits(t *testing.T) {
 	flow := tally.Flow{Sent: year, Oversized: year, Overrun: year, Delivered: year, Unheard: year, Strays: year, Decoded: year, Repaired: year, Lost: year, Bytes: 1400 * year}
 	report := &control.Report{Warnings: []string{strings.Repeat("w", 200), strings.Repeat("w", 600), strings.Repeat("w", 300), strings.Repeat("w", 300)}, Heard: []uint64{year}}
 	for i := range report.Tally.Delay.Buckets {
-		report.Tally.Delay.Buckets[i], report.Tally.Lateness.Buckets[i] = year/100, year/100
+		even := year / uint64(len(report.Tally.Delay.Buckets)) // which takes the most room
+		report.Tally.Delay.Buckets[i], report.Tally.Lateness.Buckets[i] = even, even
 	}
 	for i := range report.Tally.Counts {
 		report.Tally.Counts[i] = year

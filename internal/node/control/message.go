@@ -20,11 +20,11 @@ import (
 )
 
 // Protocol is the ALPN name, and the version of these messages.
-const Protocol = "veilhop-control/3"
+const Protocol = "veilhop-control/4"
 
-// OlderProtocols are those of Veilhop 0.1 and 0.2. Their peers are refused by name. They
-// count no steady state, and would take a part that comes early for the next one.
-var OlderProtocols = []string{"veilhop-control/1", "veilhop-control/2"}
+// OlderProtocols are those of Veilhop 0.3, 0.2 and 0.1, whose reports have other figures. Their peers
+// are refused by name. The newest comes first, since a handshake takes the first that both sides know.
+var OlderProtocols = []string{"veilhop-control/3", "veilhop-control/2", "veilhop-control/1"}
 
 // CheckProtocol returns an error that names both sides if a connection is not of Protocol.
 func CheckProtocol(conn *quic.Conn, older, newer string) error {
@@ -32,7 +32,8 @@ func CheckProtocol(conn *quic.Conn, older, newer string) error {
 	if spoken == Protocol {
 		return nil
 	}
-	return fmt.Errorf("the %s is of Veilhop 0.%d (%s), and the %s speaks %s; upgrade the %[1]s, whose files and keys can stay", older, 1+slices.Index(OlderProtocols, spoken), spoken, newer, Protocol)
+	minor := len(OlderProtocols) - slices.Index(OlderProtocols, spoken)
+	return fmt.Errorf("the %s is of Veilhop 0.%d (%s), and the %s speaks %s; upgrade the %[1]s, whose files and keys can stay", older, minor, spoken, newer, Protocol)
 }
 
 // MostAhead bounds the parts that a daemon holds before their time.
@@ -113,7 +114,7 @@ func SizesFor(network *topology.Network) Sizes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
 		heard = max(heard, len(network.Heard(topology.ID(id))))
 	}
-	return Sizes{part: 1536 + flows*(3584+128*phases), report: 10368 + flows*2304 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
+	return Sizes{part: 1536 + flows*(3584+128*phases), report: 17664 + flows*3456 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
 }
 
 // A Line carries all requests of a connection. With a stream for each, how QUIC packs the

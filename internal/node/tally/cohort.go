@@ -8,8 +8,12 @@ import (
 	"github.com/veilhop/veilhop/internal/model/steady"
 )
 
-// Levels are the shares of the cells for which a Cohort gives the delay.
-var Levels = [...]float64{0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1}
+// Levels are the shares of the cells for which a Cohort gives the delay. The p99 of a whole run can
+// lie anywhere in one session's tail, so they are closer together there.
+var Levels = [...]float64{
+	0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.84, 0.87, 0.9,
+	0.925, 0.945, 0.96, 0.97, 0.98, 0.985, 0.99, 0.993, 0.995, 0.997, 0.999, 1,
+}
 
 // A Cohort is the cells that entered a path or a node during a steady window, and what became of them.
 type Cohort struct {
@@ -18,7 +22,7 @@ type Cohort struct {
 	// Timed counts those that passed with a known delay. Waited is their total, in seconds.
 	Timed  uint64  `json:"timed"`
 	Waited float64 `json:"waited"`
-	// Delays is indexed like Levels. Only a path has it.
+	// Delays holds, for each of Levels, the delay of the cell with that Rank. Only a path has it.
 	Delays []time.Duration `json:"delays,omitempty"`
 }
 
@@ -36,8 +40,9 @@ type LiveCohort struct {
 	until                  atomic.Int64
 	entered, passed, timed atomic.Uint64
 	waited                 atomic.Uint64 // the bits of a float64
-	// delays holds each one beyond the window's least, and least and most bound those.
+	// delays holds each one beyond the window's least, divided by scale. Least and most bound the delays.
 	delays      *LiveHistogram
+	scale       time.Duration
 	least, most atomic.Int64
 }
 
@@ -46,8 +51,10 @@ func (c *LiveCohort) Open(w steady.Window, spread bool) {
 	c.window = w
 	c.until.Store(int64(w.Until))
 	c.least.Store(math.MaxInt64)
-	if c.most.Store(math.MinInt64); spread {
-		c.delays = &LiveHistogram{}
+	c.most.Store(math.MinInt64)
+	if spread {
+		const longestDrain = 10 * time.Second // which leaves the histogram room for six times as much
+		c.delays, c.scale = &LiveHistogram{}, 1+max(w.Drain-w.Least, 0)/longestDrain
 	}
 }
 
@@ -75,8 +82,9 @@ func (c *LiveCohort) Pass(entered, left time.Duration) {
 	delay := left - entered
 	c.passed.Add(1)
 	c.timed.Add(1)
-	if c.waited.Store(math.Float64bits(math.Float64frombits(c.waited.Load()) + delay.Seconds())); c.delays != nil {
-		c.delays.Observe(delay - c.window.Least)
+	c.waited.Store(math.Float64bits(math.Float64frombits(c.waited.Load()) + delay.Seconds()))
+	if c.delays != nil {
+		c.delays.Observe((delay - c.window.Least) / c.scale)
 		c.least.Store(min(c.least.Load(), int64(delay)))
 		c.most.Store(max(c.most.Load(), int64(delay)))
 	}
@@ -95,7 +103,7 @@ func (c *LiveCohort) Snapshot() Cohort {
 	if c.delays != nil && s.Timed > 0 {
 		delays, least, most := c.delays.Snapshot(), time.Duration(c.least.Load()), time.Duration(c.most.Load())
 		for _, level := range Levels {
-			s.Delays = append(s.Delays, max(least, min(c.window.Least+delays.Quantile(level), most)))
+			s.Delays = append(s.Delays, max(least, min(c.window.Least+c.scale*delays.Quantile(level), most)))
 		}
 	}
 	return s

@@ -5,8 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
@@ -23,25 +21,56 @@ type piece struct {
 	delays []time.Duration
 }
 
-func (p *piece) below(delay time.Duration) float64 {
-	i, _ := slices.BinarySearch(p.delays, delay+1)
-	if i == 0 || i == len(p.delays) {
-		return float64(min(i, 1))
+// pieceOf returns the distribution of a cohort's delays. Each delay that it gives is that of one
+// cell, which makes a step. Only the cells between two such are taken as evenly spread. To spread
+// the slowest cell of a short session too would put the tail far off.
+func pieceOf(c *tally.Cohort, weight float64) piece {
+	p, cells := piece{weight: weight}, float64(c.Timed)
+	var previous uint64
+	for i, level := range tally.Levels {
+		rank := tally.Rank(level, c.Timed)
+		if rank > previous {
+			p.levels = append(p.levels, float64(rank-1)/cells, float64(rank)/cells)
+			p.delays = append(p.delays, c.Delays[i], c.Delays[i])
+		}
+		previous = rank
 	}
-	return p.levels[i-1] + (p.levels[i]-p.levels[i-1])*float64(delay-p.delays[i-1])/float64(p.delays[i]-p.delays[i-1])
+	return p
 }
 
-// add merges the pieces into one when there are many.
+// below returns the share of the cells that took at most the given delay.
+func (p *piece) below(delay time.Duration) float64 {
+	i, _ := slices.BinarySearch(p.delays, delay+1)
+	switch i {
+	case 0:
+		return 0
+	case len(p.delays):
+		return 1
+	}
+	along := float64(delay-p.delays[i-1]) / float64(p.delays[i]-p.delays[i-1])
+	return p.levels[i-1] + along*(p.levels[i]-p.levels[i-1])
+}
+
 func (s *spread) add(c *tally.Cohort, weight float64) {
-	const mostPieces, levels = 128, 401
-	if len(c.Delays) != len(tally.Levels) || weight == 0 {
+	const mostPieces = 128
+	if len(c.Delays) != len(tally.Levels) || c.Timed == 0 || weight == 0 {
 		return
 	}
-	if s.pieces, s.cells = append(s.pieces, piece{weight, tally.Levels[:], c.Delays}), s.cells+c.Timed; len(s.pieces) < mostPieces {
-		return
+	s.pieces = append(s.pieces, pieceOf(c, weight))
+	s.cells += c.Timed
+	if len(s.pieces) == mostPieces {
+		s.merge()
 	}
-	merged := piece{weight: s.weight(), levels: floats.Span(make([]float64, levels), 0, 1)}
-	for _, level := range merged.levels {
+}
+
+// merge replaces all pieces by one. Its levels are on the arcsine scale, as in a t-digest,
+// and so closest together in the tails.
+func (s *spread) merge() {
+	const steps = 400
+	merged := piece{weight: s.weight()}
+	for step := range steps + 1 {
+		level := (1 - math.Cos(math.Pi*float64(step)/steps)) / 2
+		merged.levels = append(merged.levels, level)
 		merged.delays = append(merged.delays, s.quantile(level))
 	}
 	s.pieces = append(s.pieces[:0], merged)
