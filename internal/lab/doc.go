@@ -7,6 +7,7 @@
 //   - deploy: files for systemd, Compose and Prometheus
 //   - dataset: gives a run to other attackers, and scores them
 //   - sweep: many experiments over a grid
+//   - slurm: submits, follows and cancels a job array
 //
 // It may import everything but cli/command.
 package lab

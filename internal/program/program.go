@@ -86,27 +86,41 @@ func run[T any](name, description string, grammar *T, arguments []string) error 
 	return command.Run()
 }
 
+// errCtrlC is the cause of a context that SIGINT has ended.
+var errCtrlC = fmt.Errorf("interrupted: %w", context.Canceled)
+
+// CtrlC reports whether the user ended the context of Main on purpose. A hangup is no such wish,
+// and nor is SIGTERM, which a host also sends at logout and at shutdown.
+func CtrlC(ctx context.Context) bool { return errors.Is(context.Cause(ctx), errCtrlC) }
+
 // untilSignal also keeps a reader or a terminal that goes away from ending the program,
 // which still has results to save. A second Ctrl-C does end it at once. A second hangup
 // does not, since both the terminal and the shell send one. Nor does a signal that comes
 // with the first: timeout sends each to the program, and then to its group.
 func untilSignal() (context.Context, context.CancelFunc) {
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	ctx := context.Background()
-	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
-		hungUp, cancel := context.WithCancel(ctx)
-		hangups := make(chan os.Signal, 1)
-		signal.Notify(hangups, syscall.SIGHUP)
-		go func() {
-			defer cancel()
-			<-hangups
-		}()
-		ctx = hungUp
-	}
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	const together = 200 * time.Millisecond
-	context.AfterFunc(ctx, func() { time.AfterFunc(together, stop) })
-	return ctx, stop
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	hangups, requests := make(chan os.Signal, 1), make(chan os.Signal, 1)
+	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+		signal.Notify(hangups, syscall.SIGHUP)
+	}
+	signal.Notify(requests, os.Interrupt, syscall.SIGTERM)
+	ctx, cancel := context.WithCancelCause(context.Background())
+	go func() {
+		var received os.Signal
+		select {
+		case received = <-hangups:
+		case received = <-requests:
+		case <-ctx.Done():
+		}
+		if received == os.Interrupt {
+			cancel(errCtrlC)
+		} else {
+			cancel(nil)
+		}
+		time.AfterFunc(together, func() { signal.Stop(requests) })
+	}()
+	return ctx, func() { cancel(nil) }
 }
 
 // Service holds the flags of a program that runs until it is stopped.

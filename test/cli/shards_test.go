@@ -41,15 +41,39 @@ func TestShardsLoseAndDoubleNothing(t *testing.T) {
 	}
 }
 
+// onSlurm loses its connection during the first submission, follows that again until someone cancels
+// it, and submits the rest. The partition is down until then, so the job is sure to be waiting.
+const onSlurm = `set -e
+scontrol update PartitionName=all State=DOWN
+SQUEUE_STATES=RUNNING "$@" &
+until [ -e "$0"/shards/job.json ]; do sleep 0.05; done
+sleep 2 # some polls
+kill -HUP $!
+wait $! && exit 1
+"$@" >"$0.out" 2>&1 &
+until grep -qs following "$0.out"; do sleep 0.05; done
+scontrol update PartitionName=all State=UP
+until grep -qs point "$0"/shards/*.jsonl; do sleep 0.05; done
+scancel --name veilhop
+wait $! && exit 1
+cat "$0.out"
+"$@"`
+
 func TestSlowSlurmGivesTheTableOfALocalSweep(t *testing.T) {
 	harness.Need(t, "root", "ip (iproute2)", "slurmctld (slurmctld)", "slurmd (slurmd)", "sbatch (slurm-client)")
-	file, local, shared := harness.File(t, networks.Single(1000, "deadline: 1ms", "covert: [B]")), t.TempDir(), filepath.Join(t.TempDir(), `a 'b' $(c) %j`)
+	file, local := harness.File(t, networks.Single(1000, "deadline: 1ms", "covert: [B]")), t.TempDir()
 	sweepInto(t, file, local).Succeed()
-	// The first submission is cancelled once some run is done.
-	const script = `"$@" & until grep -qs point "$0"/shards/*.jsonl; do sleep 0.05; done; scancel --name veilhop; wait $! && exit 1; "$@"`
-	out := harness.Do(t, "unshare", slices.Concat([]string{"--net", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child", "timeout", "100", "sh", "testdata/slurm.sh", t.TempDir(),
-		"sh", "-c", script, shared, "veilhop", "sweep", file, "--out", shared, "--slurm", "--shards=5", "--sbatch=--time=5"}, grid)...)
-	if !strings.Contains(out, "runs are missing, in the shards") || strings.Count(out, "submitted the shards") != 2 || !bytes.Equal(read(t, local, "results.csv"), read(t, shared, "results.csv")) {
-		t.Error(out)
+	for _, name := range []string{`a 'b' $(c) %j`, `d\e %a`} {
+		shared := filepath.Join(t.TempDir(), name)
+		out := harness.Do(t, "unshare", slices.Concat([]string{"--net", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child", "timeout", "100", "sh", "testdata/slurm.sh", t.TempDir(),
+			"sh", "-c", onSlurm, shared, "veilhop", "sweep", file, "--out", shared, "--slurm", "--shards=5", "--sbatch=--time=5"}, grid)...)
+		for text, want := range map[string]int{"submitted the shards": 2, "job 1 goes on": 1, "following job 1,": 1, "runs are missing, in the shards": 1} {
+			if strings.Count(out, text) != want {
+				t.Errorf("want %q %d times in:\n%s", text, want, out)
+			}
+		}
+		if !strings.Contains(out, "CANCELLED AT") || !bytes.Equal(read(t, local, "results.csv"), read(t, shared, "results.csv")) {
+			t.Errorf("Slurm's own message is missing, or the table differs:\n%s", out)
+		}
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
 
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/program"
@@ -31,8 +30,8 @@ type Analyze struct {
 	Dir     string   `arg:"" help:"A folder that run or simulate wrote. Its verdict and report are replaced."`
 	Capture []string `sep:"none" placeholder:"FILE" help:"Use this pcap, pcapng or CSV file instead of the run's own. Repeat it for rotated files, or those of several hosts."`
 	LeakFlags
-
 	FullFlag
+	JSONFlag
 }
 
 // Run analyzes. Ctrl-C leaves at once, since each file is replaced whole or not at all.
@@ -50,19 +49,19 @@ func (c *Analyze) Run(ctx context.Context) error {
 func (c *Analyze) analyze() error {
 	stages := newStages()
 	a, err := experiment.Analysis{Dir: c.Dir, Captures: c.Capture, Progress: stages.report}.Run()
-	if stages.clear(); err != nil {
+	stages.clear()
+	if err != nil {
 		return err
 	}
 	program.Warn(a.Warnings...)
 	if a.Summary == nil {
-		report.PrintChannels(os.Stdout, a.Result)
-		fmt.Println("posteriors:", filepath.Join(c.Dir, runfolder.AnalysisFile))
-		if c.FailOnLeak || c.RequireClean {
-			return program.BadInput(errors.New("--fail-on-leak and --require-clean need truth.json"))
-		}
-		return nil
+		return c.printBlind(a)
 	}
-	if report.PrintAnswer(os.Stdout, a.Summary); c.Full {
+	if c.JSON {
+		return errors.Join(printJSON(a.Summary), c.judge(a.Summary.Verdict.Result))
+	}
+	report.PrintAnswer(os.Stdout, a.Summary)
+	if c.Full {
 		report.PrintRun(os.Stdout, a.Summary)
 		report.PrintChannels(os.Stdout, a.Result)
 	}
@@ -70,41 +69,28 @@ func (c *Analyze) analyze() error {
 	return c.judge(a.Summary.Verdict.Result)
 }
 
-// judge returns the error that the flags ask for.
-func (c LeakFlags) judge(result summary.Result) error {
-	if c.FailOnLeak && result == summary.Leak {
-		return errors.New("the analysis found a leak")
-	} else if c.RequireClean && result != summary.NoLeak {
-		return fmt.Errorf("the verdict is not clean: %s", result)
+// printBlind answers for a folder that has no truth to score against.
+func (c *Analyze) printBlind(a *experiment.Assessment) error {
+	if !c.JSON {
+		report.PrintChannels(os.Stdout, a.Result)
+		fmt.Println("posteriors:", filepath.Join(c.Dir, runfolder.AnalysisFile))
+	}
+	if c.FailOnLeak || c.RequireClean {
+		return program.BadInput(errors.New("--fail-on-leak and --require-clean need truth.json"))
+	}
+	if c.JSON {
+		return printJSON(a.Result)
 	}
 	return nil
 }
 
-// Compare is veilhop compare.
-type Compare struct {
-	Dirs []string `arg:"" name:"dir" help:"Folders that run or simulate wrote."`
-}
-
-// Run prints one row for each run.
-func (c *Compare) Run() error {
-	t := report.NewTable("run", "planned α", "measured α", "planned cells/s", "measured cells/s", "verdict")
-	for _, dir := range c.Dirs {
-		s, err := runfolder.Read[summary.Summary](dir, runfolder.SummaryFile)
-		if err != nil {
-			return program.BadInput(err)
-		}
-		planned, verdict := "-", "not analyzed"
-		if s.Anonymity != nil {
-			planned = strconv.FormatFloat(s.Anonymity.Planned, 'f', 3, 64)
-		}
-		if s.Verdict != nil {
-			verdict = string(s.Verdict.Result)
-		}
-		t.Add(filepath.Base(dir), planned, report.MeasuredAnonymity(s), report.Rate(s.SumRate.Planned), report.Rate(s.SumRate.Measured), verdict)
+// judge returns the error that the flags ask for.
+func (c LeakFlags) judge(result summary.Result) error {
+	if c.FailOnLeak && result == summary.Leak {
+		return errors.New("the analysis found a leak")
 	}
-	t.Print(os.Stdout)
-	for _, dir := range c.Dirs {
-		fmt.Println("report:", filepath.Join(dir, runfolder.ReportFile))
+	if c.RequireClean && result != summary.NoLeak {
+		return fmt.Errorf("the verdict is not clean: %s", result)
 	}
 	return nil
 }

@@ -15,9 +15,14 @@ import (
 
 func say(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }
 
-// newBar draws in place on a terminal. Elsewhere it writes a line now and then.
+// newBar also shows the count.
 func newBar(total int64, description string, options ...progressbar.Option) *progressbar.ProgressBar {
-	options = append(options, progressbar.OptionSetDescription(description), progressbar.OptionShowCount(), progressbar.OptionSetWidth(24))
+	return newPlainBar(total, description, append(options, progressbar.OptionShowCount())...)
+}
+
+// newPlainBar draws in place on a terminal. Elsewhere it writes a line now and then.
+func newPlainBar(total int64, description string, options ...progressbar.Option) *progressbar.ProgressBar {
+	options = append(options, progressbar.OptionSetDescription(description), progressbar.OptionSetWidth(24))
 	if term.IsTerminal(int(os.Stderr.Fd())) {
 		options = append(options, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 	} else {
@@ -35,34 +40,58 @@ func (lineWriter) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// stages shows the progress of work that turns out to be long.
+// stages shows one bar for work that turns out to be long, however many stages report to it.
 type stages struct {
 	mutex sync.Mutex
 	began time.Time
-	stage string
+	gauge gauge
 	bar   *progressbar.ProgressBar
 }
 
 func newStages() *stages { return &stages{began: time.Now()} }
 
 func (s *stages) report(stage string, done, total int) {
+	const patience, steps = 2 * time.Second, 1000
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if time.Since(s.began) < 2*time.Second || total <= 0 {
+	if time.Since(s.began) < patience || total <= 0 {
 		return
 	}
-	if stage != s.stage {
-		s.clear()
-		s.stage, s.bar = stage, newBar(int64(total), stage, progressbar.OptionSetPredictTime(false))
+	changed := stage != s.gauge.stage
+	filled := s.gauge.advance(stage, float64(done)/float64(total))
+	if s.bar == nil {
+		s.bar = newPlainBar(steps, stage, progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(true))
+	} else if changed {
+		s.bar.Describe(stage)
 	}
-	s.bar.ChangeMax(total)
-	_ = s.bar.Set(done)
+	_ = s.bar.Set(int(filled * steps))
 }
 
 func (s *stages) clear() {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
 	if s.bar != nil {
 		_ = s.bar.Clear()
 	}
+}
+
+// A gauge turns the progress of stages into one share that never falls. Nobody knows how many stages
+// will come, so each fills most of what those before it have left, and the gauge is never full.
+type gauge struct {
+	stage string
+	// start is where the stage began.
+	start, filled float64
+}
+
+func (g *gauge) advance(stage string, share float64) float64 {
+	const most, fullest = 0.9, 0.999
+	if stage != g.stage {
+		g.stage = stage
+		g.start = g.filled
+	}
+	reached := g.start + (1-g.start)*most*min(share, 1)
+	g.filled = min(max(g.filled, reached), fullest)
+	return g.filled
 }
 
 // A clockBar shows the seconds of a live run.

@@ -57,6 +57,7 @@ type Trial struct {
 	Sampling
 	LeakFlags
 	FullFlag
+	JSONFlag
 }
 
 // prepare plans the run, and then claims its folder if check allows.
@@ -77,10 +78,10 @@ func (t *Trial) prepare(ctx context.Context, shortest time.Duration, check func(
 		return nil, err
 	}
 	e := experiment.New(p, experiment.Design{Count: experiment.Count(t.Sessions), Duration: t.Duration, Seed: *cmp.Or(t.Seed, new(runfolder.NewSeed()))})
-	if err = check(e); err == nil {
-		err = e.Claim(t.Out)
+	if err := check(e); err != nil {
+		return nil, program.BadInput(err)
 	}
-	return e, program.BadInput(err)
+	return e, program.BadInput(e.Claim(t.Out))
 }
 
 // conclude prints and analyzes whatever was measured, even after a failure.
@@ -92,7 +93,8 @@ func (t *Trial) conclude(e *experiment.Experiment, net string, failure error) er
 		return failure
 	}
 	program.Warn(e.Summary(net).Warnings...)
-	return errors.Join(failure, (&Analyze{Dir: t.Out, LeakFlags: t.LeakFlags, FullFlag: t.FullFlag}).analyze())
+	analysis := Analyze{Dir: t.Out, LeakFlags: t.LeakFlags, FullFlag: t.FullFlag, JSONFlag: t.JSONFlag}
+	return errors.Join(failure, analysis.analyze())
 }
 
 // Simulate is veilhop simulate.
@@ -161,10 +163,10 @@ func (c *Run) check(e *experiment.Experiment) error {
 func (c *Run) Run(ctx context.Context) error {
 	if c.Forever && c.Sessions != 1 {
 		return program.BadInput(errors.New("give either --forever or --sessions"))
-	} else if c.Forever {
-		if c.Sessions = sessionCount(experiment.Endless); c.MaxCapture == 0 {
-			c.MaxCapture = 1e9
-		}
+	}
+	if c.Forever {
+		c.Sessions = sessionCount(experiment.Endless)
+		c.MaxCapture = cmp.Or(c.MaxCapture, 1e9)
 	}
 	e, err := c.prepare(ctx, conductor.MinDuration, c.check)
 	if err != nil {

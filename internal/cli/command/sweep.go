@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -13,6 +14,7 @@ import (
 	"github.com/veilhop/veilhop/internal/lab/conductor"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/lab/live"
+	"github.com/veilhop/veilhop/internal/lab/slurm"
 	"github.com/veilhop/veilhop/internal/lab/sweep"
 	"github.com/veilhop/veilhop/internal/node/settings"
 	"github.com/veilhop/veilhop/internal/program"
@@ -31,7 +33,7 @@ type Sweep struct {
 	Net      string       `enum:"loopback,netns,docker" default:"loopback" help:"With --live: loopback, netns or docker."`
 	Keep     program.Size `placeholder:"SIZE" help:"Keep run folders, with captures and reports, up to this size (default none)."`
 	Shards   int          `placeholder:"N" help:"Run nothing here: prepare the folder for N shards, and collect those that are done. See veilhop shard."`
-	Slurm    bool         `help:"Submit the missing shards (default: up to 100) as a Slurm job array, follow it, and collect them."`
+	Slurm    bool         `help:"Submit the missing shards (default: up to 100) as a Slurm job array, follow it, and collect them. A job that is still queued is followed again."`
 	Sbatch   []string     `sep:"none" placeholder:"OPTION" help:"With --slurm, an option for sbatch, as in --sbatch=--time=30. Repeat it for each."`
 	Sampling
 	LeakFlags
@@ -47,6 +49,8 @@ func (c *Sweep) design() (d sweep.Design, err error) {
 		return d, fmt.Errorf("--shards is %d; it must be from 1 to %d", c.Shards, sweep.MaxShards)
 	case len(c.Sbatch) > 0 && !c.Slurm:
 		return d, errors.New("--sbatch needs --slurm")
+	case c.PlanOnly && c.RequireClean:
+		return d, errors.New("--require-clean needs runs, and --plan-only makes none")
 	case c.Live:
 		d.Mode, shortest = c.Net, conductor.MinDuration
 	case c.Net != live.Loopback:
@@ -61,9 +65,11 @@ func (c *Sweep) design() (d sweep.Design, err error) {
 		}
 		d.Axes = append(d.Axes, axis)
 	}
-	if variants, err := sweep.Variants(c.Variant); err != nil {
-		return d, err
-	} else if len(c.Variant) > 0 {
+	if len(c.Variant) > 0 {
+		variants, err := sweep.Variants(c.Variant)
+		if err != nil {
+			return d, err
+		}
 		d.Axes = append(d.Axes, variants)
 	}
 	return d, c.check(shortest)
@@ -71,52 +77,89 @@ func (c *Sweep) design() (d sweep.Design, err error) {
 
 // Run sweeps.
 func (c *Sweep) Run(ctx context.Context) (err error) {
-	s := newSweep(c.Out, c.Keep)
-	if s.Live.Net = c.Net; c.Slurm && c.Shards == 0 {
-		c.Shards = 100
-	}
-	if s.Design, err = c.design(); err != nil {
-		return program.BadInput(err)
-	}
-	if s.Base, err = c.load(); err != nil {
-		return err
-	}
-	stages := newStages()
-	err = s.Open(ctx, c.Seed, stages.report)
-	if stages.clear(); err != nil {
+	s, refusals, err := c.open(ctx)
+	if err != nil {
 		return unlessStopped(ctx, program.BadInput(err))
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	t := s.Tally()
-	if program.Warn(s.Warnings()...); t.Done > 0 {
-		say("resuming: %d of %d runs are done", t.Done, t.Runs)
+	warned := slices.Concat(s.Warnings(), refusals)
+	program.Warn(warned...)
+	before := s.Tally()
+	if before.Done > 0 {
+		say("resuming: %d of %d runs are done", before.Done, before.Runs)
 	}
-	if t.Done < t.Runs && c.Slurm {
-		err = c.submit(ctx, s)
-	} else if c.Shards == 0 {
+	switch {
+	case before.Due == 0:
+	case c.Slurm:
+		err = c.onSlurm(ctx, s)
+	case c.Shards == 0:
+		warnOfJob(s)
 		err = work(ctx, s)
+	default:
+		warnOfJob(s)
 	}
-	if err = errors.Join(err, s.Write(ctx)); err != nil {
+	err = errors.Join(err, s.Write(ctx))
+	if err != nil {
 		return err
 	}
+	news := slices.Concat(s.Warnings(), s.Troubles())
+	program.Warn(slices.DeleteFunc(news, func(line string) bool { return slices.Contains(warned, line) })...)
 	s.Points().Cut(40, sweep.ResultsFile).Print(os.Stdout)
-	program.Warn(s.Failures()...)
+	verdict := s.Verdict()
+	if verdict.Result != "" {
+		fmt.Printf("%s: %s\n", verdict.Result, verdict.Reason)
+	}
 	fmt.Printf("table: %s\nreport: %s\n", filepath.Join(c.Out, sweep.ResultsFile), filepath.Join(c.Out, runfolder.ReportFile))
-	switch t = s.Tally(); {
+	return c.conclude(ctx, s, verdict)
+}
+
+func (c *Sweep) open(ctx context.Context) (s *sweep.Sweep, refusals []string, err error) {
+	const usualShards = 100
+	if c.Slurm && c.Shards == 0 {
+		c.Shards = usualShards
+	}
+	s = newSweep(c.Out, c.Keep)
+	s.Live.Net = c.Net
+	s.Design, err = c.design()
+	if err != nil {
+		return nil, nil, err
+	}
+	s.Base, err = c.load()
+	if err != nil {
+		return nil, nil, err
+	}
+	stages := newStages()
+	defer stages.clear()
+	refusals, err = s.Open(ctx, c.Seed, stages.report)
+	return s, refusals, err
+}
+
+// conclude returns the error that the exit status stands for.
+func (c *Sweep) conclude(ctx context.Context, s *sweep.Sweep, verdict sweep.Verdict) error {
+	t := s.Tally()
+	switch {
 	case ctx.Err() != nil:
 		return fmt.Errorf("stopped after %d of %d runs; the same command resumes", t.Done, t.Runs)
-	case c.Slurm && t.Done+t.Failed < t.Runs:
-		return fmt.Errorf("%d of %d runs are missing, in the shards %s; their logs are in %s, and the same command submits them again", t.Runs-t.Done, t.Runs, sweep.Ranges(s.Missing(c.Shards)), filepath.Join(c.Out, "shards"))
-	case t.Done+t.Failed < t.Runs:
-		if say("%d of %d runs are missing, in the shards %s; run each with veilhop shard DIR NUMBER/%d, and then this command again", t.Runs-t.Done, t.Runs, sweep.Ranges(s.Missing(c.Shards)), c.Shards); t.Done+t.Failed > 0 || c.FailOnLeak || c.RequireClean {
-			return errors.New("the sweep is not complete")
-		}
+	case t.Missing > 0:
+		return c.incomplete(s)
 	case t.Failed > 0:
 		return fmt.Errorf("%d of %d runs failed; the same command tries them again", t.Failed, t.Runs)
-	case c.FailOnLeak && t.Leaks > 0:
-		return fmt.Errorf("the analysis found a leak in %d runs", t.Leaks)
-	case c.RequireClean && t.Unclean > 0:
-		return fmt.Errorf("%d runs have no clean verdict", t.Unclean)
+	case t.Done == 0:
+		return program.BadInput(s.AllRefused())
+	}
+	return c.judge(verdict.Result)
+}
+
+// incomplete says how to get the runs that are missing. That is no error if the folder was only being prepared.
+func (c *Sweep) incomplete(s *sweep.Sweep) error {
+	t := s.Tally()
+	missing := fmt.Sprintf("%d of %d runs are missing, in the shards %s", t.Due, t.Runs, slurm.Ranges(s.Missing(c.Shards)))
+	if c.Slurm {
+		return fmt.Errorf("%s; their logs are in %s, and the same command submits them again", missing, s.Logs())
+	}
+	say("%s; run each with veilhop shard DIR NUMBER/%d, and then this command again", missing, c.Shards)
+	if t.Missing < t.Runs || c.FailOnLeak || c.RequireClean {
+		return errors.New("the sweep is not complete")
 	}
 	return nil
 }
@@ -126,24 +169,13 @@ func newSweep(dir string, keep program.Size) *sweep.Sweep {
 }
 
 func work(ctx context.Context, s *sweep.Sweep) error {
-	t := s.Tally()
-	if t.Done == t.Runs {
+	due := s.Tally().Due
+	if due == 0 {
 		return nil
 	}
-	bar := newBar(int64(t.Runs-t.Done), "runs", progressbar.OptionSetRenderBlankState(true))
+	bar := newBar(int64(due), "runs", progressbar.OptionSetRenderBlankState(true))
 	defer func() { _ = bar.Clear() }()
 	return s.Run(ctx, func() { _ = bar.Add(1) })
-}
-
-func (c *Sweep) submit(ctx context.Context, s *sweep.Sweep) error {
-	job, err := s.Submit(c.Shards, c.Sbatch)
-	if err != nil {
-		return err
-	}
-	say("submitted the shards %s as job %s", sweep.Ranges(s.Missing(c.Shards)), job)
-	bar := newBar(int64(s.Tally().Runs), "runs", progressbar.OptionSetRenderBlankState(true))
-	defer func() { _ = bar.Clear() }()
-	return s.Follow(ctx, job, func() { _ = bar.Set(s.Tally().Done) })
 }
 
 // Shard is veilhop shard.
@@ -160,8 +192,9 @@ func (c *Shard) Run(ctx context.Context) error {
 		return program.BadInput(err)
 	}
 	err := errors.Join(work(ctx, s), s.Close())
-	if t := s.Tally(); err == nil && t.Done < t.Runs {
-		return fmt.Errorf("%d of the shard's %d runs failed or were stopped; the same command tries them again", t.Runs-t.Done, t.Runs)
+	t := s.Tally()
+	if err == nil && t.Due > 0 {
+		return fmt.Errorf("%d of the shard's %d runs failed or were stopped; the same command tries them again", t.Due, t.Runs)
 	}
 	return err
 }

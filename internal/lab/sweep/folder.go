@@ -2,20 +2,18 @@ package sweep
 
 import (
 	"bytes"
-	"cmp"
-	"encoding/json"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
 	"reflect"
-	"slices"
 	"strings"
 
 	"github.com/gofrs/flock"
 
+	"github.com/veilhop/veilhop/internal/files/text"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
@@ -28,6 +26,8 @@ const (
 	lockFile    = ".lock"
 	runsDir     = "runs"
 	shardsDir   = "shards"
+	jobFile     = "job.json" // in shardsDir
+	scriptFile  = "job.sh"   // in shardsDir
 	// ResultsFile has a row for each run.
 	ResultsFile  = "results.csv"
 	flowsFile    = "flows.csv"
@@ -38,35 +38,87 @@ const (
 type record struct {
 	runfolder.Origin
 	Design
+	// Digest is that of the network file. It is absent up to version 0.3.
+	Digest string `json:"network_sha256,omitempty"`
 }
 
-// open claims the folder, or takes up the same sweep where it stopped. The seed may be nil.
-func (s *Sweep) open(seed *uint64) error {
+func digestOf(source []byte) string { return fmt.Sprintf("%x", sha256.Sum256(source)) }
+
+// source returns the folder's copy of the network file, unless that is no longer the one that was swept.
+func (r *record) source(dir string) ([]byte, error) {
+	path := filepath.Join(dir, runfolder.NetworkFile)
+	source, err := text.ReadFile(path)
+	if err == nil && r.Digest != "" && r.Digest != digestOf(source) {
+		return nil, fmt.Errorf("%s was edited after the sweep began, and one table must not mix two networks; put the first file back, or sweep the new one into another --out", path)
+	}
+	return source, err
+}
+
+// A locker is a lock on a file. TryLock gives false and no error if another has it.
+type locker interface {
+	TryLock() (bool, error)
+	Unlock() error
+}
+
+// claim claims the folder, or takes up the same sweep where it stopped. The seed may be nil.
+func (s *Sweep) claim(seed *uint64) error {
 	stored, err := runfolder.Read[record](s.Dir, designFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		if seed == nil {
 			seed = new(runfolder.NewSeed())
 		}
-		stored, err = &record{runfolder.Here(program.Version, *seed), s.Design}, runfolder.Claim(s.Dir, s.Base.Source)
+		stored = &record{Origin: runfolder.Here(program.Version, *seed), Design: s.Design}
+		err = runfolder.Claim(s.Dir, s.Base.Source)
 	}
 	if err != nil {
 		return err
 	}
-	source, err := os.ReadFile(filepath.Join(s.Dir, runfolder.NetworkFile))
+	source, err := stored.source(s.Dir)
 	if err != nil {
 		return err
 	}
-	if difference := s.differs(stored, source, seed); difference != "" {
+	difference := s.differs(stored, source, seed)
+	if difference != "" {
 		return fmt.Errorf("%s holds another sweep: %s; to resume it, repeat the command in %s, or else choose another --out", s.Dir, difference, designFile)
 	}
+	alone, err := s.takeLock()
+	if err != nil {
+		return err
+	}
 	if s.Repeat > stored.Repeat {
-		stored.Repeat, stored.Command = s.Repeat, os.Args
+		stored.Repeat = s.Repeat
+		stored.Command = os.Args
 	}
-	s.origin, s.lock = stored.Origin, flock.New(filepath.Join(s.Dir, lockFile))
-	if locked, err := s.lock.TryLock(); err != nil || !locked {
-		return errors.Join(fmt.Errorf("another sweep is working in %s", s.Dir), err)
+	stored.Digest = digestOf(source)
+	if err := runfolder.Write(s.Dir, designFile, stored); err != nil {
+		return err
 	}
-	return errors.Join(runfolder.Write(s.Dir, designFile, stored), s.openJournal(filepath.Join(s.Dir, journalFile)))
+	s.origin = stored.Origin
+	s.digest = stored.Digest
+	s.shard = whole
+	if !alone {
+		return s.openOwnJournal()
+	}
+	return s.openJournal(filepath.Join(s.Dir, journalFile))
+}
+
+// takeLock reports whether this is sure to be the only sweep in the folder. Many cluster file
+// systems have no locks. A sweep there writes only files of its own, as a shard does.
+func (s *Sweep) takeLock() (alone bool, err error) {
+	if s.lock == nil {
+		s.lock = flock.New(filepath.Join(s.Dir, lockFile))
+	}
+	locked, err := s.lock.TryLock()
+	switch {
+	case errors.As(err, new(*fs.PathError)):
+		return false, err
+	case err != nil:
+		s.warn(fmt.Sprintf("the file system of %s cannot lock (flock: %v), so a second sweep there would go unnoticed and repeat this one's work", s.Dir, err))
+		return false, nil
+	case !locked:
+		return false, fmt.Errorf("another sweep is working in %s", s.Dir)
+	}
+	return true, nil
 }
 
 // differs names the first thing in which s is not the stored sweep. More repeats continue it.
@@ -92,105 +144,47 @@ func (s *Sweep) differs(stored *record, source []byte, seed *uint64) string {
 	return ""
 }
 
-// Warnings are about keys that do less than they seem to, and about rows of other versions.
-func (s *Sweep) Warnings() []string {
-	others := map[string]int{}
-	for _, r := range s.rows {
-		if r != nil && r.Error == "" && r.Version != program.Version {
-			others[cmp.Or(r.Version, s.origin.Version)]++
-		}
-	}
-	warnings := slices.Clone(s.warnings)
-	for _, version := range slices.Sorted(maps.Keys(others)) {
-		warnings = append(warnings, fmt.Sprintf("%d runs were made by Veilhop %s, and this is %s, which may define a figure otherwise; the column version of %s tells them apart", others[version], version, program.Version, ResultsFile))
-	}
-	return warnings
-}
-
-// openJournal opens the one to write, and reads all.
-func (s *Sweep) openJournal(path string) (err error) {
-	if s.journal, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644); err != nil {
-		return err
-	}
-	return s.collect()
-}
-
-// collect reads the sweep's journal and those of its shards. It leaves out a line that a crash has
-// torn. Of a run that was made twice, the first that did not fail counts.
-func (s *Sweep) collect() error {
-	paths := []string{filepath.Join(s.Dir, journalFile)}
-	entries, _ := os.ReadDir(filepath.Join(s.Dir, shardsDir)) // most sweeps have none
-	for _, entry := range entries {
-		if filepath.Ext(entry.Name()) == ".jsonl" {
-			paths = append(paths, filepath.Join(s.Dir, shardsDir, entry.Name()))
-		}
-	}
-	s.rows, s.kept = make([]*row, s.points()*s.Repeat), 0
-	for _, path := range paths {
-		lines, err := os.ReadFile(path)
-		if err != nil {
-			return err
-		}
-		for line := range bytes.Lines(lines) {
-			r := new(row)
-			if json.Unmarshal(line, r) != nil || r.Point < 0 || r.Point >= s.points() || r.Repeat < 1 || r.Repeat > s.Repeat {
-				continue
-			}
-			if run := r.Point*s.Repeat + r.Repeat - 1; s.rows[run] == nil || s.rows[run].Error != "" {
-				if s.rows[run] = r; s.mine(run) {
-					s.kept += r.Kept
-				}
-			}
-		}
-	}
-	return nil
-}
-
-// note makes a row outlive a crash.
-func (s *Sweep) note(r *row) error {
-	line, err := json.Marshal(r)
-	if err != nil {
-		return err
-	}
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	s.rows[r.Point*s.Repeat+r.Repeat-1] = r
-	if _, err := s.journal.Write(append([]byte{'\n'}, line...)); err != nil {
-		return err
-	}
-	return s.journal.Sync()
-}
-
 // tidy removes a run's folder, unless it fits what may be kept under its final name. It returns the bytes that stay.
-func (s *Sweep) tidy(dir, final string) (size int64) {
-	_ = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error { // what cannot be read counts nothing
-		if err == nil {
-			if info, err := entry.Info(); err == nil {
-				size += info.Size()
-			}
-		}
-		return nil
-	})
+func (s *Sweep) tidy(dir, final string) int64 {
+	size := sizeOf(dir)
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if (s.kept+size > s.Keep || dir != final && os.Rename(dir, final) != nil) && os.RemoveAll(dir) == nil {
+	keep := s.kept+size <= s.Keep
+	if keep && dir != final {
+		keep = os.Rename(dir, final) == nil // it fails if another worker has kept the same run
+	}
+	if !keep && os.RemoveAll(dir) == nil {
 		return 0
 	}
 	s.kept += size
 	return size
 }
 
+// sizeOf counts nothing for what cannot be read.
+func sizeOf(dir string) (size int64) {
+	_ = filepath.Walk(dir, func(_ string, info fs.FileInfo, err error) error {
+		if err == nil {
+			size += info.Size()
+		}
+		return nil
+	})
+	return size
+}
+
 // Close releases the folder.
 func (s *Sweep) Close() error {
-	if s.lock == nil {
+	if s.lock == nil { // a shard
 		return s.journal.Close()
 	}
-	entries, _ := os.ReadDir(filepath.Join(s.Dir, runsDir))
-	for i := 0; i < len(entries) && len(s.Missing(1)) == 0; i++ {
-		if strings.Contains(entries[i].Name(), "-of-") { // left by a shard that was killed
-			_ = os.RemoveAll(filepath.Join(s.Dir, runsDir, entries[i].Name()))
+	runs := filepath.Join(s.Dir, runsDir)
+	if s.Tally().Due == 0 {
+		entries, _ := os.ReadDir(runs)
+		for _, entry := range entries {
+			if strings.Contains(entry.Name(), "-of-") { // left by a shard that was killed
+				_ = os.RemoveAll(filepath.Join(runs, entry.Name()))
+			}
 		}
 	}
-	_ = os.Remove(filepath.Join(s.Dir, runsDir)) // only if it is empty
+	_ = os.Remove(runs) // only if it is empty
 	return errors.Join(s.journal.Close(), s.lock.Unlock())
 }

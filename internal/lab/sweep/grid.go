@@ -1,4 +1,3 @@
-// Package sweep runs a network at every point of a grid, and tabulates and draws the results.
 package sweep
 
 import (
@@ -6,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -32,7 +32,8 @@ type Axis struct {
 // Parse reads KEY=A,B,C. A comma inside brackets or quotes belongs to its value.
 func (a *Axis) Parse(text string) error {
 	key, list, found := strings.Cut(text, "=")
-	if a.Key = strings.TrimSpace(key); !found || a.Key == "" {
+	a.Key = strings.TrimSpace(key)
+	if !found || a.Key == "" {
 		return fmt.Errorf("%q is not KEY=A,B,C, such as deadline=1ms,2ms or nodes.B.rate=500,1000", text)
 	}
 	depth, quote, start := 0, rune(0), 0
@@ -52,7 +53,8 @@ func (a *Axis) Parse(text string) error {
 			if value == "" || slices.Contains(a.Values, value) {
 				return fmt.Errorf("%s has an empty or repeated value in %q", a.Key, list)
 			}
-			a.Values, start = append(a.Values, value), i+1
+			a.Values = append(a.Values, value)
+			start = i + 1
 		}
 	}
 	if start <= len(list) {
@@ -61,13 +63,37 @@ func (a *Axis) Parse(text string) error {
 	return nil
 }
 
+// places returns the values as numbers, which may be times in seconds, or nil if some are neither.
+func (a *Axis) places() (places []float64, times bool) {
+	var numbers, seconds []float64
+	for _, value := range a.Values {
+		x, err := strconv.ParseFloat(value, 64)
+		if err == nil && finite(x) != nil {
+			numbers = append(numbers, x)
+		}
+		d, err := netfile.ParseDuration(value)
+		if err == nil {
+			seconds = append(seconds, d.Seconds())
+		}
+	}
+	switch len(a.Values) {
+	case len(numbers):
+		return numbers, false
+	case len(seconds):
+		return seconds, true
+	}
+	return nil, false
+}
+
 // Variants returns the axis for definitions such as mix={covert: [], mix: {batch: 2ms}}.
 func Variants(definitions []string) (Axis, error) {
 	a := Axis{Key: variantKey}
 	for _, definition := range definitions {
 		name, source, _ := strings.Cut(definition, "=")
 		var root yaml.Node
-		if err := yaml.Unmarshal([]byte(source), &root); err != nil || len(root.Content) == 0 || root.Content[0].Kind != yaml.MappingNode || name == "" || slices.Contains(a.Values, name) {
+		err := yaml.Unmarshal([]byte(source), &root)
+		isMapping := err == nil && len(root.Content) > 0 && root.Content[0].Kind == yaml.MappingNode
+		if !isMapping || name == "" || slices.Contains(a.Values, name) {
 			return a, fmt.Errorf("--variant %q needs a name of its own and a mapping, such as 'slow={rate: 100, deadline: 20ms}'", definition)
 		}
 		settings := []netfile.Override{}
@@ -78,7 +104,8 @@ func Variants(definitions []string) (Axis, error) {
 			}
 			settings = append(settings, netfile.Override{Key: pair[0].Value, Value: string(value)})
 		}
-		a.Values, a.Settings = append(a.Values, name), append(a.Settings, settings)
+		a.Values = append(a.Values, name)
+		a.Settings = append(a.Settings, settings)
 	}
 	return a, nil
 }
@@ -107,6 +134,9 @@ func (d *Design) check() error {
 		return errors.New("--repeat must be at least 1")
 	}
 	for i, axis := range d.Axes {
+		if len(axis.Values) == 0 || axis.Settings != nil && len(axis.Settings) != len(axis.Values) {
+			return fmt.Errorf("%s lacks values", axis.Key)
+		}
 		if slices.ContainsFunc(d.Axes[:i], func(a Axis) bool { return a.Key == axis.Key }) {
 			return fmt.Errorf("%s is varied twice; list all its values in one --vary", axis.Key)
 		}
@@ -130,7 +160,8 @@ func (d *Design) points() int {
 func (d *Design) indexes(point int) []int {
 	indexes := make([]int, len(d.Axes))
 	for i, axis := range slices.Backward(d.Axes) {
-		point, indexes[i] = point/len(axis.Values), point%len(axis.Values)
+		indexes[i] = point % len(axis.Values)
+		point /= len(axis.Values)
 	}
 	return indexes
 }
@@ -142,32 +173,42 @@ func (d *Design) values(point int) (values []string) {
 	return values
 }
 
-// name writes a point's values on the axes from the given one on.
-func (d *Design) name(point, from int) string {
-	parts := d.values(point)
+// labels returns a point's value on each axis, as KEY=VALUE or as a variant's name.
+func (d *Design) labels(point int) []string {
+	labels := d.values(point)
 	for i, axis := range d.Axes {
 		if axis.Key != variantKey {
-			parts[i] = axis.Key + "=" + parts[i]
+			labels[i] = axis.Key + "=" + labels[i]
 		}
 	}
-	return strings.Join(parts[min(from, len(parts)):], ", ")
+	return labels
 }
+
+func (d *Design) name(point int) string { return strings.Join(d.labels(point), ", ") }
 
 // network returns the network file at a point.
 func (d *Design) network(base *netfile.File, point int) (*netfile.File, error) {
 	var overrides []netfile.Override
 	for i, index := range d.indexes(point) {
-		if axis := d.Axes[i]; axis.Settings != nil {
+		axis := d.Axes[i]
+		if axis.Settings != nil {
 			overrides = append(overrides, axis.Settings[index]...)
 		} else {
 			overrides = append(overrides, netfile.Override{Key: axis.Key, Value: axis.Values[index]})
 		}
 	}
 	file, err := base.With("", overrides)
-	if err != nil { // whose line is not one of the user's file
-		return nil, fmt.Errorf("at %s: %s", d.name(point, 0), lineNumber.ReplaceAllString(err.Error(), ""))
+	if err != nil {
+		return nil, withoutLine{err}
 	}
 	return file, nil
 }
 
+// withoutLine drops an error's line number, which is not one of the user's file.
+type withoutLine struct{ error }
+
 var lineNumber = regexp.MustCompile(`^:\d+: `)
+
+func (e withoutLine) Error() string { return lineNumber.ReplaceAllString(e.error.Error(), "") }
+
+func (e withoutLine) Unwrap() error { return e.error }

@@ -3,223 +3,171 @@ package sweep
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"math"
-	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
-
-	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
-	"github.com/veilhop/veilhop/internal/results/report"
-	"github.com/veilhop/veilhop/internal/results/runfolder"
-	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
-// places returns the values as numbers, which may be times in seconds, or nil if some are neither.
-func (a *Axis) places() (places []float64, times bool) {
-	for _, value := range a.Values {
-		x, err := strconv.ParseFloat(value, 64)
-		if d, notTime := time.ParseDuration(value); err != nil && notTime == nil {
-			x, times = d.Seconds(), true
-		} else if err != nil || finite(x) == nil {
-			return nil, false
-		}
-		places = append(places, x)
-	}
-	return places, times
+// A plot is a chart and the name of its files.
+type plot struct {
+	name  string
+	chart *chart.Chart
 }
 
-// runs returns the rows of a point that have not failed.
-func (s *Sweep) runs(point int) []*row {
-	return slices.DeleteFunc(slices.Clone(s.rows[point*s.Repeat:][:s.Repeat]), func(r *row) bool { return r == nil || r.Error != "" })
+// plots returns those that have something to show.
+func (s *Sweep) plots(ctx context.Context, verdict Verdict) []plot {
+	plots := []plot{{"region", s.region(ctx)}, {"tradeoff", s.tradeoff(ctx)}}
+	for _, m := range []measure{anonymity, sumRate, loss, delay, price, identified, patient} {
+		plots = append(plots, plot{strings.TrimSuffix(m.column, "_s"), s.study(m, verdict).Chart()})
+	}
+	plots = append(plots, plot{"timeline", s.timeline(verdict).Chart()})
+	return slices.DeleteFunc(plots, func(p plot) bool { return p.chart == nil })
 }
 
-// average returns the mean over runs. Own gives the interval that one run has by itself, or nil.
-func average(runs []*row, of func(*row) *figure, own func(*row) *summary.Estimate) chart.Sample {
-	nan := math.NaN()
-	sample := chart.Sample{Planned: nan, Measured: nan, Low: nan, High: nan, Unclean: slices.ContainsFunc(runs, (*row).unclean)}
-	var values []float64
-	clipped := own != nil
-	for _, r := range runs {
-		if sample.Planned = *cmp.Or(of(r).Planned, &nan); of(r).Measured != nil {
-			values, clipped = append(values, *cmp.Or(of(r).Unclipped, of(r).Measured)), clipped || of(r).Unclipped != nil
-		}
-	}
-	if n := float64(len(values)); n > 1 {
-		mean, deviation := stat.MeanStdDev(values, nil)
-		half := distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * deviation / math.Sqrt(n)
-		sample.Measured, sample.Low, sample.High = mean, mean-half, mean+half
-	} else if n == 1 {
-		if sample.Measured = values[0]; own != nil && own(runs[0]) != nil {
-			sample.Low, sample.High = own(runs[0]).Low, own(runs[0]).High
-		}
-	}
-	if clipped {
-		clip := func(alpha float64) float64 { return max(0, min(alpha, 1)) }
-		sample.Measured, sample.Low, sample.High = clip(sample.Measured), clip(sample.Low), clip(sample.High)
-	}
-	return sample
-}
+// series counts the combinations of all axes but the first.
+func (d *Design) series() int { return d.points() / len(d.Axes[0].Values) }
 
-func (s *Sweep) sample(point int, m measure) chart.Sample {
-	var own func(*row) *summary.Estimate
-	if m.column == "alpha" {
-		own = func(r *row) *summary.Estimate { return r.Interval }
-	}
-	p := average(s.runs(point), m.of, own)
-	p.Planned, p.Measured, p.Low, p.High = m.scale*p.Planned, m.scale*p.Measured, m.scale*p.Low, m.scale*p.High
-	return p
-}
-
-// study draws a measure over the first axis, with a series for each point of the others.
-func (s *Sweep) study(m measure) *chart.Chart {
+// study has a measure over the first axis, with a series for each point of the others.
+func (s *Sweep) study(m measure, verdict Verdict) *chart.Study {
 	first := &s.Axes[0]
-	places, times := first.places()
-	study, count := chart.Study{Title: m.title, X: first.Key, Y: m.axis, Times: times}, s.points()/len(first.Values)
-	if places == nil {
-		for i := range first.Values {
-			places, study.Names = append(places, float64(i)), first.Values
+	places, _ := first.places()
+	study := &chart.Study{Title: m.title, X: first.Key, Y: m.axis, Categories: places == nil}
+	for i, value := range first.Values {
+		tick := chart.Tick{X: float64(i), Label: value}
+		if places != nil {
+			tick.X = places[i]
 		}
+		study.Ticks = append(study.Ticks, tick)
 	}
-	for other := range min(count, chart.MostSeries) {
-		series := chart.Series{Name: s.name(other, 1)}
-		for i, x := range places {
-			series.Samples = append(series.Samples, s.sample(i*count+other, m))
-			series.Samples[i].X = x
+	for other := range min(s.series(), chart.MostSeries) {
+		series := chart.Series{Name: strings.Join(s.labels(other)[1:], ", ")}
+		for i, tick := range study.Ticks {
+			point := i*s.series() + other
+			sample := s.sample(point, m)
+			sample.X = tick.X
+			sample.Unclean = verdict.unclean(point, s.runs(point))
+			series.Samples = append(series.Samples, sample)
 		}
 		slices.SortFunc(series.Samples, func(a, b chart.Sample) int { return cmp.Compare(a.X, b.X) })
 		study.Series = append(study.Series, series)
 	}
-	return study.Chart()
+	return study
 }
 
-func (s *Sweep) timeline() *chart.Chart {
-	study := chart.Study{Title: "Anonymity against observation time", X: "observed part of each session", Y: "anonymity α", Times: true, Joined: true}
-	for point := 0; point < s.points() && s.points() <= chart.MostSeries; point++ {
-		series, runs := chart.Series{Name: s.name(point, 0)}, s.runs(point)
-		runs = slices.DeleteFunc(runs, func(r *row) bool { return r.Timeline == nil })
-		for i := 0; len(runs) > 0 && i < len(runs[0].Timeline); i++ {
-			sample := average(runs, func(r *row) *figure { return r.observed(i) }, func(r *row) *summary.Estimate { return &r.Timeline[i].Estimate })
-			sample.X = runs[0].Timeline[i].Seconds
-			series.Samples = append(series.Samples, sample)
+// timeline has a series for each point, unless there are too many.
+func (s *Sweep) timeline(verdict Verdict) *chart.Study {
+	study := &chart.Study{Title: "Anonymity against observation time", X: "observed part of each session", Y: "anonymity α", Joined: true}
+	if s.points() > chart.MostSeries {
+		return study
+	}
+	for point := range s.points() {
+		runs := s.runs(point)
+		series := chart.Series{Name: s.name(point), Samples: observedMeans(runs)}
+		for i, sample := range series.Samples {
+			series.Samples[i].Unclean = verdict.unclean(point, runs)
+			study.Ticks = append(study.Ticks, chart.Tick{X: sample.X, Label: chart.Seconds(sample.X)})
 		}
 		study.Series = append(study.Series, series)
 	}
-	return study.Chart()
+	return study
 }
 
-// onCurves draws the points on the network's own planned curves, if the sweep only moves
-// along them. It returns nil otherwise.
-func (s *Sweep) onCurves(ctx context.Context) (name string, drawing *chart.Chart) {
-	only := func(keys ...string) bool {
-		return !slices.ContainsFunc(s.Axes, func(a Axis) bool { return !slices.Contains(keys, a.Key[strings.LastIndex(a.Key, ".")+1:]) })
+// observedMeans averages the runs' timelines, step by step.
+func observedMeans(runs []*row) (means []chart.Sample) {
+	runs = slices.DeleteFunc(slices.Clone(runs), func(r *row) bool { return r.Timeline == nil })
+	if len(runs) == 0 {
+		return nil
 	}
-	if !only("anonymity", "strategy", "covert") && !only("priority") {
-		return "", nil
+	for step, observed := range runs[0].Timeline {
+		var figures []figure
+		for _, r := range runs {
+			if len(r.Timeline) == len(runs[0].Timeline) { // another version may take other steps
+				figures = append(figures, r.observed(step))
+			}
+		}
+		mean := average(figures)
+		mean.X = observed.Seconds
+		means = append(means, mean)
 	}
-	file, err := s.network(s.Base, 0)
-	if err != nil {
-		return "", nil
+	return means
+}
+
+// variesOnly reports whether every axis ends in one of the keys.
+func (d *Design) variesOnly(keys ...string) bool {
+	for _, axis := range d.Axes {
+		last := axis.Key[strings.LastIndex(axis.Key, ".")+1:]
+		if !slices.Contains(keys, last) {
+			return false
+		}
 	}
-	p, err := experiment.Plan(ctx, file, plan.Compared, quiet)
-	if err != nil {
-		return "", nil // its row says why
+	return true
+}
+
+// firstDone returns the first point that has figures, or -1.
+func (s *Sweep) firstDone() int {
+	run := slices.IndexFunc(s.rows, (*row).done)
+	if run < 0 {
+		return -1
+	}
+	return run / s.Repeat
+}
+
+// tradeoff draws the points on the network's own planned curves, if the sweep only moves along them.
+func (s *Sweep) tradeoff(ctx context.Context) *chart.Chart {
+	if !s.variesOnly("anonymity", "strategy", "covert") {
+		return nil
 	}
 	var planned []plan.Point
 	var trials []chart.Trial
-	var rates []theory.Rates
-	region, _ := p.Region() // none is as good as one that cannot be planned
 	for point := range s.points() {
-		alpha, rate, delay := s.sample(point, measures[0]), s.sample(point, measures[1]), s.sample(point, measures[3])
+		alpha, rate, wait := s.sample(point, anonymity), s.sample(point, sumRate), s.sample(point, delay)
 		if !math.IsNaN(alpha.Planned) {
-			planned = append(planned, plan.Point{Anonymity: alpha.Planned, SumRate: rate.Planned, MeanDelay: delay.Planned / 1000})
+			planned = append(planned, plan.Point{Anonymity: alpha.Planned, SumRate: rate.Planned, MeanDelay: wait.Planned / delay.scale})
 		}
 		if !math.IsNaN(alpha.Low) {
-			trials = append(trials, chart.Trial{Point: plan.Point{Anonymity: alpha.Measured, SumRate: rate.Measured, MeanDelay: delay.Measured / 1000}, Low: alpha.Low, High: alpha.High})
-		}
-		for _, r := range s.runs(point) {
-			if region != nil && len(r.Flows) == 2 && r.Flows[0].Delivered.Measured != nil && r.Flows[1].Delivered.Measured != nil {
-				first := slices.IndexFunc(r.Flows, func(f flowRow) bool { return f.Path[0] == region.Sources[0] })
-				rates = append(rates, theory.Rates{*r.Flows[first].Delivered.Measured, *r.Flows[1-first].Delivered.Measured})
-			}
+			measured := plan.Point{Anonymity: alpha.Measured, SumRate: rate.Measured, MeanDelay: wait.Measured / delay.scale}
+			trials = append(trials, chart.Trial{Point: measured, Low: alpha.Low, High: alpha.High})
 		}
 	}
-	if only("priority") && region != nil {
-		return "region", chart.Region(region, rates...)
-	} else if len(planned) == 0 || only("priority") {
-		return "", nil
+	if len(planned) == 0 {
+		return nil
 	}
-	return "tradeoff", chart.Tradeoff(chart.GoalOf(p.Network), p.Plan.Curves, planned, trials)
+	p, err := s.plan(ctx, s.firstDone(), plan.Compared)
+	if err != nil {
+		return nil // the other plots have the same figures
+	}
+	return chart.Tradeoff(chart.GoalOf(p.Network), p.Plan.Curves, planned, trials)
 }
 
-// Points returns a row for each point, with the means over its repeats.
-func (s *Sweep) Points() *report.Table {
-	t := report.NewTable("point", "anonymity", "sum-rate", "loss %", "delay ms", "price", "verdict")
-	for point := range s.points() {
-		cells := []string{s.name(point, 0)}
-		for _, m := range measures[:5] {
-			switch p := s.sample(point, m); {
-			case math.IsNaN(p.Planned):
-				cells = append(cells, "-")
-			case math.IsNaN(p.Measured):
-				cells = append(cells, report.Rate(p.Planned))
-			default:
-				cells = append(cells, fmt.Sprintf("%s (%s)", report.Rate(p.Measured), report.Rate(p.Planned)))
-			}
-		}
-		var verdicts []string
-		for _, r := range s.rows[point*s.Repeat:][:s.Repeat] {
-			if r == nil {
-				verdicts = append(verdicts, "not run")
-			} else {
-				verdicts = append(verdicts, r.verdict())
-			}
-		}
-		t.Add(append(cells, strings.Join(slices.Compact(slices.Sorted(slices.Values(verdicts))), ", "))...)
+// region draws the runs on the rate region of a relay with two sources, if the sweep only varies its priorities.
+func (s *Sweep) region(ctx context.Context) *chart.Chart {
+	if !s.variesOnly("priority") || s.firstDone() < 0 {
+		return nil
 	}
-	return t
-}
-
-// Failures names the first points that failed, with the cause.
-func (s *Sweep) Failures() (lines []string) {
-	const most = 10
+	p, err := s.plan(ctx, s.firstDone(), plan.Compared)
+	if err != nil {
+		return nil
+	}
+	region, _ := p.Region() // none is as good as one that cannot be planned
+	if region == nil {
+		return nil
+	}
+	var rates []theory.Rates
 	for _, r := range s.rows {
-		if r != nil && r.Error != "" && len(lines) < most {
-			lines = slices.Compact(append(lines, fmt.Sprintf("%s failed: %s", s.name(r.Point, 0), r.notes())))
+		if !r.done() || len(r.Flows) != 2 {
+			continue
+		}
+		first, second := r.Flows[0], r.Flows[1]
+		if first.Path[0] != region.Sources[0] {
+			first, second = second, first
+		}
+		if first.Delivered.Measured != nil && second.Delivered.Measured != nil {
+			rates = append(rates, theory.Rates{*first.Delivered.Measured, *second.Delivered.Measured})
 		}
 	}
-	return lines
-}
-
-// Write writes the tables, the plots and the page of what has been run.
-func (s *Sweep) Write(ctx context.Context) error {
-	t, err := s.Tally(), s.writeTables()
-	page := report.Study{
-		Title: "Sweep", Origin: s.origin, Points: s.Points(), Notes: slices.Concat(s.Warnings(), s.Failures()), Clean: t.Done == t.Runs && t.Unclean == 0,
-		Status: fmt.Sprintf("%d of %d runs are done (%s), %d failed, and %d have no clean verdict", t.Done, t.Runs, s.Mode, t.Failed, t.Unclean),
-	}
-	draw := func(name string, drawing *chart.Chart) {
-		if drawing != nil {
-			page.Charts, err = append(page.Charts, drawing), errors.Join(err, drawing.Save(filepath.Join(s.Dir, name)))
-		}
-	}
-	draw(s.onCurves(ctx))
-	for _, m := range measures {
-		draw(strings.TrimSuffix(m.column, "_s"), s.study(m))
-	}
-	draw("timeline", s.timeline())
-	if series := s.points() / len(s.Axes[0].Values); series > chart.MostSeries {
-		page.Notes = append(page.Notes, fmt.Sprintf("the plots show the first %d of %d series; results.csv has all", chart.MostSeries, series))
-	}
-	html, failure := page.Page()
-	return errors.Join(err, failure, runfolder.Replace(filepath.Join(s.Dir, runfolder.ReportFile), html))
+	return chart.Region(region, rates...)
 }

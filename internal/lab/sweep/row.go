@@ -1,10 +1,12 @@
 package sweep
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -14,6 +16,8 @@ type figure struct {
 	Measured *float64 `json:"measured,omitempty"`
 	// Unclipped is an α before it is cut to between 0 and 1. A mean of clipped ones would be biased.
 	Unclipped *float64 `json:"unclipped,omitempty"`
+	// interval is the one that a single run has for an α.
+	interval *summary.Estimate
 }
 
 // A row is one run: a line of the journal.
@@ -21,7 +25,11 @@ type row struct {
 	Point  int    `json:"point"`
 	Repeat int    `json:"repeat"`
 	Seed   uint64 `json:"seed"`
-	Error  string `json:"error,omitempty"`
+	// Error says why the run has no results. If it was Refused, another try would end the same.
+	Error   string `json:"error,omitempty"`
+	Refused bool   `json:"refused,omitempty"`
+	// Network is the digest of the network file that was swept. It is absent up to 0.3.
+	Network string `json:"network_sha256,omitempty"`
 	// Version made the row. It is absent before 0.3.
 	Version string `json:"version,omitempty"`
 	// Kept is the size of the run's folder, if that stayed.
@@ -38,6 +46,9 @@ type row struct {
 	// Linked is the share of marked flows.
 	Linked  *float64       `json:"marks_linked,omitempty"`
 	Verdict summary.Result `json:"verdict,omitempty"`
+	// P and NoContrastP are the p-values of the verdict's two tests. They are absent up to 0.3.
+	P           *float64 `json:"p_value,omitempty"`
+	NoContrastP *float64 `json:"no_contrast_p_value,omitempty"`
 	// DrawnRate is the planned sum-rate of the sessions that were drawn.
 	DrawnRate *float64           `json:"drawn_sum_rate,omitempty"`
 	Interval  *summary.Estimate  `json:"interval,omitempty"`
@@ -54,24 +65,6 @@ type flowRow struct {
 	Delay     figure   `json:"mean_delay_s,omitzero"`
 }
 
-// A measure is a pair of columns, and a plot.
-type measure struct {
-	column, title, axis string
-	of                  func(*row) *figure
-	// scale leads from the column's unit to the plot's.
-	scale float64
-}
-
-var measures = []measure{
-	{"alpha", "Anonymity", "anonymity α", func(r *row) *figure { return &r.Alpha }, 1},
-	{"sum_rate", "Sum-rate", "sum-rate (cells/s)", func(r *row) *figure { return &r.SumRate }, 1},
-	{"loss", "Loss", "cells lost (%)", func(r *row) *figure { return &r.Loss }, 100},
-	{"mean_delay_s", "Delay", "mean delay (ms)", func(r *row) *figure { return &r.Delay }, 1000},
-	{"price", "Price", "cells on the air per delivered cell", func(r *row) *figure { return &r.Price }, 1},
-	{"identified", "Sessions identified", "sessions identified (%)", func(r *row) *figure { return &r.Identified }, 100},
-	{"patient_alpha", "Anonymity against a patient attacker", "patient α", func(r *row) *figure { return &r.Patient }, 1},
-}
-
 // finite returns nil for a figure that was left out.
 func finite[T ~float64](x T) *float64 {
 	if !summary.Figure(x).Known() {
@@ -83,59 +76,137 @@ func finite[T ~float64](x T) *float64 {
 // mostFlows is the most paths that a network may have for its flows to be listed.
 const mostFlows = 32
 
-func (r *row) unclean() bool { return r.Verdict != "" && r.Verdict != summary.NoLeak }
+// The outcomes that are no verdict.
+const (
+	notRun  = "not run"
+	refused = "refused"
+	failed  = "failed"
+)
 
-func (r *row) verdict() string {
-	if r.Error != "" {
-		return "failed"
+// done reports whether the run was made. A nil row is one that was not.
+func (r *row) done() bool { return r != nil && r.Error == "" }
+
+// due reports whether the run is still to be made. What another version refused, this one may accept.
+func (r *row) due() bool {
+	if r != nil && r.Refused {
+		return r.Version != program.Version
+	}
+	return !r.done()
+}
+
+// outcome is empty for a point that was only planned.
+func (r *row) outcome() string {
+	switch {
+	case r == nil:
+		return notRun
+	case r.Refused:
+		return refused
+	case r.Error != "":
+		return failed
 	}
 	return string(r.Verdict)
 }
 
+func (r *row) refuse(cause error) {
+	r.Error = cause.Error()
+	r.Refused = true
+}
+
+func (r *row) alarm() alarm {
+	unknown := 1.0
+	return alarm{redraw: *cmp.Or(r.P, &unknown), noContrast: *cmp.Or(r.NoContrastP, &unknown)}
+}
+
+// plan fills in the planned figures.
 func (r *row) plan(p *experiment.Planned) {
 	point, d := p.Plan.Point, p.Details
 	r.Unaffected = p.Unaffected
-	r.SumRate.Planned, r.Delay.Planned, r.Warnings = new(point.SumRate), new(point.MeanDelay), slices.Concat(p.Warnings, d.Warnings)
-	r.Loss.Planned, r.Price.Planned = finite(d.Loss()), finite(d.Price())
+	r.Warnings = slices.Concat(p.Warnings, d.Warnings)
+	r.SumRate.Planned = new(point.SumRate)
+	r.Delay.Planned = new(point.MeanDelay)
+	r.Loss.Planned = finite(d.Loss())
+	r.Price.Planned = finite(d.Price())
 	if p.HasSecret() {
-		r.Alpha.Planned, r.Identified.Planned = new(point.Anonymity), new(d.Exposure.Identified)
+		r.Alpha.Planned = new(point.Anonymity)
+		r.Identified.Planned = new(d.Exposure.Identified)
 	}
 	if d.Patience != nil {
 		r.Patient.Planned = new(d.Patience.Anonymity)
 	}
-	for i := 0; i < len(d.Flows) && len(d.Flows) <= mostFlows; i++ {
-		r.Flows = append(r.Flows, flowRow{p.Names(d.Flows[i].Path), figure{Planned: new(d.Flows[i].Delivered)}, figure{Planned: finite(d.Flows[i].Delay)}})
+	if len(d.Flows) > mostFlows {
+		return
+	}
+	for _, flow := range d.Flows {
+		r.Flows = append(r.Flows, flowRow{Path: p.Names(flow.Path), Delivered: figure{Planned: new(flow.Delivered)}, Delay: figure{Planned: finite(flow.Delay)}})
 	}
 }
 
+// measure fills in the measured figures and the verdict.
 func (r *row) measure(s *summary.Summary) {
 	for _, flow := range s.Flows {
-		if i := slices.IndexFunc(r.Flows, func(f flowRow) bool { return slices.Equal(f.Path, flow.Path) }); i >= 0 {
-			r.Flows[i].Delivered.Measured, r.Flows[i].Delay.Measured = finite(flow.Rate.Measured), finite(flow.MeanDelay.Measured)
+		i := slices.IndexFunc(r.Flows, func(f flowRow) bool { return slices.Equal(f.Path, flow.Path) })
+		if i >= 0 {
+			r.Flows[i].Delivered.Measured = finite(flow.Rate.Measured)
+			r.Flows[i].Delay.Measured = finite(flow.MeanDelay.Measured)
 		}
 	}
-	r.SumRate.Measured, r.Delay.Measured, r.Loss.Measured = finite(s.SumRate.Measured), finite(s.MeanDelay.Measured), finite(s.Loss.Measured)
-	r.Price.Measured, r.DrawnRate, r.Verdict = finite(s.Price.Measured), finite(s.SumRate.Planned), s.Verdict.Result
-	if r.Warnings = slices.Concat(s.Verdict.Leaks, s.Verdict.Missing, s.LeftOut, s.Warnings); r.unclean() {
-		r.Warnings = slices.Insert(r.Warnings, 0, s.Verdict.Reason)
-	}
+	r.SumRate.Measured = finite(s.SumRate.Measured)
+	r.DrawnRate = finite(s.SumRate.Planned)
+	r.Delay.Measured = finite(s.MeanDelay.Measured)
+	r.Loss.Measured = finite(s.Loss.Measured)
+	r.Price.Measured = finite(s.Price.Measured)
 	if s.Marks != nil {
 		r.Linked = finite(s.Marks.Linked)
 	}
-	if a := s.Anonymity; a != nil {
-		r.Alpha.Measured, r.Identified.Measured, r.Interval, r.Timeline = new(a.Measured), new(a.Exposure.Identified), new(a.Estimate), a.Timeline
-		if r.Alpha.Unclipped = new(a.Unclipped); a.Patient != nil {
-			r.Patient.Measured, r.Patient.Unclipped = new(a.Patient.Measured), new(a.Patient.Unclipped)
-		}
+	if s.Anonymity != nil {
+		r.measureAnonymity(s.Anonymity)
+	}
+	r.Verdict = s.Verdict.Result
+	r.P = finite(s.Verdict.P)
+	if s.Verdict.NoContrast != nil {
+		r.NoContrastP = finite(s.Verdict.NoContrast.P)
+	}
+	r.Warnings = slices.Concat(s.Verdict.Leaks, s.Verdict.Missing, s.LeftOut, s.Warnings)
+	if r.Verdict != summary.NoLeak {
+		r.Warnings = slices.Insert(r.Warnings, 0, s.Verdict.Reason)
 	}
 }
 
-// observed returns α at a point of the timeline.
-func (r *row) observed(i int) *figure {
-	if r.Version == "" {
-		return &figure{Measured: &r.Timeline[i].Measured}
+func (r *row) measureAnonymity(a *summary.Anonymity) {
+	r.Alpha.Measured = new(a.Measured)
+	r.Alpha.Unclipped = new(a.Unclipped)
+	r.Interval = new(a.Estimate)
+	r.Timeline = a.Timeline
+	r.Identified.Measured = new(a.Exposure.Identified)
+	if a.Patient != nil {
+		r.Patient.Measured = new(a.Patient.Measured)
+		r.Patient.Unclipped = new(a.Patient.Unclipped)
 	}
-	return &figure{Measured: &r.Timeline[i].Measured, Unclipped: &r.Timeline[i].Unclipped}
+}
+
+// alpha returns α with the run's own interval.
+func (r *row) alpha() figure {
+	alpha := r.Alpha
+	alpha.interval = r.Interval
+	return alpha
+}
+
+// bounds returns the ends of that interval, if there is one.
+func (r *row) bounds() (low, high *float64) {
+	if r.Interval == nil {
+		return nil, nil
+	}
+	return &r.Interval.Low, &r.Interval.High
+}
+
+// observed returns α at a step of the timeline.
+func (r *row) observed(step int) figure {
+	estimate := &r.Timeline[step].Estimate
+	alpha := figure{Measured: &estimate.Measured, interval: estimate}
+	if r.Version != "" { // earlier rows have no unclipped value
+		alpha.Unclipped = &estimate.Unclipped
+	}
+	return alpha
 }
 
 // notes returns the error, or the first few warnings.

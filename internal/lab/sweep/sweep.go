@@ -1,28 +1,25 @@
+// Package sweep runs a network at every point of a grid, and tabulates, judges and draws the results.
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"maps"
 	"os"
-	"path/filepath"
-	"runtime"
 	"slices"
-	"strings"
 	"sync"
 
-	"github.com/gofrs/flock"
-	"golang.org/x/sync/errgroup"
-
 	"github.com/veilhop/veilhop/internal/files/netfile"
-	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/lab/live"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
-	"github.com/veilhop/veilhop/internal/results/summary"
 )
+
+// mostListed bounds each list of warnings or of points. The tables have all.
+const mostListed = 10
 
 // A Sweep is a design at work in a folder.
 type Sweep struct {
@@ -34,132 +31,142 @@ type Sweep struct {
 	// Live applies if the mode is a place.
 	Live live.Options
 
-	// worker names a shard's own files.
-	shard   Shard
-	worker  string
-	origin  runfolder.Origin
-	lock    *flock.Flock
+	origin runfolder.Origin
+	// digest is that of the network file.
+	digest string
+	shard  Shard
+	// worker names this process's own files. It is empty if the lock makes all files its own.
+	worker   string
+	lock     locker
+	warnings []string
+
 	mutex   sync.Mutex
 	journal *os.File
 	// rows is by point and then by repeat, with nil for what has not run.
-	rows     []*row
-	kept     int64
-	warnings []string
+	rows []*row
+	// kept is the bytes of run folders that stay.
+	kept int64
+	// foreign counts the lines of the journals that are of another network.
+	foreign int
 }
 
 // Open checks every point, and only then claims the folder or resumes in it. The seed may be nil.
-func (s *Sweep) Open(ctx context.Context, seed *uint64, progress plan.Progress) error {
-	const mostWarnings = 10
+// It returns why the network file is refused at the first few points where it is. Those points are no error.
+func (s *Sweep) Open(ctx context.Context, seed *uint64, progress plan.Progress) (refusals []string, err error) {
 	if err := s.check(); err != nil {
-		return err
+		return nil, err
 	}
-	for point := range s.points() {
+	for point := 0; point < s.points() && ctx.Err() == nil; point++ {
 		progress("checking the points", point, s.points())
 		file, err := s.network(s.Base, point)
-		if err == nil && s.live() {
-			err = live.Check(file.Network, s.Mode)
-		}
-		if err = errors.Join(err, ctx.Err()); err != nil {
-			return err
-		}
-		for _, warning := range file.Unaffected {
-			if len(s.warnings) < mostWarnings && !slices.Contains(s.warnings, warning) {
-				s.warnings = append(s.warnings, warning)
+		switch {
+		case errors.Is(err, netfile.ErrUnknownKey), errors.Is(err, netfile.ErrBadOverride):
+			return nil, fmt.Errorf("at %s: %w", s.name(point), err)
+		case err != nil:
+			refusals = append(refusals, s.refusal(point, err.Error()))
+			continue
+		case s.live():
+			if err := live.Check(file.Network, s.Mode); err != nil {
+				return nil, fmt.Errorf("at %s: %w", s.name(point), err)
 			}
 		}
+		for _, warning := range file.Unaffected {
+			s.warn(warning)
+		}
 	}
-	return s.open(seed)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	if len(refusals) == s.points() {
+		return nil, allRefused(refusals[0])
+	}
+	return firstFew(refusals), s.claim(seed)
+}
+
+func (d *Design) refusal(point int, reason string) string {
+	return fmt.Sprintf("%s is refused: %s", d.name(point), reason)
+}
+
+func allRefused(first string) error { return fmt.Errorf("no point can run; %s", first) }
+
+func firstFew(lines []string) []string {
+	if len(lines) <= mostListed {
+		return lines
+	}
+	return append(lines[:mostListed:mostListed], fmt.Sprintf("and %d more such points, which %s has", len(lines)-mostListed, ResultsFile))
+}
+
+func (s *Sweep) warn(warning string) {
+	if len(s.warnings) < mostListed && !slices.Contains(s.warnings, warning) {
+		s.warnings = append(s.warnings, warning)
+	}
+}
+
+// Warnings are about keys that do less than they seem to, and about rows of other versions or networks.
+func (s *Sweep) Warnings() []string {
+	warnings := slices.Clone(s.warnings)
+	others := map[string]int{}
+	for _, r := range s.rows {
+		if r.done() && r.Version != program.Version {
+			others[cmp.Or(r.Version, s.origin.Version)]++
+		}
+	}
+	for _, version := range slices.Sorted(maps.Keys(others)) {
+		warnings = append(warnings, fmt.Sprintf("%d runs were made by Veilhop %s, and this is %s, which may define a figure otherwise; the column version of %s tells them apart",
+			others[version], version, program.Version, ResultsFile))
+	}
+	if s.foreign > 0 {
+		warnings = append(warnings, fmt.Sprintf("%d runs in the journals were made with another %s, and are left out", s.foreign, runfolder.NetworkFile))
+	}
+	return warnings
 }
 
 // A Tally counts a sweep's runs.
-type Tally struct{ Runs, Done, Failed, Leaks, Unclean int }
+type Tally struct {
+	// Runs is the sum of Done, Refused, Failed and Missing.
+	Runs, Done, Refused, Failed, Missing int
+	// Due counts the runs that Run would make.
+	Due int
+}
 
-// Tally returns the counts so far, of a shard its own. Done leaves out the runs that failed.
+// Tally returns the counts so far, of a shard its own.
 func (s *Sweep) Tally() Tally {
 	var t Tally
 	for run, r := range s.rows {
 		if !s.mine(run) {
 			continue
 		}
-		if t.Runs++; r != nil && r.Error != "" {
+		t.Runs++
+		if r.due() {
+			t.Due++
+		}
+		switch {
+		case r == nil:
+			t.Missing++
+		case r.Refused:
+			t.Refused++
+		case r.Error != "":
 			t.Failed++
-		} else if r != nil {
-			if t.Done++; r.Verdict == summary.Leak {
-				t.Leaks++
-			}
-			if r.unclean() {
-				t.Unclean++
-			}
+		default:
+			t.Done++
 		}
 	}
 	return t
 }
 
-func quiet(string, int, int) {}
-
-// Run makes the runs that are missing or have failed, until ctx is done, and calls finished after each.
-func (s *Sweep) Run(ctx context.Context, finished func()) error {
-	group, ctx := errgroup.WithContext(ctx)
-	if group.SetLimit(runtime.GOMAXPROCS(0)); s.live() {
-		group.SetLimit(1)
-	}
-	before := slices.Clone(s.rows)
-	for point := 0; point < s.points() && ctx.Err() == nil; point++ {
-		planned := sync.OnceValues(func() (*experiment.Planned, error) {
-			file, err := s.network(s.Base, point)
-			if err != nil {
-				return nil, err
-			}
-			return experiment.Plan(ctx, file, plan.Chosen, quiet)
-		})
-		for repeat := range s.Repeat {
-			if r := before[point*s.Repeat+repeat]; r != nil && r.Error == "" || ctx.Err() != nil || !s.mine(point*s.Repeat+repeat) {
-				continue
-			}
-			group.Go(func() error {
-				r := &row{Version: program.Version, Point: point, Repeat: repeat + 1, Seed: rand.New(rand.NewPCG(s.origin.Seed, uint64(point)<<32|uint64(repeat))).Uint64N(1e15)}
-				p, err := planned()
-				if err == nil {
-					err = s.trial(ctx, p, r)
-				}
-				if ctx.Err() != nil {
-					return nil // a run that was cut short is made again
-				} else if err != nil {
-					r.Error = err.Error()
-				}
-				defer finished()
-				return s.note(r)
-			})
-		}
-	}
-	return group.Wait()
-}
-
-func (s *Sweep) trial(ctx context.Context, p *experiment.Planned, r *row) error {
-	if r.plan(p); s.Mode == PlanOnly {
+// AllRefused returns an error if the sweep has no point that can run.
+func (s *Sweep) AllRefused() error {
+	t := s.Tally()
+	if t.Refused < t.Runs {
 		return nil
 	}
-	e := experiment.New(p, experiment.Design{Count: s.Sessions, Duration: s.Duration, Seed: r.Seed})
-	final := filepath.Join(s.Dir, runsDir, fmt.Sprintf("%04d-%d", r.Point+1, r.Repeat))
-	dir := strings.TrimSuffix(final+"."+s.worker, ".")
-	if err := os.RemoveAll(dir); err != nil { // left by a crash
-		return err
-	}
-	defer func() { r.Kept = s.tidy(dir, final) }()
-	err := e.Claim(dir)
-	if err == nil && s.live() {
-		err = live.Run(ctx, e, s.Live)
-	} else if err == nil {
-		if err = e.CheckSimulation(); err == nil {
-			err = e.SimulateToFolder(ctx, func() {})
-		}
-	}
-	if err = errors.Join(err, ctx.Err()); err != nil {
-		return err
-	}
-	a, err := experiment.Analysis{Dir: dir, ScoresOnly: s.Keep == 0, Progress: quiet}.Run()
-	if err == nil {
-		r.measure(a.Summary)
-	}
-	return err
+	return allRefused(s.refusal(0, s.rows[0].notes()))
+}
+
+// rowsOf returns a point's rows, with nil for what has not run.
+func (s *Sweep) rowsOf(point int) []*row { return s.rows[point*s.Repeat:][:s.Repeat] }
+
+// runs returns the rows of a point that have figures.
+func (s *Sweep) runs(point int) []*row {
+	return slices.DeleteFunc(slices.Clone(s.rowsOf(point)), func(r *row) bool { return !r.done() })
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -19,72 +20,108 @@ func number(x *float64) string {
 	return strconv.FormatFloat(*x, 'g', 7, 64)
 }
 
-// writeTables writes the CSV files. Each row begins with the point's values and the repeat.
-func (s *Sweep) writeTables() error {
-	var keys []string
-	for _, axis := range s.Axes {
-		keys = append(keys, axis.Key)
+// A column of results.csv.
+type column struct {
+	name string
+	cell func(*row) string
+}
+
+func (m measure) columns() []column {
+	return []column{
+		{"planned_" + m.column, func(r *row) string { return number(m.of(r).Planned) }},
+		{"measured_" + m.column, func(r *row) string { return number(m.of(r).Measured) }},
 	}
-	head := func(columns ...string) [][]string {
-		return [][]string{append(append(keys[:len(keys):len(keys)], "repeat"), columns...)}
-	}
-	results := head("planned_alpha", "measured_alpha", "planned_sum_rate", "measured_sum_rate", "verdict", "alpha_low", "alpha_high", "drawn_sum_rate")
-	for _, m := range measures[2:] {
-		results[0] = append(results[0], "planned_"+m.column, "measured_"+m.column)
-	}
-	for _, axis := range s.Axes {
-		if _, times := axis.places(); times {
-			results[0] = append(results[0], axis.Key+"_s")
+}
+
+// columns are in their released order. A new one goes last.
+func (s *Sweep) columns() []column {
+	return slices.Concat(
+		anonymity.columns(), sumRate.columns(),
+		[]column{
+			{"verdict", (*row).outcome},
+			{"alpha_low", func(r *row) string { low, _ := r.bounds(); return number(low) }},
+			{"alpha_high", func(r *row) string { _, high := r.bounds(); return number(high) }},
+			{"drawn_sum_rate", func(r *row) string { return number(r.DrawnRate) }},
+		},
+		loss.columns(), delay.columns(), price.columns(), identified.columns(), patient.columns(),
+		s.timeColumns(),
+		[]column{
+			{"run_seed", func(r *row) string { return strconv.FormatUint(r.Seed, 10) }},
+			{"notes", (*row).notes},
+			{"unclipped_alpha", func(r *row) string { return number(r.Alpha.Unclipped) }},
+			{"marks_linked", func(r *row) string { return number(r.Linked) }},
+			{"version", func(r *row) string { return cmp.Or(r.Version, s.origin.Version) }},
+		})
+}
+
+// timeColumns give the varied times in seconds.
+func (d *Design) timeColumns() (columns []column) {
+	for i, axis := range d.Axes {
+		places, times := axis.places()
+		if times {
+			columns = append(columns, column{axis.Key + "_s", func(r *row) string { return number(&places[d.indexes(r.Point)[i]]) }})
 		}
 	}
-	results[0] = append(results[0], "run_seed", "notes", "unclipped_alpha", "marks_linked", "version")
-	flows, timeline := head("path", "planned_delivered_per_s", "measured_delivered_per_s", "planned_mean_delay_s", "measured_mean_delay_s"), head("observed_s", "measured_alpha", "alpha_low", "alpha_high")
+	return columns
+}
+
+func (s *Sweep) writeTables() error {
+	results := s.newTable()
+	flows := s.newTable("path", "planned_delivered_per_s", "measured_delivered_per_s", "planned_mean_delay_s", "measured_mean_delay_s")
+	timeline := s.newTable("observed_s", "measured_alpha", "alpha_low", "alpha_high")
+	columns := s.columns()
+	for _, c := range columns {
+		results.head = append(results.head, c.name)
+	}
 	for _, r := range s.rows {
 		if r == nil {
 			continue
 		}
-		line := func(cells ...string) []string {
-			return append(append(s.values(r.Point), strconv.Itoa(r.Repeat)), cells...)
+		var cells []string
+		for _, c := range columns {
+			cells = append(cells, c.cell(r))
 		}
-		results = append(results, line(s.cells(r)...))
+		results.add(r, cells...)
 		for _, f := range r.Flows {
-			flows = append(flows, line(strings.Join(f.Path, " > "), number(f.Delivered.Planned), number(f.Delivered.Measured), number(f.Delay.Planned), number(f.Delay.Measured)))
+			flows.add(r, strings.Join(f.Path, " > "), number(f.Delivered.Planned), number(f.Delivered.Measured), number(f.Delay.Planned), number(f.Delay.Measured))
 		}
 		for _, o := range r.Timeline {
-			timeline = append(timeline, line(number(&o.Seconds), number(&o.Measured), number(&o.Low), number(&o.High)))
+			timeline.add(r, number(&o.Seconds), number(&o.Measured), number(&o.Low), number(&o.High))
 		}
 	}
-	err := s.writeCSV(ResultsFile, results)
-	if len(flows) > 1 {
-		err = errors.Join(err, s.writeCSV(flowsFile, flows))
+	err := results.write(filepath.Join(s.Dir, ResultsFile))
+	if flows.lines.Len() > 0 {
+		err = errors.Join(err, flows.write(filepath.Join(s.Dir, flowsFile)))
 	}
-	if len(timeline) > 1 {
-		err = errors.Join(err, s.writeCSV(timelineFile, timeline))
+	if timeline.lines.Len() > 0 {
+		err = errors.Join(err, timeline.write(filepath.Join(s.Dir, timelineFile)))
 	}
 	return err
 }
 
-func (s *Sweep) cells(r *row) []string {
-	var low, high string
-	if r.Interval != nil {
-		low, high = number(&r.Interval.Low), number(&r.Interval.High)
-	}
-	cells := []string{number(r.Alpha.Planned), number(r.Alpha.Measured), number(r.SumRate.Planned), number(r.SumRate.Measured), r.verdict(), low, high, number(r.DrawnRate)}
-	for _, m := range measures[2:] {
-		cells = append(cells, number(m.of(r).Planned), number(m.of(r).Measured))
-	}
-	for i, index := range s.indexes(r.Point) {
-		if places, times := s.Axes[i].places(); times {
-			cells = append(cells, number(&places[index]))
-		}
-	}
-	return append(cells, strconv.FormatUint(r.Seed, 10), r.notes(), number(r.Alpha.Unclipped), number(r.Linked), cmp.Or(r.Version, s.origin.Version))
+// A table is a CSV file whose lines begin with the point's values and the repeat.
+type table struct {
+	design *Design
+	head   []string
+	lines  bytes.Buffer
 }
 
-func (s *Sweep) writeCSV(name string, rows [][]string) error {
-	var b bytes.Buffer
-	for _, cells := range rows {
-		_ = text.WriteRow(&b, cells...) // a buffer takes everything
+func (d *Design) newTable(columns ...string) *table {
+	var keys []string
+	for _, axis := range d.Axes {
+		keys = append(keys, axis.Key)
 	}
-	return runfolder.Replace(filepath.Join(s.Dir, name), b.Bytes())
+	return &table{design: d, head: slices.Concat(keys, []string{"repeat"}, columns)}
+}
+
+func (t *table) add(r *row, cells ...string) {
+	line := slices.Concat(t.design.values(r.Point), []string{strconv.Itoa(r.Repeat)}, cells)
+	_ = text.WriteRow(&t.lines, line...) // a buffer takes everything
+}
+
+func (t *table) write(path string) error {
+	var file bytes.Buffer
+	_ = text.WriteRow(&file, t.head...)
+	file.Write(t.lines.Bytes())
+	return runfolder.Replace(path, file.Bytes())
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"image/color"
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -17,12 +18,19 @@ const MostSeries = 12
 // A Study is some series of planned and measured values over one axis.
 type Study struct {
 	Title, X, Y string
-	// Names, unless empty, label the places 0, 1, 2 and so on. Times says that X is in seconds.
-	Names  []string
-	Times  bool
-	Series []Series
+	// Ticks are the values that were run, in any order.
+	Ticks []Tick
+	// Categories says that the ticks are names at 0, 1, 2 and so on, with nothing between them.
+	Categories bool
+	Series     []Series
 	// Joined draws lines through the measured values.
 	Joined bool
+}
+
+// A Tick is a place on a study's axis.
+type Tick struct {
+	X     float64
+	Label string
 }
 
 // A Series is in order of X.
@@ -34,82 +42,173 @@ type Series struct {
 // A Sample has NaN for what is not known.
 type Sample struct {
 	X, Planned, Measured, Low, High float64
-	// Unclean is set if a run behind it had no clean verdict.
+	// Unclean is set if its runs have no clean verdict.
 	Unclean bool
 }
 
-// Chart draws the plans as lines, and the measurements as dots with their intervals.
+// shown says which kinds of marks a chart has, and so needs in its legend.
+type shown struct{ lines, rings, dots, crosses bool }
+
+// Chart draws the plans as lines, and the measurements as dots with their intervals. It is nil if there are neither.
 func (s *Study) Chart() *Chart {
-	const legend = 150
-	c := newChart(s.Title, shorten(s.X, 50), s.Y, wide+legend, tall).grid()
-	c.beside = legend
+	const legendWidth = 150
+	c := newChart(s.Title, shorten(s.X, 50), s.Y, wide+legendWidth, tall).grid()
+	c.beside = legendWidth
 	colours := []color.Color{blue, orange, green, red, color.RGBA{0xcc, 0x79, 0xa7, 0xff}, ink}
-	var planned, measured, unclean bool
-	for i, series := range s.Series[:min(len(s.Series), MostSeries)] {
-		colour, style := colours[i%len(colours)], [][]vg.Length{nil, dashes}[i/len(colours)]
-		var plans, means plotter.XYs
-		for _, p := range series.Samples {
-			if len(s.Names) > 0 { // side by side
-				p.X += 0.5 * (float64(i+1)/float64(min(len(s.Series), MostSeries)+1) - 0.5)
-			}
-			if !math.IsNaN(p.Planned) {
-				plans, planned = append(plans, plotter.XY{X: p.X, Y: p.Planned}), true
-			}
-			if !math.IsNaN(p.Low) {
-				c.line("", plotter.XYs{{X: p.X, Y: p.Low}, {X: p.X, Y: p.High}}, colour).Width = 0.8
-			}
-			if !math.IsNaN(p.Measured) {
-				means, measured = append(means, plotter.XY{X: p.X, Y: p.Measured}), true
-				if dot := c.dots("", means[len(means)-1:], colour, 2.2); p.Unclean {
-					dot.Shape, dot.Radius, unclean = draw.CrossGlyph{}, 3.5, true
-				}
+	var marks shown
+	all := s.Series[:min(len(s.Series), MostSeries)]
+	for i, series := range all {
+		style := draw.LineStyle{Color: colours[i%len(colours)], Width: 2.5}
+		if i >= len(colours) {
+			style.Dashes = dashes
+		}
+		samples := slices.Clone(series.Samples)
+		if s.Categories { // side by side
+			for k := range samples {
+				samples[k].X += 0.5 * (float64(i+1)/float64(len(all)+1) - 0.5)
 			}
 		}
-		switch {
-		case s.Joined && len(means) > 0: // each is thinner, so that one on top of another hides nothing
-			line := c.line("", means, colour)
-			line.Width, line.Dashes = 1+0.9*vg.Length(2-i%3), style
-		case len(s.Names) > 0 || len(plans) == 1:
-			c.dots("", plans, colour, 5).Shape = draw.RingGlyph{}
-		case len(plans) > 0:
-			c.line("", plans, colour).Dashes = style
+		means := c.measurements(samples, style.Color, &marks)
+		if s.Joined && len(means) > 0 { // each is thinner, so that one on top of another hides nothing
+			line := c.line("", means, style.Color)
+			line.Width = 1 + 0.9*vg.Length(2-i%3)
+			line.Dashes = style.Dashes
+		}
+		for _, stretch := range plannedStretches(samples) {
+			if s.Categories || len(stretch) == 1 {
+				c.dots("", stretch, style.Color, 5).Shape = draw.RingGlyph{}
+				marks.rings = true
+			} else {
+				c.line("", stretch, style.Color).Dashes = style.Dashes
+				marks.lines = true
+			}
 		}
 		if series.Name != "" {
-			c.Legend.Add(shorten(series.Name, 26), &plotter.Line{LineStyle: draw.LineStyle{Color: colour, Width: 2.5, Dashes: style}})
+			c.Legend.Add(shorten(series.Name, 26), &plotter.Line{LineStyle: style})
 		}
 	}
-	key := func(applies bool, name string, shape draw.GlyphDrawer, radius vg.Length) {
-		if applies {
-			c.Legend.Add(name, &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: slate, Radius: radius, Shape: shape}})
-		}
-	}
-	if key(planned && len(s.Names) > 0, "planned", draw.RingGlyph{}, 5); planned && len(s.Names) == 0 {
-		c.Legend.Add("planned", &plotter.Line{LineStyle: draw.LineStyle{Color: slate, Width: 1.5}})
-	}
-	key(measured, "measured, 95 % interval", draw.CircleGlyph{}, 2.2)
-	key(unclean, "verdict not clean", draw.CrossGlyph{}, 3.5)
-	if !planned && !measured {
+	if marks == (shown{}) {
 		return nil
 	}
-	s.axes(c)
+	c.explain(marks)
+	c.Y.Min, c.Y.Max = 0, cmp.Or(1.05*c.Y.Max, 1)
+	if s.Categories {
+		categoryAxis(&c.X, s.Ticks)
+	} else {
+		valueAxis(&c.X, s.Ticks)
+	}
 	return c
 }
 
-func (s *Study) axes(c *Chart) {
-	c.Y.Min, c.Y.Max = 0, cmp.Or(1.05*c.Y.Max, 1)
-	switch {
-	case len(s.Names) > 0:
-		var ticks plot.ConstantTicks
-		for i, name := range s.Names {
-			ticks = append(ticks, plot.Tick{Value: float64(i), Label: shorten(name, 24)})
+// measurements draws the measured values with their intervals, and returns them.
+func (c *Chart) measurements(samples []Sample, colour color.Color, marks *shown) (means plotter.XYs) {
+	for _, p := range samples {
+		if math.IsNaN(p.Measured) {
+			continue
 		}
-		c.X.Tick.Marker, c.X.Min, c.X.Max = ticks, -0.5, float64(len(s.Names))-0.5
-		if label := &c.X.Tick.Label; len(s.Names) > 3 {
-			label.Rotation, label.XAlign, label.YAlign = math.Pi/6, draw.XRight, draw.YCenter
+		if !math.IsNaN(p.Low) {
+			c.line("", plotter.XYs{{X: p.X, Y: p.Low}, {X: p.X, Y: p.High}}, colour).Width = 0.8
 		}
-	case s.Times && c.X.Min > 0 && c.X.Max > 30*c.X.Min:
-		timeAxis(&c.X)
-	case s.Times:
-		c.X.Tick.Marker = plot.TickerFunc(func(low, high float64) []plot.Tick { return inSeconds(plot.DefaultTicks{}.Ticks(low, high)) })
+		mean := plotter.XY{X: p.X, Y: p.Measured}
+		means = append(means, mean)
+		dot := c.dots("", plotter.XYs{mean}, colour, 2.2)
+		marks.dots = true
+		if p.Unclean {
+			dot.Shape, dot.Radius = draw.CrossGlyph{}, 3.5
+			marks.crosses = true
+		}
 	}
+	return means
+}
+
+// plannedStretches cuts the planned values at each point that has none, so that no line claims a value there.
+func plannedStretches(samples []Sample) (stretches []plotter.XYs) {
+	gap := true
+	for _, p := range samples {
+		if math.IsNaN(p.Planned) {
+			gap = true
+			continue
+		}
+		if gap {
+			stretches = append(stretches, nil)
+			gap = false
+		}
+		last := &stretches[len(stretches)-1]
+		*last = append(*last, plotter.XY{X: p.X, Y: p.Planned})
+	}
+	return stretches
+}
+
+func (c *Chart) explain(marks shown) {
+	glyph := func(name string, shape draw.GlyphDrawer, radius vg.Length) {
+		c.Legend.Add(name, &plotter.Scatter{GlyphStyle: draw.GlyphStyle{Color: slate, Radius: radius, Shape: shape}})
+	}
+	if marks.lines {
+		c.Legend.Add("planned", &plotter.Line{LineStyle: draw.LineStyle{Color: slate, Width: 1.5}})
+	}
+	if marks.rings {
+		glyph("planned", draw.RingGlyph{}, 5)
+	}
+	if marks.dots {
+		glyph("measured, 95 % interval", draw.CircleGlyph{}, 2.2)
+	}
+	if marks.crosses {
+		glyph("verdict not clean", draw.CrossGlyph{}, 3.5)
+	}
+}
+
+// longestLabel is in characters.
+const longestLabel = 24
+
+func categoryAxis(axis *plot.Axis, ticks []Tick) {
+	var marks plot.ConstantTicks
+	for _, tick := range ticks {
+		marks = append(marks, plot.Tick{Value: tick.X, Label: shorten(tick.Label, longestLabel)})
+	}
+	axis.Tick.Marker = marks
+	axis.Min, axis.Max = -0.5, float64(len(ticks))-0.5
+	if len(ticks) > 3 {
+		label := &axis.Tick.Label
+		label.Rotation, label.XAlign, label.YAlign = math.Pi/6, draw.XRight, draw.YCenter
+	}
+}
+
+// valueAxis has a tick at each value. It is logarithmic if the values span a factor of ten or
+// more, and that leaves room for more of their labels.
+func valueAxis(axis *plot.Axis, ticks []Tick) {
+	ticks = slices.SortedStableFunc(slices.Values(ticks), func(a, b Tick) int { return cmp.Compare(a.X, b.X) })
+	ticks = slices.CompactFunc(ticks, func(a, b Tick) bool { return a.X == b.X })
+	axis.Min, axis.Max = ticks[0].X, ticks[len(ticks)-1].X
+	marks, labelled := fitLabels(axis, plot.LinearScale{}, ticks)
+	if axis.Min > 0 && axis.Max >= 10*axis.Min {
+		logMarks, logLabelled := fitLabels(axis, plot.LogScale{}, ticks)
+		if logLabelled > labelled {
+			marks = logMarks
+			axis.Scale = plot.LogScale{}
+			axis.Label.Text += " (log scale)"
+		}
+	}
+	axis.Tick.Marker = marks
+}
+
+// fitLabels leaves out each label that would touch the one before it, and counts the others.
+func fitLabels(axis *plot.Axis, scale plot.Normalizer, ticks []Tick) (marks plot.ConstantTicks, labelled int) {
+	const length, gap = wide - 80, 4 // in points; the other axis and the margins take the rest
+	free := vg.Length(math.Inf(-1))
+	for i, tick := range ticks {
+		label := shorten(tick.Label, longestLabel)
+		half := axis.Tick.Label.Width(label) / 2
+		var centre vg.Length
+		if i > 0 {
+			centre = length * vg.Length(scale.Normalize(axis.Min, axis.Max, tick.X))
+		}
+		mark := plot.Tick{Value: tick.X}
+		if centre-half >= free {
+			mark.Label = label
+			labelled++
+			free = centre + half + gap
+		}
+		marks = append(marks, mark)
+	}
+	return marks, labelled
 }

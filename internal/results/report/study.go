@@ -8,17 +8,32 @@ import (
 
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
 // A Study is the page of a sweep.
 type Study struct {
 	Title, Status string
-	// Clean is set if no run failed, is missing, or lacks a clean verdict.
-	Clean  bool
+	// Complete is set if no run failed or is missing.
+	Complete bool
+	// Result and Reason are the verdict on all runs together. A sweep that only plans has none.
+	Result summary.Result
+	Reason string
 	Origin runfolder.Origin
 	Charts []*chart.Chart
 	Points *Table
 	Notes  []string
+}
+
+// Tone is the class that colours the page's heading.
+func (s Study) Tone() string {
+	switch {
+	case s.Result == summary.Leak:
+		return "bad"
+	case s.Complete && (s.Result == summary.NoLeak || s.Result == ""):
+		return "good"
+	}
+	return "unsure"
 }
 
 var plainWord = regexp.MustCompile(`^[\w./,=:-]+$`)
