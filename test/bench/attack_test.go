@@ -80,7 +80,7 @@ func BenchmarkExamples(b *testing.B) {
 			source, err := configs.Examples.ReadFile(name)
 			harness.Must(b, err)
 			args, verdicts := []string{"--duration=3s"}, map[summary.Result]int{}
-			if len(networks.Parse(b, string(source)).Sessions) > 1 {
+			if len(networks.Parse(b, string(source)).Prior.Entries()) > 1 {
 				args = []string{"--sessions=10", "--duration=600ms"}
 			}
 			for range 10 {

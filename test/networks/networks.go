@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -138,6 +139,6 @@ schedule: periodic
 `
 
 // Draw returns a session with the file's own covert relays and cover.
-func Draw(n *topology.Network, session int) topology.Draw {
+func Draw(n *spec.Network, session int) topology.Draw {
 	return topology.Draw{Entries: []int{session}, Choice: topology.Choice{Covert: n.Covert, Cover: n.Cover}}
 }

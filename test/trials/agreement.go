@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/lab/experiment"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -22,7 +22,7 @@ func CheckPlan(t testing.TB, p *experiment.Planned) {
 		}
 	} else if p.MaxPrice > 0 && p.Details.Price() > p.MaxPrice*(1+rounding) {
 		t.Errorf("the price is %.4f", p.Details.Price())
-	} else if alpha := plan.NewCases(p.Network, p.Plan.Strategy).Anonymity(); p.HasSecret() && (alpha < p.Anonymity-rounding || math.Abs(alpha-p.Plan.Anonymity) > 1e-3) {
+	} else if alpha := law.NewListing(p.Network, p.Plan.Strategy).Anonymity(); p.HasSecret() && (alpha < p.Anonymity-rounding || math.Abs(alpha-p.Plan.Anonymity) > 1e-3) {
 		t.Errorf("the strategy has α = %.4f, the plan says %.4f, and the file asks for %g", alpha, p.Plan.Anonymity, p.Anonymity)
 	}
 	if math.Abs(p.Details.Delivered-p.Plan.SumRate) > 1e-3*p.Plan.SumRate {

@@ -62,9 +62,9 @@ func (r *Trial) Redrawn(t testing.TB, truths int) (values []float64) {
 	for seed := range uint64(truths) {
 		run.Draws = nil
 		for _, d := range actual {
-			alike, weights := cases.Alike[cases.All[cases.Find(d)].Look], []float64(nil)
+			alike, weights := cases.Looks[cases.Cases[cases.Find(d)].Look].Cases, []float64(nil)
 			for _, c := range alike {
-				weights = append(weights, cases.All[c].Probability)
+				weights = append(weights, cases.Cases[c].Probability)
 			}
 			c := alike[schedule.Draw(weights, rng)]
 			run.Draws = append(run.Draws, cases.Draw(c))

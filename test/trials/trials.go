@@ -13,7 +13,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -34,7 +34,7 @@ func Quiet(string, int, int) {}
 
 // A Trial is a run and all that was heard of it.
 type Trial struct {
-	Network *topology.Network
+	Network *spec.Network
 	Facts   *public.Facts
 	Truth   *runfolder.Truth
 	Summary *summary.Summary

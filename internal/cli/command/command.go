@@ -48,7 +48,7 @@ func (n NetworkFile) load() (*netfile.File, error) {
 func (n NetworkFile) plan(ctx context.Context, file *netfile.File, scope plan.Scope) (*experiment.Planned, error) {
 	stages := newStages()
 	defer stages.clear()
-	if n := file.Network; n.AutoCover && len(n.Sessions) > 10_000 {
+	if n := file.Network; n.AutoCover && len(n.Prior.Entries()) > 10_000 {
 		debug.SetGCPercent(30) // its strategy can take a gigabyte, and has few pointers to follow
 	}
 	p, err := experiment.Plan(ctx, file, scope, stages.report)

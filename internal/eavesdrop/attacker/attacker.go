@@ -19,8 +19,9 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/parallel"
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
@@ -56,7 +57,7 @@ type Result struct {
 	// Stages are the halvings of a session after which there is a posterior, from none on.
 	Stages []int `json:"-"`
 	// Cases is nil for a prior that is not listed.
-	Cases *plan.Cases    `json:"-"`
+	Cases *law.Listing   `json:"-"`
 	Meter *measure.Meter `json:"-"`
 	// Measured holds the pairs that some path joins, as indexes into Meter.All.
 	Measured []int `json:"-"`
@@ -113,32 +114,32 @@ func (r *Result) Likelihoods(i, stage int) []float64 {
 	for v, highest := 0, floats.Max(looks); v < len(looks); v++ {
 		looks[v] = math.Exp(looks[v] - highest)
 	}
-	floats.Scale((1-Doubt)/floats.Dot(looks, r.Cases.Seen), looks)
+	floats.Scale((1-Doubt)/floats.Dot(looks, r.masses()), looks)
 	floats.AddConst(Doubt, looks)
 	return looks
 }
 
 // Posterior returns the probability of each session of the prior, after r.Sessions[i].
 func (r *Result) Posterior(i int) []float64 {
-	posterior, looks := make([]float64, len(r.Cases.Strategy)), r.Likelihoods(i, 0)
-	for _, c := range r.Cases.All {
+	posterior, looks := make([]float64, len(r.Cases.Strategy())), r.Likelihoods(i, 0)
+	for _, c := range r.Cases.Cases {
 		posterior[c.Session] += c.Probability * looks[c.Look]
 	}
 	return posterior
 }
 
 // Run consumes the traffic, and tells progress of each session.
-func Run(heard *traffic.Traffic, network *topology.Network, facts *public.Facts, strategy plan.Strategy, progress plan.Progress) (*Result, error) {
+func Run(heard *traffic.Traffic, network *spec.Network, facts *public.Facts, strategy law.Strategy, progress plan.Progress) (*Result, error) {
 	if err := heard.Check(); err != nil {
 		return nil, err
 	}
 	epochs := heard.Take()
 	r, set := &Result{}, pairs.New(network, facts, heard.Resolution)
-	if network.Together > 0 {
+	if !network.Prior.Listed() {
 		r.tracer = newTracer(set, strategy)
 	} else {
 		var err error
-		r.Cases = plan.NewCases(network, strategy)
+		r.Cases = law.NewListing(network, strategy)
 		if r.model, err = newModel(set, r.Cases); err != nil {
 			return nil, err
 		}
@@ -155,12 +156,12 @@ func Run(heard *traffic.Traffic, network *topology.Network, facts *public.Facts,
 		}
 	}
 	r.Sessions = make([]Session, len(cut))
-	if !network.Eavesdropper.Corrupt.Empty() {
+	if !network.Adversary.Corrupt.Empty() {
 		r.informant = newInformant(set, r.Cases)
 	}
 	parallel.For(len(cut), func(i int) {
 		s, span := &r.Sessions[i], heard.Sessions[i]
-		if network.Eavesdropper.IsInside() {
+		if network.Adversary.IsInside() {
 			s.Signs = signs(set, &facts.Inside[i], cut[i], span)
 		}
 		for k := 0; r.informant != nil && k < len(r.Stages); k++ {
@@ -274,4 +275,11 @@ func (r *Result) describe(found []clocks.Clock, sizes [][]int) {
 			r.Channels = append(r.Channels, c)
 		}
 	}
+}
+
+func (r *Result) masses() (masses []float64) {
+	for _, class := range r.Cases.Looks {
+		masses = append(masses, class.Mass)
+	}
+	return masses
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
 // An informant weighs the looks by what corrupt nodes tell. Their places rule most looks out. Among the rest,
@@ -37,13 +37,14 @@ type upstream struct {
 	queues           int
 }
 
-func newInformant(set *pairs.Set, cases *plan.Cases) *informant {
-	n, in := set.Network, &informant{Set: set, byPlaces: map[string][]int{}, trails: make([][]trail, len(cases.Alike))}
-	for look, alike := range cases.Alike {
+func newInformant(set *pairs.Set, cases *law.Listing) *informant {
+	n, in := set.Network, &informant{Set: set, byPlaces: map[string][]int{}, trails: make([][]trail, len(cases.Looks))}
+	for look, class := range cases.Looks {
+		alike := class.Cases
 		d, places := cases.Draw(alike[0]), []string(nil)
 		for _, flow := range n.Session(d.Entries).Flows {
 			for i, id := range flow.Path {
-				if n.Eavesdropper.Corrupt.Has(id) {
+				if n.Adversary.Corrupt.Has(id) {
 					t := trail{public.PlaceOn(n, flow.Path, i).Key(), in.before(flow.Path[:i], d.Covert)}
 					places, in.trails[look] = append(places, t.place), append(in.trails[look], t)
 				}
@@ -66,7 +67,7 @@ func (in *informant) before(path topology.Path, covert topology.Set) (all []upst
 		} else {
 			u.latest += 3 * relay.Mix.Mean()
 		}
-		if in.Network.Eavesdropper.Hears(u.node) && !in.Channels[u.node].Periodic() { // whose cells all look alike
+		if in.Network.Adversary.Hears(u.node) && !in.Channels[u.node].Periodic() { // whose cells all look alike
 			all = append(all, u)
 		}
 	}

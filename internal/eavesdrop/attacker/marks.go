@@ -11,6 +11,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -31,7 +32,7 @@ type Sign struct {
 func signs(set *pairs.Set, inside *public.Inside, epochs [][]time.Duration, session traffic.Span) (found []Sign) {
 	const mostSlots = 4096
 	n := set.Network
-	for l, link := range n.Eavesdropper.Marks.Links {
+	for l, link := range n.Adversary.Marks.Links {
 		mark := inside.Mark(n, link[0], link[1])
 		if mark.Slot == 0 {
 			continue
@@ -58,10 +59,10 @@ func signs(set *pairs.Set, inside *public.Inside, epochs [][]time.Duration, sess
 type way struct{ links, mixes time.Duration }
 
 // ways returns the quickest one from the start of a link to each node that a path passes behind it, or nil.
-func ways(n *topology.Network, link [2]topology.ID) []*way {
+func ways(n *spec.Network, link [2]topology.ID) []*way {
 	all := make([]*way, len(n.Nodes))
-	for s := range n.Sessions {
-		for _, flow := range n.Sessions[s].Flows {
+	for s := range n.Prior.Entries() {
+		for _, flow := range n.Prior.Entries()[s].Flows {
 			var w way
 			for i := slices.Index(flow.Path, link[1]); flow.Path.Crosses(link) && i < len(flow.Path)-1; i++ {
 				id := flow.Path[i]

@@ -10,9 +10,9 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/crowd"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
 // A tracer finds the fragments on the air, where the looks are too many to list. It links each cell
@@ -42,7 +42,7 @@ type visibleHop struct {
 }
 
 // newTracer also completes the set of pairs.
-func newTracer(set *pairs.Set, strategy plan.Strategy) *tracer {
+func newTracer(set *pairs.Set, strategy law.Strategy) *tracer {
 	n, catalog := set.Network, crowd.NewCatalog(set.Network)
 	t := &tracer{Set: set, longer: map[[2]int32]int32{}, hops: make([][]visibleHop, len(n.Nodes))}
 	for _, o := range strategy[0] {
@@ -203,7 +203,7 @@ func (r *Result) Belief(i, stage int) *crowd.Belief {
 func (r *Result) Traced(i int) (seen topology.Observation) {
 	if r.tracer == nil {
 		looks := r.Likelihoods(i, 0)
-		floats.Mul(looks, r.Cases.Seen)
+		floats.Mul(looks, r.masses())
 		return r.Cases.Fragments(floats.MaxIdx(looks))
 	}
 	for f, nats := range r.Sessions[i].traced[0] {

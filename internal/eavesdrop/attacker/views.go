@@ -4,9 +4,10 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
+	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
 // A model is what each look would put on the air, from public knowledge.
@@ -47,7 +48,7 @@ func (x index[T]) of(list *[]T, value T) int {
 }
 
 // newModel also completes the set of pairs.
-func newModel(set *pairs.Set, cases *plan.Cases) (*model, error) {
+func newModel(set *pairs.Set, cases *law.Listing) (*model, error) {
 	m, links, rates := &model{Set: set, linksOf: make([][]int, len(set.All))}, index[link]{}, index[nodeRate]{}
 	for id, node := range set.Network.Nodes {
 		idle := nodeRate{node: topology.ID(id)}
@@ -60,7 +61,8 @@ func newModel(set *pairs.Set, cases *plan.Cases) (*model, error) {
 	}
 	// Where no two flows can meet, neighbours say all that there is to say.
 	lone := set.Network.MostFlows() == 1
-	for look, alike := range cases.Alike {
+	for look, class := range cases.Looks {
+		alike := class.Cases
 		seen := cases.Fragments(look)
 		for _, id := range seen.Idle(cases.Draw(alike[0]).Cover).Members() {
 			if set.Network.AutoCover {
@@ -79,7 +81,7 @@ func newModel(set *pairs.Set, cases *plan.Cases) (*model, error) {
 }
 
 func (m *model) addView(seen topology.Observation, lone bool, links index[link], rates index[nodeRate]) error {
-	laneRates, err := lanes.Rates(m.Network, seen)
+	laneRates, err := lanes.Rates(m.Network.Graph, seen)
 	if err != nil {
 		return err
 	}
@@ -88,7 +90,7 @@ func (m *model) addView(seen topology.Observation, lone bool, links index[link],
 	for f, fragment := range seen {
 		m.Carry(fragment, laneRates[f])
 		var reaching []float64
-		lanes.Sending(m.Network, fragment, laneRates[f], func(id topology.ID, rate float64) {
+		lanes.Sending(m.Network.Graph, fragment, laneRates[f], func(id topology.ID, rate float64) {
 			i := slices.IndexFunc(sent, func(r nodeRate) bool { return r.node == id })
 			if i < 0 {
 				i, sent = len(sent), append(sent, nodeRate{node: id})
@@ -98,18 +100,18 @@ func (m *model) addView(seen topology.Observation, lone bool, links index[link],
 		m.Along(fragment, func(p, from, to int) {
 			if i := slices.IndexFunc(shared, func(l link) bool { return l.pair == p }); i >= 0 {
 				shared[i].rate += reaching[to]
-			} else if laneRates[f] > 0 && (!lone || len(m.Network.Eavesdropper.Of(fragment[from:to])) == 1) {
+			} else if laneRates[f] > 0 && (!lone || len(m.Network.Adversary.Heard(fragment[from:to])) == 1) {
 				shared = append(shared, link{p, reaching[to]})
 			}
 		})
 	}
 	var v view
 	for _, l := range shared {
-		l.rate = lanes.Roughly(l.rate)
+		l.rate = adversary.Roughly(l.rate)
 		v.links = append(v.links, links.of(&m.links, l))
 	}
 	for _, r := range sent {
-		if r.rate = lanes.Roughly(r.rate); r.rate != lanes.Roughly(m.rates[r.node].rate) && m.Network.Eavesdropper.Hears(r.node) {
+		if r.rate = adversary.Roughly(r.rate); r.rate != adversary.Roughly(m.rates[r.node].rate) && m.Network.Adversary.Hears(r.node) {
 			v.rates = append(v.rates, rates.of(&m.rates, r))
 		}
 	}

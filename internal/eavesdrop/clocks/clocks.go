@@ -173,7 +173,7 @@ func (a *alignment) asExpected(p int, fixes []fix) (peaks []lagged) {
 // prompt is for many flows at once, where two nodes also share cells by way of others, at lags that say nothing of clocks. It
 // returns the peaks at just the lag of the pair's own links, if a good part of the fixes are there and do not drift.
 func (a *alignment) prompt(p int, fixes []fix) (peaks []lagged) {
-	if a.Network.Together == 0 {
+	if a.Network.Prior.Listed() {
 		return nil
 	}
 	var directions [2][]fix

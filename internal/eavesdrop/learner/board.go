@@ -107,7 +107,7 @@ func NewBoard(result *attacker.Result, ear *streams.Ear) *Board {
 	of := func(t *streams.Table) sheet {
 		return sheet{rows: t.Rows, subjects: len(t.Subjects), width: len(t.Cues), stride: len(t.Cues)}
 	}
-	others := sheet{rows: b.nodes.Rows, subjects: len(result.Cases.Network.Nodes), width: len(b.nodes.Subjects) * len(b.nodes.Cues)}
+	others := sheet{rows: b.nodes.Rows, subjects: len(result.Cases.Network().Nodes), width: len(b.nodes.Subjects) * len(b.nodes.Cues)}
 	if others.subjects*others.width*max(b.Rows, 1000) > mostByOthers {
 		others.width = 0
 	}
@@ -167,7 +167,7 @@ func (b *Board) Claims(session, look int) []Claim {
 		}
 	}
 	seen := b.Cases.Fragments(look)
-	for _, flow := range b.Cases.Network.Sessions[session].Flows {
+	for _, flow := range b.Cases.Network().Prior.Entries()[session].Flows {
 		path, last := flow.Path, len(flow.Path)-1
 		b.Meter.Along(path, func(p, from, to int) {
 			if seen.Joins(path[from], path[to]) || seen.Joins(path[to], path[from]) {

@@ -85,8 +85,9 @@ func (g *Game) Train(rounds, truth []int, sure bool) *Model {
 // probability only within a look.
 func (m *Model) Tilt(row int, likelihoods []float64) {
 	const negligible = 1e-4
-	for look, alike := range m.Cases.Alike {
-		if len(m.tests) == 0 || len(alike) == 1 || likelihoods[alike[0]]*m.Cases.Seen[look] < negligible {
+	for look, class := range m.Cases.Looks {
+		alike := class.Cases
+		if len(m.tests) == 0 || len(alike) == 1 || likelihoods[alike[0]]*m.Cases.Looks[look].Mass < negligible {
 			continue
 		}
 		for k, factor := range m.Factors(row, look) {
@@ -97,10 +98,10 @@ func (m *Model) Tilt(row int, likelihoods []float64) {
 
 // Factors returns what the cues of a row say for each case of a look.
 func (m *Model) Factors(row, look int) []float64 {
-	alike := m.Cases.Alike[look]
+	alike := m.Cases.Looks[look].Cases
 	scores, total := make([]float64, len(alike)), 0.0
 	for k, c := range alike {
-		for _, claim := range m.Claims(m.Cases.All[c].Session, look) {
+		for _, claim := range m.Claims(m.Cases.Cases[c].Session, look) {
 			for i, t := range m.tests {
 				if t.covers(claim) {
 					scores[k] += m.weights[2*i]*float64(m.sheets[t.Role].cues(row, claim.Subject)[t.Cue]) + m.weights[2*i+1]*holderUnit
@@ -110,7 +111,7 @@ func (m *Model) Factors(row, look int) []float64 {
 	}
 	for k, highest := 0, floats.Max(scores); k < len(scores); k++ {
 		scores[k] = math.Exp(scores[k] - highest)
-		total += scores[k] * m.Cases.All[alike[k]].Probability / m.Cases.Seen[look]
+		total += scores[k] * m.Cases.Cases[alike[k]].Probability / m.Cases.Looks[look].Mass
 	}
 	floats.Scale((1-attacker.Doubt)/total, scores)
 	floats.AddConst(attacker.Doubt, scores)

@@ -18,7 +18,7 @@ func (r Role) Holders() string { return holders[r] }
 
 // Describe says what a test shows, if it stands out by so many σ.
 func (b *Board) Describe(t Test, sigma float64) string {
-	network := b.Cases.Network
+	network := b.Cases.Network()
 	if t.Role.Timing() && t.Subject == Pooled {
 		return fmt.Sprintf("the timing of %s gives them away %s (%.1f σ)", holders[t.Role], b.Meter.Where(t.Cue), sigma)
 	} else if t.Role.Timing() {

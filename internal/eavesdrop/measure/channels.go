@@ -8,7 +8,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/clocks"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/schedule"
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/spec"
 )
 
 // A Channel is what one node transmitted.
@@ -84,7 +84,7 @@ type Raster struct {
 }
 
 // Raster returns the start of a recording.
-func (r *Recording) Raster(network *topology.Network) *Raster {
+func (r *Recording) Raster(network *spec.Network) *Raster {
 	const shown = 40 // epochs of the busiest channel
 	length := r.Length
 	for _, track := range r.Tracks {

@@ -39,7 +39,7 @@ func (m *Meter) Record(all [][]time.Duration, session traffic.Span) *Recording {
 		}
 		r.Tracks[id], cells = m.track(topology.ID(id), epochs, r.Whole, rand.New(rand.NewPCG(uint64(id), uint64(session.Start)))), cells+len(epochs)
 	}
-	if r.Length = r.Whole; cells == 0 && (m.Network.Eavesdropper.Unheard.Empty() || m.Network.Cover.Without(m.Network.Eavesdropper.Unheard) != topology.Set{} && !m.Network.AutoCover) { // else silence is a look too
+	if r.Length = r.Whole; cells == 0 && (m.Network.Adversary.Unheard.Empty() || m.Network.Cover.Without(m.Network.Adversary.Unheard) != topology.Set{} && !m.Network.AutoCover) { // else silence is a look too
 		return nil
 	}
 	r.cutStalls()

@@ -10,6 +10,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -56,7 +57,7 @@ func (p *Pair) Adjacent() bool { return len(p.Route) == 2 }
 
 // A Set holds the channels and the pairs of one network.
 type Set struct {
-	Network  *topology.Network
+	Network  *spec.Network
 	Channels []Channel // by node
 	// All holds each pair beside its reverse.
 	All []Pair
@@ -71,17 +72,17 @@ type Set struct {
 
 // New takes all pairs on the paths of a small network, and of a large one those that
 // are near each other. Carry and then Characterize complete the set.
-func New(network *topology.Network, facts *public.Facts, resolution time.Duration) *Set {
+func New(network *spec.Network, facts *public.Facts, resolution time.Duration) *Set {
 	const small, medium = 32, 100
 	s := &Set{Network: network, Channels: make([]Channel, len(network.Nodes)), Resolution: resolution, index: map[[2]topology.ID]int{}, reach: 2}
-	transmitters := network.Transmitters().Without(network.Eavesdropper.Unheard)
+	transmitters := network.Transmitters().Without(network.Adversary.Unheard)
 	if n := len(transmitters.Members()); n <= small {
 		s.reach = len(network.Nodes)
 	} else if n <= medium {
 		s.reach = 3
 	}
-	for i := range network.Sessions {
-		for _, flow := range network.Sessions[i].Flows {
+	for i := range network.Prior.Entries() {
+		for _, flow := range network.Prior.Entries()[i].Flows {
 			for to, id := range flow.Path {
 				for from := s.farthest(flow.Path, to); from < to && transmitters.Has(id); from++ {
 					if transmitters.Has(flow.Path[from]) {
@@ -98,7 +99,7 @@ func New(network *topology.Network, facts *public.Facts, resolution time.Duratio
 func (s *Set) farthest(path topology.Path, to int) (from int) {
 	from = to
 	for hops := 0; from > 0 && hops < s.reach; {
-		if from--; s.Network.Eavesdropper.Hears(path[from]) {
+		if from--; s.Network.Adversary.Hears(path[from]) {
 			hops++
 		}
 	}
@@ -182,7 +183,7 @@ func (s *Set) characterize(p *Pair) {
 	if p.Locked = s.Channels[p.From].Periodic() && s.Channels[p.To].Periodic(); !p.Ordered() {
 		return
 	}
-	hops := lanes.HopsAlong(s.Network, p.Route)
+	hops := lanes.HopsAlong(s.Network.Graph, p.Route)
 	hops[len(hops)-1].Mix = s.Network.Nodes[p.To].Mix
 	for i, hop := range hops {
 		p.Origin, p.Spread = p.Origin+max(hop.Delay-hop.Jitter, 0), p.Spread+2*hop.Jitter+hop.Mix.Longest()

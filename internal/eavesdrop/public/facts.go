@@ -9,6 +9,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 )
@@ -65,7 +67,7 @@ type Window struct {
 	End   time.Time `json:"end"`
 }
 
-// An Option is a plan.Option with names.
+// An Option is a law.Option with names.
 type Option struct {
 	Covert      []string `json:"covert"`
 	Probability float64  `json:"probability"`
@@ -74,7 +76,7 @@ type Option struct {
 }
 
 // Publish sets the strategy.
-func (f *Facts) Publish(network *topology.Network, strategy plan.Strategy) {
+func (f *Facts) Publish(network *spec.Network, strategy law.Strategy) {
 	covers := map[topology.Set]int{}
 	f.Strategy = make([][]Option, len(strategy))
 	for s, options := range strategy {
@@ -88,9 +90,9 @@ func (f *Facts) Publish(network *topology.Network, strategy plan.Strategy) {
 }
 
 // Resolve checks that f belongs to network, and returns the strategy.
-func (f *Facts) Resolve(network *topology.Network) (plan.Strategy, error) {
-	rows := len(network.Sessions)
-	if network.Together > 0 {
+func (f *Facts) Resolve(network *spec.Network) (law.Strategy, error) {
+	rows := len(network.Prior.Entries())
+	if !network.Prior.Listed() {
 		rows = 1
 	}
 	if len(f.Strategy) != rows || len(f.Channels) != len(network.Nodes) {
@@ -111,7 +113,7 @@ func (f *Facts) Resolve(network *topology.Network) (plan.Strategy, error) {
 			return nil, fmt.Errorf("the times of session %d are out of order", i+1)
 		}
 	}
-	strategy := make(plan.Strategy, len(f.Strategy))
+	strategy := make(law.Strategy, len(f.Strategy))
 	for s, options := range f.Strategy {
 		total := 0.0
 		for _, o := range options {
@@ -127,7 +129,7 @@ func (f *Facts) Resolve(network *topology.Network) (plan.Strategy, error) {
 			}
 			if o.Probability > 0 {
 				total += o.Probability
-				strategy[s] = append(strategy[s], plan.Option{Choice: choice, Probability: o.Probability})
+				strategy[s] = append(strategy[s], law.Option{Choice: choice, Probability: o.Probability})
 			}
 		}
 		if math.Abs(total-1) > 1e-4 {

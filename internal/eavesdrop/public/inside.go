@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -37,7 +38,7 @@ type Place struct {
 func (p Place) Key() string { return p.Node + "\t" + p.From + "\t" + p.Next + "\t" + p.Peer + "\n" }
 
 // PlaceOn returns that of a path's i-th node.
-func PlaceOn(network *topology.Network, path topology.Path, i int) Place {
+func PlaceOn(network *spec.Network, path topology.Path, i int) Place {
 	names, last := network.Names(path), len(path)-1
 	switch i {
 	case 0:
@@ -55,10 +56,10 @@ type Sight struct {
 }
 
 // See notes the places of the corrupt nodes. Data returns the times at the i-th node of a flow.
-func (in *Inside) See(network *topology.Network, session *topology.Session, data func(flow, i int) []time.Duration) {
+func (in *Inside) See(network *spec.Network, session *topology.Session, data func(flow, i int) []time.Duration) {
 	for f, flow := range session.Flows {
 		for i, id := range flow.Path {
-			if network.Eavesdropper.Corrupt.Has(id) {
+			if network.Adversary.Corrupt.Has(id) {
 				in.Sights = append(in.Sights, Sight{PlaceOn(network, flow.Path, i), slices.Sorted(slices.Values(data(f, i)))})
 			}
 		}
@@ -68,8 +69,8 @@ func (in *Inside) See(network *topology.Network, session *topology.Session, data
 }
 
 // Mark returns the one on a link, or the zero value.
-func (in *Inside) Mark(network *topology.Network, from, to topology.ID) (mark topology.Mark) {
-	marks := &network.Eavesdropper.Marks
+func (in *Inside) Mark(network *spec.Network, from, to topology.ID) (mark topology.Mark) {
+	marks := &network.Adversary.Marks
 	if i := slices.Index(marks.Links, [2]topology.ID{from, to}); i >= 0 && i < len(in.Keys) {
 		mark = marks.Mark
 		mark.Key = in.Keys[i]

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
@@ -119,8 +120,8 @@ type Ear struct {
 }
 
 // NewEar returns an Ear that has heard nothing.
-func NewEar(network *topology.Network, facts *public.Facts) *Ear {
-	e := &Ear{ports: map[netip.AddrPort]port{}, channels: map[netip.AddrPort]*sender{}, index: map[ends]*stream{}, ahead: facts.Ahead, unheard: network.Eavesdropper.Unheard}
+func NewEar(network *spec.Network, facts *public.Facts) *Ear {
+	e := &Ear{ports: map[netip.AddrPort]port{}, channels: map[netip.AddrPort]*sender{}, index: map[ends]*stream{}, ahead: facts.Ahead, unheard: network.Adversary.Unheard}
 	for id, node := range network.Nodes {
 		channel := facts.Channels[node.Name]
 		e.ports[channel], e.channels[channel] = port{topology.ID(id), cells}, &sender{}

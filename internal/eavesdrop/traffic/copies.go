@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -14,7 +15,7 @@ const fewest, mostCopies = 24, 256
 
 // MergeCopies handles captures that do not say to whom a packet went, such as
 // CSV, or on which interface.
-func MergeCopies(times []time.Duration, network *topology.Network, node *topology.Node) []time.Duration {
+func MergeCopies(times []time.Duration, network *spec.Network, node *topology.Node) []time.Duration {
 	if len(times) < fewest {
 		return times
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/parallel"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
@@ -62,7 +63,7 @@ type Traffic struct {
 	Resolution time.Duration
 
 	first     int64 // the time of the first packet
-	network   *topology.Network
+	network   *spec.Network
 	facts     *public.Facts
 	channels  map[netip.AddrPort]topology.ID
 	origin    int64
@@ -80,7 +81,7 @@ type Traffic struct {
 }
 
 // New returns a Traffic without sightings.
-func New(network *topology.Network, facts *public.Facts) *Traffic {
+func New(network *spec.Network, facts *public.Facts) *Traffic {
 	n := len(network.Nodes)
 	t := &Traffic{network: network, facts: facts, channels: map[netip.AddrPort]topology.ID{}, hosts: map[netip.Addr][]topology.ID{}, streams: make([][]stream, n), Sizes: make([][]int, n)}
 	for id, node := range network.Nodes {
@@ -122,7 +123,7 @@ func (t *Traffic) Add(s Sighting) netip.AddrPort {
 // add counts a packet that the kernel has coalesced as all its cells.
 func (t *Traffic) add(id topology.ID, s Sighting) {
 	at := time.Duration(s.UnixNano - t.origin)
-	if !t.network.Eavesdropper.Hears(id) {
+	if !t.network.Adversary.Hears(id) {
 		t.unheard = true
 		return
 	} else if len(t.Sessions) == 0 || at < -4*MaxOffset || at > t.End()+4*MaxOffset+t.End()/5000 {

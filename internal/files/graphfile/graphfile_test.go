@@ -53,7 +53,7 @@ var forms = []string{
 func TestEveryFormGivesTheSameNetwork(t *testing.T) {
 	for _, source := range forms {
 		n, _ := network(t, source)
-		if len(n.Sessions) != 6 || n.Nodes[0].Name != "New York" || n.List(n.Nodes[0].Neighbours) != "[Zürich, No]" {
+		if len(n.Prior.Entries()) != 6 || n.Nodes[0].Name != "New York" || n.List(n.Nodes[0].Neighbours) != "[Zürich, No]" {
 			t.Errorf("%.40q: %+v", source, n.Nodes)
 		}
 	}
@@ -68,8 +68,8 @@ func TestChangesAreNamed(t *testing.T) {
 		}
 	}
 	// Nine degrees of the equator are 1001 km.
-	if delay := n.Link(1, 3).Delay; delay != 5*time.Millisecond || len(n.Sessions) != 4 || *n.Nodes[3].Position != [2]float64{9, 0} {
-		t.Errorf("delay %v, %d sessions, %+v", delay, len(n.Sessions), n.Nodes)
+	if delay := n.Link(1, 3).Delay; delay != 5*time.Millisecond || len(n.Prior.Entries()) != 4 || *n.Nodes[3].Position != [2]float64{9, 0} {
+		t.Errorf("delay %v, %d sessions, %+v", delay, len(n.Prior.Entries()), n.Nodes)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/files/graphfile"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/test/networks"
 )
@@ -71,7 +72,7 @@ var readings = []struct {
 	{source: "Lund a\nLUND b", options: graphfile.Options{FoldCase: true}, links: "Lund-a Lund-b"},
 }
 
-func linksOf(n *topology.Network) string {
+func linksOf(n *spec.Network) string {
 	var links []string
 	for from, node := range n.Nodes {
 		for _, to := range slices.Sorted(slices.Values(node.Neighbours)) {
@@ -117,7 +118,7 @@ func TestDemandsWeighThePairs(t *testing.T) {
 			if err == nil || problem == "" || !strings.Contains(err.Error(), problem) {
 				t.Errorf("%q: got %v", table, err)
 			}
-		} else if s := networks.Parse(t, string(file)).Sessions; len(s) != 2 || math.Abs(s[0].Probability-0.75) > 1e-12 || len(s[0].Flows[0].Path) != 3 {
+		} else if s := networks.Parse(t, string(file)).Prior.Entries(); len(s) != 2 || math.Abs(s[0].Probability-0.75) > 1e-12 || len(s[0].Flows[0].Path) != 3 {
 			t.Errorf("%q: got %+v", table, s)
 		}
 	}

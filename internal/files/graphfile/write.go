@@ -10,6 +10,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/files/text"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -66,15 +67,15 @@ func (g *Graph) NetworkFile(origin string, s Settings) (source []byte, notes []s
 		return nil, nil, err
 	}
 	if t.amounts != nil && !file.Sampled {
-		t.count(len(t.amounts)-len(file.Sessions), "demands that no path serves, which are left out: %d")
+		t.count(len(t.amounts)-len(file.Prior.Entries()), "demands that no path serves, which are left out: %d")
 	}
 	return []byte(b.String()), t.notes, nil
 }
 
 // sessions returns the value of that key.
 func (t *tidy) sessions() string {
-	if len(t.amounts) == 0 && t.pairs > topology.MaxSessions {
-		t.count(t.pairs, "ordered pairs: %d, which is over the limit of %d, so the prior is a sample", topology.MaxSessions)
+	if len(t.amounts) == 0 && t.pairs > prior.MaxEntries {
+		t.count(t.pairs, "ordered pairs: %d, which is over the limit of %d, so the prior is a sample", prior.MaxEntries)
 		return fmt.Sprintf(" {pairs: 1, sample: %d, seed: 1}", sampled)
 	} else if len(t.amounts) == 0 {
 		return " {pairs: 1}"

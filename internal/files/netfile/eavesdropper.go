@@ -17,7 +17,7 @@ func (p *parser) parseEavesdropper(top fields) {
 	if f["seed"] != nil {
 		seed = p.whole(f["seed"], "seed", 0, math.MaxInt32)
 	}
-	e := &n.Eavesdropper
+	e := &n.Adversary
 	if f["corrupt"] != nil {
 		e.Corrupt = p.some(f["corrupt"], "corrupt", rand.NewPCG(uint64(seed), 1))
 	}
@@ -35,7 +35,7 @@ func (p *parser) parseEavesdropper(top fields) {
 
 func (p *parser) parseMarks(n *yaml.Node) {
 	const mostLinks = 64
-	m, f := &p.network.Eavesdropper.Marks, p.fields(n, "links", "drop", "delay", "slot")
+	m, f := &p.network.Adversary.Marks, p.fields(n, "links", "drop", "delay", "slot")
 	if m.Slot = 100 * time.Millisecond; f["slot"] != nil {
 		m.Slot = p.durationIn(f["slot"], "slot", time.Millisecond, time.Minute)
 	}

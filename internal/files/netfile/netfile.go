@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/veilhop/veilhop/internal/files/text"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -21,7 +22,7 @@ const Version = 1
 
 // A File is a network and the bytes that describe it.
 type File struct {
-	*topology.Network
+	*spec.Network
 	Source   []byte
 	Warnings []string
 	// Unaffected, in a file that With has made, names the nodes and links that keep a value of their own.
@@ -43,7 +44,7 @@ func Parse(name string, source []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &parser{file: name, network: &topology.Network{}}
+	p := &parser{file: name, network: &spec.Network{Graph: &topology.Graph{}}}
 	if p.parse(root); p.err != nil {
 		return nil, p.err
 	}

@@ -14,6 +14,8 @@ import (
 
 	"github.com/veilhop/veilhop/configs"
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/test/networks"
 )
@@ -124,11 +126,11 @@ func TestOversizedFile(t *testing.T) {
 func TestObservationOfTheSwitch(t *testing.T) {
 	n := networks.Parse(t, networks.Switch("covert: [M1, M4]"))
 	var got []string
-	for _, fragment := range n.Sessions[0].Observe(n.Covert) {
+	for _, fragment := range n.Prior.Entries()[0].Observe(n.Covert) {
 		got = append(got, n.List(fragment))
 	}
-	if want := "[M1, M2] [M4] [S1] [S2] [S3, M3] [S4, M3]"; len(n.Sessions) != 24 || strings.Join(got, " ") != want {
-		t.Errorf("%d sessions; the first shows %v, want %s", len(n.Sessions), got, want)
+	if want := "[M1, M2] [M4] [S1] [S2] [S3, M3] [S4, M3]"; len(n.Prior.Entries()) != 24 || strings.Join(got, " ") != want {
+		t.Errorf("%d sessions; the first shows %v, want %s", len(n.Prior.Entries()), got, want)
 	}
 }
 
@@ -139,12 +141,12 @@ func TestVersion1Fixture(t *testing.T) {
 		t.Fatal(err)
 	}
 	b, _ := n.Lookup("B")
-	tunnel, back, bare := n.Sessions[0].Flows[0], n.Sessions[0].Flows[1], n.Sessions[1].Flows[0]
+	tunnel, back, bare := n.Prior.Entries()[0].Flows[0], n.Prior.Entries()[0].Flows[1], n.Prior.Entries()[1].Flows[0]
 	relay := n.Nodes[b]
 	released := fmt.Sprintf("{%v %v %v %v %v %v %v %v %v}", relay.Name, relay.Rate, relay.Schedule, relay.Deadlines, relay.MeanDelay, relay.Priorities, relay.Neighbours, relay.Address, relay.Management)
-	got := fmt.Sprint(n.Prior(), " "+released+" ", n.Strategy, n.Anonymity, n.Pooled, n.Fair, n.Multicast, tunnel, back, bare.Repair.On())
+	got := fmt.Sprint(prior.Weights(n.Prior), " "+released+" ", n.Strategy, n.Anonymity, n.Pooled, n.Fair, n.Multicast, tunnel, back, bare.Repair.On())
 	want := "[0.75 0.25] {B 1000 pareto [{2ms 0.25} {8ms 0.75}] 0s [{[2 3] 0.5} {[] 0.5}] [1 2] relay.example:7500 192.0.2.1} " +
-		string(topology.TimeShared) + "0.5 true true true {[2 0 1] 127.0.0.1:9000 [::1]:9001  {0.01 300ms 0.02}} {[1 0 2]   127.0.0.1:9000 {0.01 300ms 0}} false"
+		string(spec.TimeShared) + "0.5 true true true {[2 0 1] 127.0.0.1:9000 [::1]:9001  {0.01 300ms 0.02}} {[1 0 2]   127.0.0.1:9000 {0.01 300ms 0}} false"
 	if got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
@@ -169,7 +171,7 @@ func FuzzParse(f *testing.F) {
 			}
 			return
 		}
-		for _, session := range file.Sessions {
+		for _, session := range file.Prior.Entries() {
 			if !(session.Probability > 0) || len(session.Observe(file.Covert)) == 0 {
 				t.Errorf("accepted the session %+v", session)
 			}
@@ -180,7 +182,7 @@ func FuzzParse(f *testing.F) {
 func TestPairsTakeTheFirstListedOfTheShortestPaths(t *testing.T) {
 	n := networks.Parse(t, "{rate: 1, deadline: 1s, two_way: true, links: {A: [C, B], B: [D], C: [{to: D, delay: 3ms}], X: [Y]}, link: {loss: 0.1}, sessions: {pairs: 1, among: [D, A, X]}}")
 	var got []string
-	for _, session := range n.Sessions {
+	for _, session := range n.Prior.Entries() {
 		got = append(got, n.List(session.Flows[0].Path))
 	}
 	if want := "[A, C, D] [D, B, A]"; strings.Join(got, " ") != want {
@@ -190,8 +192,8 @@ func TestPairsTakeTheFirstListedOfTheShortestPaths(t *testing.T) {
 		t.Errorf("the link from D to C is %+v", back)
 	}
 	for flows, want := range map[int]int{2: 66, 11: 12, 12: 1} {
-		if n := networks.Parse(t, networks.Ring(4, fmt.Sprintf("sessions: {pairs: %d}", flows))); len(n.Sessions) != want || len(n.Sessions[0].Flows) != flows {
-			t.Errorf("%d flows make %d sessions, want %d", flows, len(n.Sessions), want)
+		if n := networks.Parse(t, networks.Ring(4, fmt.Sprintf("sessions: {pairs: %d}", flows))); len(n.Prior.Entries()) != want || len(n.Prior.Entries()[0].Flows) != flows {
+			t.Errorf("%d flows make %d sessions, want %d", flows, len(n.Prior.Entries()), want)
 		}
 	}
 }
@@ -199,7 +201,7 @@ func TestPairsTakeTheFirstListedOfTheShortestPaths(t *testing.T) {
 // A stored run names its sample only by the seed, so the sample must never change.
 func TestASampleIsFixedByItsSeed(t *testing.T) {
 	n := networks.Parse(t, networks.Ring(30, "sessions: {pairs: 2, sample: 50, seed: 7}", "covert: []"))
-	last := n.Sessions[49].Flows
+	last := n.Prior.Entries()[49].Flows
 	if got := fmt.Sprint(last[0].Path[0], last[0].Path.Destination(), last[1].Path[0], last[1].Path.Destination()); got != "6 3 15 20" || !strings.Contains(n.Warnings[0], "attacker knows") {
 		t.Errorf("got %s, %q", got, n.Warnings)
 	}

@@ -145,7 +145,7 @@ func (p *parser) position(n *yaml.Node) *[2]float64 {
 
 func (p *parser) parsePriority(relay topology.ID, n *yaml.Node) {
 	var upstream topology.Set
-	for _, session := range p.network.Sessions {
+	for _, session := range p.network.Prior.Entries() {
 		for _, flow := range session.Flows {
 			if at := slices.Index(flow.Path.Relays(), relay); at >= 0 {
 				upstream = upstream.Union(topology.SetOf(flow.Path[:at+1]...))

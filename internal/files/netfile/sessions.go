@@ -11,6 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -23,17 +24,21 @@ func (p *parser) parseSessions(top fields) {
 		if err := p.generate(list); err != nil {
 			p.fail(list, "%v", err)
 		}
-		for _, session := range n.Sessions {
+		if p.err != nil {
+			return
+		}
+		for _, session := range n.Prior.Entries() {
 			for i := range session.Flows {
 				session.Flows[i].Repair = p.repairOf(&session.Flows[i], top["fec"], nil)
 			}
 		}
 		return
 	}
-	if list.Kind != yaml.SequenceNode || len(list.Content) == 0 || len(list.Content) > topology.MaxSessions {
-		p.fail(list, "sessions must be the word permutations, {pairs: 1}, or a list of 1 to %d entries such as {paths: [[S, B, D]]}", topology.MaxSessions)
+	if list.Kind != yaml.SequenceNode || len(list.Content) == 0 || len(list.Content) > prior.MaxEntries {
+		p.fail(list, "sessions must be the word permutations, {pairs: 1}, or a list of 1 to %d entries such as {paths: [[S, B, D]]}", prior.MaxEntries)
 		return
 	}
+	var sessions []topology.Session
 	total, lines := 0.0, map[string]int{}
 	for _, item := range list.Content {
 		session := p.parseSession(item, top["fec"])
@@ -45,24 +50,25 @@ func (p *parser) parseSessions(top fields) {
 		}
 		lines[session.Key()] = item.Line
 		total += session.Probability
-		n.Sessions = append(n.Sessions, session)
+		sessions = append(sessions, session)
 	}
-	for i := range n.Sessions {
-		n.Sessions[i].Probability /= total
+	for i := range sessions {
+		sessions[i].Probability /= total
 	}
+	n.Prior = prior.NewList(sessions)
 }
 
-func (p *parser) generate(spec *yaml.Node) (err error) {
+func (p *parser) generate(given *yaml.Node) (err error) {
 	n := p.network
-	if spec.Kind != yaml.MappingNode {
-		n.Sessions, err = n.Permutations()
+	if given.Kind != yaml.MappingNode {
+		n.Prior, err = prior.Permutations(n.Graph)
 		return err
 	}
-	f := p.fields(spec, "pairs", "among", "sample", "seed", "demands", "listed")
+	f := p.fields(given, "pairs", "among", "sample", "seed", "demands", "listed")
 	if f["pairs"] == nil {
 		return errors.New("pairs is missing: the number of flows in each session, as in {pairs: 1}")
 	}
-	pairs := topology.Pairs{Flows: p.whole(f["pairs"], "pairs", 1, topology.MaxFlows), Seed: 1, Unlisted: f["listed"] != nil && !p.flag(f["listed"], "listed")}
+	pairs := prior.Pairs{Flows: p.whole(f["pairs"], "pairs", 1, topology.MaxFlows), Seed: 1, Unlisted: f["listed"] != nil && !p.flag(f["listed"], "listed")}
 	if f["among"] != nil {
 		pairs.Among = slices.Sorted(slices.Values(p.distinctNodes(f["among"], "among")))
 	} else {
@@ -74,7 +80,7 @@ func (p *parser) generate(spec *yaml.Node) (err error) {
 		pairs.Demands = p.parseDemands(f["demands"])
 	}
 	if f["sample"] != nil {
-		pairs.Sample = p.whole(f["sample"], "sample", 1, topology.MaxSessions)
+		pairs.Sample = p.whole(f["sample"], "sample", 1, prior.MaxEntries)
 	}
 	if f["seed"] != nil {
 		if pairs.Seed = uint64(p.whole(f["seed"], "seed", 0, math.MaxInt32)); f["sample"] == nil {
@@ -84,11 +90,12 @@ func (p *parser) generate(spec *yaml.Node) (err error) {
 	if p.err != nil {
 		return nil
 	}
-	if joined := n.CountPairs(pairs); joined > 0 && joined < len(pairs.Demands) && f["among"] == nil {
+	if joined := pairs.Count(n.Graph); joined > 0 && joined < len(pairs.Demands) && f["among"] == nil {
 		p.warnings = append(p.warnings, fmt.Sprintf("no path serves %d of the %d demands, so they are left out", len(pairs.Demands)-joined, len(pairs.Demands)))
 	}
-	if err = n.SetPairs(pairs); n.Sampled {
-		p.warnings = append(p.warnings, fmt.Sprintf("the prior is a sample of %d sessions, and the attacker knows that sample: α is the share hidden among those, and says little about the whole prior, which counts if you leave out sample", len(n.Sessions)))
+	n.Prior, n.Sampled, err = pairs.Build(n.Graph)
+	if n.Sampled {
+		p.warnings = append(p.warnings, fmt.Sprintf("the prior is a sample of %d sessions, and the attacker knows that sample: α is the share hidden among those, and says little about the whole prior, which counts if you leave out sample", len(n.Prior.Entries())))
 	}
 	return err
 }

@@ -54,7 +54,7 @@ func TestSpellingsOfProgramsMeanTheSame(t *testing.T) {
 			}
 		}
 	}
-	if with("fec", "false").Sessions[0].Flows[0].Repair.On() || !with("fec", "true").Sessions[0].Flows[0].Repair.On() {
+	if with("fec", "false").Prior.Entries()[0].Flows[0].Repair.On() || !with("fec", "true").Prior.Entries()[0].Flows[0].Repair.On() {
 		t.Error("fec does not follow true and false")
 	}
 	if !reflect.DeepEqual(with("anonymity", "null").Covert, file.Covert) {

@@ -5,6 +5,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -15,12 +16,12 @@ func (p *parser) parseStrategy(top fields) {
 		p.fail(anonymity, "covert and anonymity exclude each other: fix the set, or let the planner choose")
 	case anonymity != nil:
 		n.Anonymity = p.number(anonymity, "anonymity", 0, 1)
-		n.Strategy = topology.Strategy(p.choice(top["strategy"], "strategy",
-			string(topology.Randomized), string(topology.TimeShared), string(topology.Deterministic)))
+		n.Strategy = spec.Strategy(p.choice(top["strategy"], "strategy",
+			string(spec.Randomized), string(spec.TimeShared), string(spec.Deterministic)))
 	case top["strategy"] != nil:
 		p.fail(top["strategy"], "strategy says how to reach an anonymity; add, for example, anonymity: 0.8")
 	case covert == nil && top["max_price"] != nil:
-		n.Strategy = topology.Randomized
+		n.Strategy = spec.Randomized
 	case covert == nil:
 		p.warnings = append(p.warnings, p.file+" has neither covert nor anonymity, so every relay is visible; write covert: [] if you mean that")
 	case isOff(covert):
@@ -42,7 +43,7 @@ func (p *parser) parseCover(top fields) {
 	switch {
 	case cover == nil || isOff(cover):
 	case is(cover, "all") || is(cover, "auto"):
-		n.Cover, n.AutoCover = n.Transmitters().Without(n.Eavesdropper.Unheard), is(cover, "auto")
+		n.Cover, n.AutoCover = n.Transmitters().Without(n.Adversary.Unheard), is(cover, "auto")
 	case cover.Kind != yaml.SequenceNode:
 		p.fail(cover, "cover must be auto, all, none, or a list such as [A, B]")
 	default:
@@ -91,7 +92,7 @@ func (p *parser) parsePrice(top fields) {
 		p.fail(key, "cover: auto needs something to aim at; add anonymity: 0.8 in place of covert, or max_price: 12")
 	case n.MaxLoss > 0:
 		p.fail(key, "objective: latency does not go with max_price or cover: auto, which trade the sum-rate for the price")
-	case n.Strategy != "" && n.Strategy != topology.Randomized:
+	case n.Strategy != "" && n.Strategy != spec.Randomized:
 		p.fail(key, "max_price and cover: auto choose anew for each session, so they need strategy: randomized")
 	}
 	n.Highest = n.MaxPrice > 0 && top["anonymity"] == nil
@@ -102,9 +103,9 @@ func (p *parser) checkUnlisted(top fields) {
 	for _, c := range []struct {
 		key  string
 		used bool
-	}{{"stay", n.Stay > 0}, {"objective", n.MaxLoss > 0}, {"eavesdropper", !n.Eavesdropper.Unheard.Union(n.Eavesdropper.Corrupt).Empty()}} {
-		if c.used && n.Together > 0 {
-			p.fail(top[c.key], "this %s needs a prior that is listed, and %d of %d pairs are not; take fewer pairs, or name fewer nodes in among or demands", c.key, n.Together, len(n.Sessions))
+	}{{"stay", n.Stay > 0}, {"objective", n.MaxLoss > 0}, {"eavesdropper", !n.Adversary.Unheard.Union(n.Adversary.Corrupt).Empty()}} {
+		if c.used && !n.Prior.Listed() {
+			p.fail(top[c.key], "this %s needs a prior that is listed, and %d of %d pairs are not; take fewer pairs, or name fewer nodes in among or demands", c.key, n.Prior.Size(), len(n.Prior.Entries()))
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -29,7 +30,7 @@ var ErrUnknownKey = errors.New("unknown key")
 // so callers check only before they rely on a result.
 type parser struct {
 	file     string
-	network  *topology.Network
+	network  *spec.Network
 	warnings []string
 	err      error
 }

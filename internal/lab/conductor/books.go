@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/pacer"
@@ -82,7 +83,7 @@ func (c *Conductor) advice() string {
 
 // turnaround returns the part of its deadline that a node cannot use. A cell that an emulated link
 // holds back has been read before it arrives, which gives so much of that time back.
-func turnaround(network *topology.Network, id topology.ID, budgets pacer.Budgets) time.Duration {
+func turnaround(network *spec.Network, id topology.ID, budgets pacer.Budgets) time.Duration {
 	node := &network.Nodes[id]
 	copies := 1 + len(node.Neighbours) // with the sniffer's
 	if network.Multicast {

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/peer"
@@ -26,7 +27,7 @@ type Fleet struct {
 }
 
 // Connect takes over conn, and starts to dial the nodes of a deployment.
-func Connect(deployment *settings.Controller, network *topology.Network, conn *net.UDPConn) (*Fleet, error) {
+func Connect(deployment *settings.Controller, network *spec.Network, conn *net.UDPConn) (*Fleet, error) {
 	identity, err := peer.LoadIdentity(deployment.Key)
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
@@ -195,7 +196,7 @@ func (f *Fleet) refresh(ctx context.Context) error {
 }
 
 // Unshielded returns the nodes whose hosts are too slow for their rates.
-func (f *Fleet) Unshielded(network *topology.Network) (slow []topology.ID) {
+func (f *Fleet) Unshielded(network *spec.Network) (slow []topology.ID) {
 	f.each(func(id int, m *member) {
 		if node := &network.Nodes[id]; len(node.Neighbours) > 0 && !m.reply.Costs.Budgets().Shields(node.Tick, network.HeardRate(topology.ID(id)), node.Rate) {
 			slow = append(slow, topology.ID(id))

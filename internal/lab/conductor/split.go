@@ -9,6 +9,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/planner/plan"
@@ -28,7 +29,7 @@ type Parts struct {
 // Split cuts a session into parts, with a fresh end-to-end key for each flow.
 // Flows are taken in random order, so that a label says nothing about the rest of
 // its path. The caller sets the fields that all parts share.
-func Split(network *topology.Network, o *plan.Outcome, windows *plan.Windows, rng *mathrand.Rand) Parts {
+func Split(network *spec.Network, o *plan.Outcome, windows *plan.Windows, rng *mathrand.Rand) Parts {
 	l, codes := o.Layout, o.Codes
 	p := Parts{Nodes: make([]control.Part, len(network.Nodes)), Ends: make([][2]int, len(l.Flows))}
 	relays, segmented := make(plan.Relays, len(network.Nodes)), network.LongestTick() > 0
@@ -88,10 +89,10 @@ func Split(network *topology.Network, o *plan.Outcome, windows *plan.Windows, rn
 }
 
 // infiltrate adds what the eavesdropper does, in a session of the given length.
-func (p Parts) infiltrate(network *topology.Network, inside *public.Inside, length time.Duration) {
+func (p Parts) infiltrate(network *spec.Network, inside *public.Inside, length time.Duration) {
 	for id := range p.Nodes {
 		part := &p.Nodes[id]
-		if network.Eavesdropper.Corrupt.Has(topology.ID(id)) {
+		if network.Adversary.Corrupt.Has(topology.ID(id)) {
 			part.Tells = int(min(100+1.2*part.HeardRate*length.Seconds(), public.MostTold))
 		}
 		for i, route := range part.Routes {
@@ -102,10 +103,10 @@ func (p Parts) infiltrate(network *topology.Network, inside *public.Inside, leng
 }
 
 // streamEnds returns the nodes at which a stream ends in any session.
-func streamEnds(network *topology.Network) (ends topology.Set) {
-	for i := range network.Sessions {
-		for f := range network.Sessions[i].Flows {
-			if flow := &network.Sessions[i].Flows[f]; flow.IsStream() {
+func streamEnds(network *spec.Network) (ends topology.Set) {
+	for i := range network.Prior.Entries() {
+		for f := range network.Prior.Entries()[i].Flows {
+			if flow := &network.Prior.Entries()[i].Flows[f]; flow.IsStream() {
 				ends.Add(flow.Path.Destination())
 			}
 		}

@@ -108,8 +108,8 @@ func (w writer) sessions() error {
 	}
 	err := errors.Join(runfolder.Write(w.out, runfolder.PublicFile, facts),
 		w.table("prior.csv", []string{"label", "probability", "paths"}, func(row func(...string)) {
-			for s := range w.Sessions {
-				row(strconv.Itoa(s), strconv.FormatFloat(w.Sessions[s].Probability, 'g', -1, 64), pathsAsJSON(runfolder.Name(w.Network, topology.Draw{Entries: []int{s}}).Paths))
+			for s := range w.Prior.Entries() {
+				row(strconv.Itoa(s), strconv.FormatFloat(w.Prior.Entries()[s].Probability, 'g', -1, 64), pathsAsJSON(runfolder.Name(w.Network, topology.Draw{Entries: []int{s}}).Paths))
 			}
 		}),
 		w.table("sessions.csv", []string{"session", "part", "seconds"}, func(row func(...string)) {
@@ -134,7 +134,7 @@ func (w writer) sessions() error {
 				}
 			})
 		}))
-	if w.Eavesdropper.Corrupt.Empty() {
+	if w.Adversary.Corrupt.Empty() {
 		return err
 	}
 	return errors.Join(err, w.table("corrupt.csv", []string{"session", "flow", "node", "from", "next", "peer", "time"}, func(row func(...string)) {

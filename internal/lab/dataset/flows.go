@@ -46,7 +46,7 @@ func (r *Run) heardFlows(p part) (flows []flow) {
 		}
 		for _, f := range r.Session(r.draws[session].Entries).Flows {
 			from, to := f.Path[0], f.Path[len(f.Path)-2]
-			if from != to && r.Eavesdropper.Hears(from) && r.Eavesdropper.Hears(to) {
+			if from != to && r.Adversary.Hears(from) && r.Adversary.Hears(to) {
 				flows = append(flows, flow{session, from, to})
 			}
 		}

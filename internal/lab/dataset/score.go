@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/files/table"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/results/roc"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/verdict"
@@ -57,7 +57,7 @@ func (r *Run) Score(in io.Reader, decimal table.Mark) (*Result, error) {
 }
 
 func (r *Run) scoreSessions(rows []answer) (*verdict.Score, error) {
-	if r.Together > 0 || !r.HasSecret() {
+	if !r.Prior.Listed() || !r.HasSecret() {
 		return nil, errors.New("probabilities of sessions need a listed prior of several sessions; score pairs instead, from veilhop export --pairs")
 	}
 	answers, lines := make([]verdict.Answer, len(r.draws)), make([]int, len(r.draws))
@@ -66,8 +66,8 @@ func (r *Run) scoreSessions(rows []answer) (*verdict.Score, error) {
 		switch {
 		case id >= len(r.Order) || r.Order[id] < r.Train:
 			return nil, fmt.Errorf("line %d: session %d is not of the test part, which is %d to %d", a.line, id, r.Train, len(r.Order)-1)
-		case label >= len(r.Sessions):
-			return nil, fmt.Errorf("line %d: label %d is not in prior.csv, which has 0 to %d", a.line, label, len(r.Sessions)-1)
+		case label >= len(r.Prior.Entries()):
+			return nil, fmt.Errorf("line %d: label %d is not in prior.csv, which has 0 to %d", a.line, label, len(r.Prior.Entries())-1)
 		case lines[id] == 0:
 			answers[r.Order[id]], lines[id] = verdict.Answer{Index: r.Order[id], Belief: map[int]float64{}}, a.line
 		}
@@ -92,5 +92,5 @@ func (r *Run) scoreSessions(rows []answer) (*verdict.Score, error) {
 	for r.Stay > 0 && r.Train > 0 && first < len(r.draws)-1 && slices.Equal(r.draws[first].Entries, r.draws[r.Train-1].Entries) {
 		first++
 	}
-	return verdict.ScoreAnswers(plan.NewCases(r.Network, r.Strategy), r.Facts.Census, r.draws, answers[first:]), nil
+	return verdict.ScoreAnswers(law.NewListing(r.Network, r.Strategy), r.Facts.Census, r.draws, answers[first:]), nil
 }

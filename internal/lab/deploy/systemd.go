@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/veilhop/veilhop/internal/files/netfile"
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/node/settings"
 )
 
@@ -35,7 +35,7 @@ func Systemd(dir string, file *netfile.File, options settings.Options) (warnings
 	return warnings, err
 }
 
-func hostPlaces(network *topology.Network) ([]settings.Place, error) {
+func hostPlaces(network *spec.Network) ([]settings.Place, error) {
 	var places []settings.Place
 	for i, node := range network.Nodes {
 		if first := &network.Nodes[0]; (node.Address == "") != (first.Address == "") {
@@ -51,7 +51,7 @@ func hostPlaces(network *topology.Network) ([]settings.Place, error) {
 	return places, nil
 }
 
-func checkPorts(network *topology.Network, places []settings.Place, options settings.Options) error {
+func checkPorts(network *spec.Network, places []settings.Place, options settings.Options) error {
 	for i, a := range places {
 		for j, b := range places[:i] {
 			names := network.Nodes[j].Name + " and " + network.Nodes[i].Name

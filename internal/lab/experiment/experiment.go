@@ -17,6 +17,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/program"
@@ -38,7 +39,7 @@ const (
 
 // An Experiment is a planned run.
 type Experiment struct {
-	*topology.Network
+	*spec.Network
 	Design
 	Dir    string
 	Ledger *summary.Ledger
@@ -52,7 +53,7 @@ type Experiment struct {
 	order   []int // of a census
 	drawn   int
 	last    topology.Draw
-	prior   *prior.Law
+	prior   prior.Prior
 	// latest is the end of the latest session by the wall clock.
 	latest   time.Time
 	warnings []string
@@ -113,14 +114,14 @@ func New(p *Planned, design Design) *Experiment {
 	census := design.Count == All
 	e := &Experiment{
 		Network: p.Network, Design: design, Random: rand.New(rand.NewChaCha8(seed)), Ledger: summary.NewLedger(p.Network, census),
-		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, prior: prior.Of(p.Network), count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
+		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, prior: p.Network.Prior, count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
 		Facts: public.Facts{
 			Format: runfolder.Format, Channels: map[string]netip.AddrPort{}, Census: census,
 			Planned: p.Plan.Point, Curves: p.Plan.Curves, Drawn: p.Plan.Drawn,
 		},
 	}
 	if e.Facts.Publish(p.Network, p.Plan.Strategy); census {
-		if e.order, e.count = e.Random.Perm(len(e.Sessions)), Count(len(e.Sessions)); e.Stay > 0 {
+		if e.order, e.count = e.Random.Perm(len(e.Prior.Entries())), Count(len(e.Prior.Entries())); e.Stay > 0 {
 			e.Warn("--sessions all runs each session once, so none stays; give a number to measure the patient attacker")
 		}
 	}
@@ -129,7 +130,7 @@ func New(p *Planned, design Design) *Experiment {
 
 // Claim makes dir the run's folder.
 func (e *Experiment) Claim(dir string) error {
-	if e.Facts.Census && e.Together > 0 {
+	if e.Facts.Census && !e.Prior.Listed() {
 		return errors.New("--sessions all needs a prior that is listed, and this one is too large; give --sessions a number")
 	} else if e.count > MaxSessions {
 		return fmt.Errorf("the prior has %d sessions, and a run has at most %d; give --sessions a number", e.count, MaxSessions)
@@ -171,7 +172,7 @@ func (e *Experiment) Next() (*plan.Outcome, error) {
 
 // Mark draws the patterns of a session's marks. It returns the windows of the session, which allow for their delay.
 func (e *Experiment) Mark(o *plan.Outcome, length time.Duration) (inside public.Inside, windows *plan.Windows) {
-	marks := &e.Eavesdropper.Marks
+	marks := &e.Adversary.Marks
 	for range marks.Links {
 		inside.Keys = append(inside.Keys, e.Random.Uint64()>>11) // which every reader of JSON keeps whole
 	}
@@ -191,7 +192,7 @@ func (e *Experiment) Mark(o *plan.Outcome, length time.Duration) (inside public.
 // run, they tell only their places.
 func (e *Experiment) Tell(o *plan.Outcome, start time.Time, data func(flow, i int) []time.Duration) {
 	const mostTold = 20_000_000
-	if i, found := slices.BinarySearchFunc(e.Facts.Windows, start, func(w public.Window, t time.Time) int { return w.Start.Compare(t) }); found && !e.Eavesdropper.Corrupt.Empty() {
+	if i, found := slices.BinarySearchFunc(e.Facts.Windows, start, func(w public.Window, t time.Time) int { return w.Start.Compare(t) }); found && !e.Adversary.Corrupt.Empty() {
 		e.Facts.Inside[i].See(e.Network, e.Session(o.Entries), func(flow, i int) []time.Duration {
 			if e.told += len(data(flow, i)); e.told > mostTold {
 				e.Warn("the corrupt nodes told the times of only the first %d data cells", mostTold)
@@ -245,7 +246,7 @@ func (e *Experiment) Summary(net string) *summary.Summary {
 // Save writes everything that an analysis needs beside the capture.
 func (e *Experiment) Save(net string) error {
 	var err error
-	if e.Eavesdropper.IsInside() {
+	if e.Adversary.IsInside() {
 		err = runfolder.Write(e.Dir, runfolder.InsideFile, public.Insides{Format: runfolder.Format, Sessions: e.Facts.Inside})
 	}
 	return errors.Join(err,

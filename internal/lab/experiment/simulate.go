@@ -199,7 +199,7 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 
 // cross returns when a cell arrives over a link, or false.
 func (r *recording) cross(epoch sim.Epoch, from, to topology.ID, sent time.Duration) (at time.Duration, kept bool) {
-	if key := [2]int{int(epoch.Cell.Flow), int(to)}; !epoch.Dummy && r.Eavesdropper.Corrupt.Has(to) && r.counted[to] < public.MostTold {
+	if key := [2]int{int(epoch.Cell.Flow), int(to)}; !epoch.Dummy && r.Adversary.Corrupt.Has(to) && r.counted[to] < public.MostTold {
 		r.data[key] = append(r.data[key], sent)
 		r.counted[to]++
 	}

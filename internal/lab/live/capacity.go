@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/node/pacer"
 )
 
@@ -34,7 +34,7 @@ const (
 
 // A load is a network's demand on one host.
 type load struct {
-	network *topology.Network
+	network *spec.Network
 	// onAir is the planned cells per second of all nodes, cover included. Repaired is the data that FEC codes.
 	onAir, repaired float64
 	costs           pacer.Costs

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -12,12 +13,12 @@ import (
 const mostNamespaces, mostContainers = 1023, 500
 
 // Check refuses a network that cannot run in the given place.
-func Check(network *topology.Network, net string) error {
+func Check(network *spec.Network, net string) error {
 	if most := map[string]int{Netns: mostNamespaces, Docker: mostContainers}[net]; most > 0 && len(network.Nodes) > most {
 		return fmt.Errorf("the network has %d nodes, and --net %s holds %d; use --net loopback or hosts", len(network.Nodes), net, most)
 	}
-	for s := range network.Sessions {
-		flows := network.Sessions[s].Flows
+	for s := range network.Prior.Entries() {
+		flows := network.Prior.Entries()[s].Flows
 		for first := range flows {
 			for at, steps := first, 0; at >= 0 && flows[at].Listen != "" && steps < len(flows); steps++ {
 				from := &flows[at]

@@ -20,6 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/veilhop/veilhop/internal/lab/process"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/settings"
 )
@@ -69,7 +70,7 @@ func (f Family) namespace(slug string, number int) Namespace {
 }
 
 // Build makes a namespace for each node.
-func Build(network *topology.Network, family Family) (*Net, error) {
+func Build(network *spec.Network, family Family) (*Net, error) {
 	n := &Net{Hub: family.namespace("_hub", 0)}
 	for i, slug := range settings.Slugs(network) {
 		n.Nodes = append(n.Nodes, family.namespace(slug, i+1))
@@ -114,7 +115,7 @@ func (n Namespace) Do(f func() error) error {
 	})
 }
 
-func (n *Net) build(network *topology.Network) error {
+func (n *Net) build(network *spec.Network) error {
 	peers := make([][]Namespace, len(n.Nodes))
 	for from, node := range network.Nodes {
 		for _, to := range node.Neighbours {

@@ -21,7 +21,7 @@ type limit struct {
 // it, the max-min fair rates outright. With no covert relay the total is the
 // paper's visible sum-rate. The only inputs are the observation and the public
 // caps, so the rates on the air can reveal nothing more than the observation does.
-func Rates(network *topology.Network, seen topology.Observation) ([]float64, error) {
+func Rates(network *topology.Graph, seen topology.Observation) ([]float64, error) {
 	limits, scale := limitsOf(network, seen)
 	rates := fill(limits, len(seen))
 	if !network.Fair && slices.ContainsFunc(limits, func(l limit) bool { return len(l.fragments) > 1 }) {
@@ -38,7 +38,7 @@ func Rates(network *topology.Network, seen topology.Observation) ([]float64, err
 }
 
 // limitsOf returns one limit per transmitter, with caps divided by scale.
-func limitsOf(network *topology.Network, seen topology.Observation) (limits []limit, scale float64) {
+func limitsOf(network *topology.Graph, seen topology.Observation) (limits []limit, scale float64) {
 	index := map[topology.ID]int{}
 	for f, fragment := range seen {
 		for _, id := range fragment {

@@ -13,8 +13,8 @@ import (
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
-func networkOf(caps ...float64) *topology.Network {
-	n := &topology.Network{}
+func networkOf(caps ...float64) *topology.Graph {
+	n := &topology.Graph{}
 	for _, rate := range caps {
 		n.Nodes = append(n.Nodes, topology.Node{Rate: rate})
 	}

@@ -21,7 +21,7 @@ type Hop struct {
 type Hops []Hop
 
 // HopsAlong returns the hops of a piece of a path whose inner nodes are not covert.
-func HopsAlong(network *topology.Network, path topology.Path) Hops {
+func HopsAlong(network *topology.Graph, path topology.Path) Hops {
 	hops := make(Hops, len(path)-1)
 	for i := range hops {
 		if hops[i].Link = network.Link(path[i], path[i+1]); i < len(hops)-1 {

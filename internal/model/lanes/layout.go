@@ -5,6 +5,7 @@ package lanes
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/match"
@@ -64,34 +65,47 @@ type Leg struct {
 	Hops Hops
 }
 
-// A Builder lays out the sessions of one network, and remembers lane rates.
+// A Builder lays out the sessions of one network, and remembers lane rates. It is safe for concurrent use.
 type Builder struct {
-	network *topology.Network
-	rates   map[string][]float64
+	network *topology.Graph
+
+	mutex sync.Mutex
+	rates map[string][]float64
 }
 
 const maxRemembered = 100_000 // observations
 
 // NewBuilder returns a Builder for network.
-func NewBuilder(network *topology.Network) *Builder {
+func NewBuilder(network *topology.Graph) *Builder {
 	return &Builder{network: network, rates: map[string][]float64{}}
 }
 
-func (b *Builder) ratesOf(seen topology.Observation) (rates []float64, err error) {
+// Rates is like the function of that name. The caller must not change the result.
+func (b *Builder) Rates(seen topology.Observation) ([]float64, error) {
 	key := seen.Key()
+	b.mutex.Lock()
+	rates, known := b.rates[key]
+	b.mutex.Unlock()
+	if known {
+		return rates, nil
+	}
+	rates, err := Rates(b.network, seen)
+	if err != nil {
+		return nil, err
+	}
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
 	if len(b.rates) > maxRemembered {
 		clear(b.rates)
 	}
-	if b.rates[key] == nil {
-		b.rates[key], err = Rates(b.network, seen)
-	}
-	return b.rates[key], err
+	b.rates[key] = rates
+	return rates, nil
 }
 
 // Build lays out a session.
 func (b *Builder) Build(session *topology.Session, covert topology.Set) (*Layout, error) {
 	seen := session.Observe(covert)
-	rates, err := b.ratesOf(seen)
+	rates, err := b.Rates(seen)
 	if err != nil {
 		return nil, err
 	}
@@ -151,7 +165,7 @@ func (l *Layout) idle(cover topology.Set) []topology.ID {
 
 // AddCover gives a lane of dummies to each node of cover that no fragment needs. Such
 // a node shares its cap with nobody, so it changes no other rate.
-func (l *Layout) AddCover(network *topology.Network, cover topology.Set) {
+func (l *Layout) AddCover(network *topology.Graph, cover topology.Set) {
 	for _, id := range l.idle(cover) {
 		node := &network.Nodes[id]
 		l.Lanes = append(l.Lanes, Lane{
@@ -164,7 +178,7 @@ func (l *Layout) AddCover(network *topology.Network, cover topology.Set) {
 
 // Sending calls each with the cells per second that a fragment puts on the air at each
 // of its nodes. A visible relay cannot forward what the link before it has lost.
-func Sending(network *topology.Network, fragment topology.Path, rate float64, each func(topology.ID, float64)) {
+func Sending(network *topology.Graph, fragment topology.Path, rate float64, each func(topology.ID, float64)) {
 	for i, id := range fragment {
 		if i > 0 {
 			rate *= 1 - network.Link(fragment[i-1], id).Loss
@@ -174,7 +188,7 @@ func Sending(network *topology.Network, fragment topology.Path, rate float64, ea
 }
 
 // OnAir returns the cells per second that all nodes send, cover included.
-func (l *Layout) OnAir(network *topology.Network, cover topology.Set) (total float64) {
+func (l *Layout) OnAir(network *topology.Graph, cover topology.Set) (total float64) {
 	for _, f := range l.Fragments {
 		Sending(network, f.Nodes, f.Rate, func(_ topology.ID, rate float64) { total += rate })
 	}

@@ -1,130 +1,96 @@
-// Package prior is the law of the sessions: something to draw from and to weigh. A session is k
-// distinct entries, and as likely as the product of their weights. A list of sessions is the case k = 1.
+// Package prior is the law of the sessions, which the eavesdropper knows: something to draw from and to weigh.
 package prior
 
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/combin"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/subset"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
-// A Law is that of k distinct entries. It is the same as taking each by itself, with odds in
-// proportion to its weight, given that k are taken.
-type Law struct {
-	k       int
-	weights []float64
-	// chances are those of taking each by itself. They add up to about k.
-	chances []float64
-	// ways[i*(k+1)+j] is the chance of then taking j of the entries from i on.
-	ways []float64
-	// LogTotal is that of the products of all sessions, in nats. It is -Inf if there are none.
-	LogTotal float64
+// MaxEntries bounds the sessions of a list, and the flows that any other prior chooses from.
+const MaxEntries = 100_000
+
+// A Prior makes each session out of Size distinct entries. The session has their flows, and is as
+// likely as the product of their weights. It is named by the entries' indexes, in ascending order.
+type Prior interface {
+	// Entries returns all of them. The Probability of one is its weight, and the weights add up to 1.
+	Entries() []topology.Session
+	Size() int
+	// Listed reports whether each entry is a whole session. Only then can a solver visit them all.
+	Listed() bool
+
+	Draw(rng *rand.Rand) (entries []int)
+	Session(entries []int) *topology.Session
+	// LogProbability returns that of a session, in nats.
+	LogProbability(entries []int) float64
+	// Shares returns, for each entry, the probability that a session has it.
+	Shares() []float64
+	// Entropy returns H(S), in bits.
+	Entropy() float64
 }
 
-// Of returns a network's.
-func Of(n *topology.Network) *Law { return New(n.Prior(), max(n.Together, 1)) }
+// Weights returns those of a prior's entries.
+func Weights(p Prior) []float64 { return weightsOf(p.Entries()) }
 
-// Tilt returns the factor that makes odds of the weights at which about k are taken.
-func Tilt(weights []float64, k float64) float64 {
-	tilt := k / floats.Sum(weights)
-	for range 60 {
-		taken, slope := 0.0, 0.0
-		for _, w := range weights {
-			taken, slope = taken+tilt*w/(1+tilt*w), slope+tilt*w/((1+tilt*w)*(1+tilt*w))
-		}
-		if math.Abs(taken-k) < 0.1 {
-			break
-		}
-		tilt *= math.Exp(max(-5, min((k-taken)/slope, 5)))
+func weightsOf(entries []topology.Session) []float64 {
+	weights := make([]float64, len(entries))
+	for i := range entries {
+		weights[i] = entries[i].Probability
 	}
-	return tilt
+	return weights
 }
 
-// New takes weights that are not negative.
-func New(weights []float64, k int) *Law {
-	l := &Law{k: k, weights: weights, LogTotal: math.Inf(-1)}
-	if floats.Count(func(w float64) bool { return w > 0 }, weights) < k {
-		return l
-	}
-	tilt, n := Tilt(weights, float64(k)), len(weights)
-	l.chances, l.ways = make([]float64, n), make([]float64, (n+1)*(k+1))
-	l.ways[n*(k+1)], l.LogTotal = 1, -float64(k)*math.Log(tilt)
-	for i, w := range slices.Backward(weights) {
-		l.chances[i], l.LogTotal = tilt*w/(1+tilt*w), l.LogTotal+math.Log1p(tilt*w)
-		copy(l.from(i), l.from(i+1))
-		Include(l.from(i), l.chances[i])
-	}
-	l.LogTotal += math.Log(l.ways[k])
-	return l
+// Bits returns the binary logarithm of the number of sessions.
+func Bits(p Prior) float64 {
+	return combin.LogGeneralizedBinomial(float64(len(p.Entries())), float64(p.Size())) / math.Ln2
 }
 
-// Include updates the chances of taking 0, 1, 2 and so on, for one more entry with the given chance.
-func Include(counts []float64, chance float64) {
-	for j := len(counts) - 1; j > 0; j-- {
-		counts[j] += chance * (counts[j-1] - counts[j])
-	}
-	counts[0] *= 1 - chance
+// NewList returns the prior that takes one of some sessions. Their probabilities must add up to 1.
+func NewList(sessions []topology.Session) Prior { return &list{sessions, weightsOf(sessions)} }
+
+type list struct {
+	sessions []topology.Session
+	weights  []float64
 }
 
-func (l *Law) from(i int) []float64 { return l.ways[i*(l.k+1):][:l.k+1] }
+func (l *list) Entries() []topology.Session             { return l.sessions }
+func (l *list) Size() int                               { return 1 }
+func (l *list) Listed() bool                            { return true }
+func (l *list) Draw(rng *rand.Rand) []int               { return []int{schedule.Draw(l.weights, rng)} }
+func (l *list) Session(entries []int) *topology.Session { return &l.sessions[entries[0]] }
+func (l *list) LogProbability(entries []int) float64    { return math.Log(l.weights[entries[0]]) }
+func (l *list) Shares() []float64                       { return weightsOf(l.sessions) }
+func (l *list) Entropy() float64                        { return theory.Entropy(l.weights) }
 
-// Draw returns entries in ascending order.
-func (l *Law) Draw(rng *rand.Rand) (entries []int) {
-	if l.k == 1 { // as in every release, so that a seed keeps its sessions
-		return []int{schedule.Draw(l.weights, rng)}
-	}
-	for i := 0; len(entries) < l.k; i++ {
-		if left := l.k - len(entries); len(l.weights)-i == left || rng.Float64()*l.from(i)[left] < l.chances[i]*l.from(i + 1)[left-1] {
-			entries = append(entries, i)
-		}
-	}
-	return entries
+// NewProduct returns the prior that takes size distinct ones of some flows. Each entry holds one flow, and
+// their probabilities must add up to 1.
+func NewProduct(flows []topology.Session, size int) Prior {
+	law := subset.New(weightsOf(flows), size)
+	return &product{Law: law, flows: flows, size: size, entropy: law.Entropy()}
 }
 
-// LogProbability returns that of a session, in nats.
-func (l *Law) LogProbability(entries []int) float64 {
-	sum := -l.LogTotal
+type product struct {
+	*subset.Law
+	flows   []topology.Session
+	size    int
+	entropy float64
+}
+
+func (p *product) Entries() []topology.Session { return p.flows }
+func (p *product) Size() int                   { return p.size }
+func (p *product) Listed() bool                { return false }
+func (p *product) Entropy() float64            { return p.entropy }
+
+func (p *product) Session(entries []int) *topology.Session {
+	session := &topology.Session{Flows: make([]topology.Flow, 0, len(entries))}
 	for _, i := range entries {
-		sum += math.Log(l.weights[i])
+		session.Flows = append(session.Flows, p.flows[i].Flows...)
 	}
-	return sum
-}
-
-// Shares returns, for each entry, the probability that a session has it.
-func (l *Law) Shares() []float64 {
-	shares, before := make([]float64, len(l.weights)), make([]float64, l.k)
-	before[0] = 1
-	for i, chance := range l.chances {
-		for j, way := range before {
-			shares[i] += chance * way * l.from(i + 1)[l.k-1-j] / l.ways[l.k]
-		}
-		Include(before, chance)
-	}
-	return shares
-}
-
-// Entropy returns H(S), in bits.
-func (l *Law) Entropy() float64 {
-	if l.k == 1 {
-		return theory.Entropy(l.weights)
-	}
-	nats := l.LogTotal
-	for i, share := range l.Shares() {
-		if share > 0 {
-			nats -= share * math.Log(l.weights[i])
-		}
-	}
-	return nats / math.Ln2
-}
-
-// Bits returns the logarithm of the number of sessions.
-func (l *Law) Bits() float64 {
-	return combin.LogGeneralizedBinomial(float64(len(l.weights)), float64(l.k)) / math.Ln2
+	return session
 }

@@ -13,6 +13,9 @@ func Entropy(p []float64) float64 {
 	return h
 }
 
+// BinaryEntropy returns that of an event with probability p, in bits.
+func BinaryEntropy(p float64) float64 { return Entropy([]float64{p, 1 - p}) }
+
 // Fano returns the least error rate of any attacker who must name one of n = 2^bits
 // sessions with the given equivocation, in bits. It solves the full inequality
 // h(e) + e·log(n-1) ≥ H, of which the paper prints the weaker (H-1)/log n.

@@ -33,8 +33,8 @@ func (l Link) Mean() time.Duration {
 }
 
 // Link returns the link between two nodes.
-func (n *Network) Link(from, to ID) Link {
-	node := &n.Nodes[from]
+func (g *Graph) Link(from, to ID) Link {
+	node := &g.Nodes[from]
 	if i := slices.Index(node.Neighbours, to); i >= 0 && i < len(node.Links) {
 		return node.Links[i]
 	}
@@ -42,9 +42,9 @@ func (n *Network) Link(from, to ID) Link {
 }
 
 // Delay adds up the mean delays of a path's links.
-func (n *Network) Delay(path Path) (delay time.Duration) {
+func (g *Graph) Delay(path Path) (delay time.Duration) {
 	for i := 1; i < len(path); i++ {
-		delay += n.Link(path[i-1], path[i]).Mean()
+		delay += g.Link(path[i-1], path[i]).Mean()
 	}
 	return delay
 }

@@ -23,6 +23,15 @@ func (p Path) Joins(from, to ID) bool {
 	return i >= 0 && slices.Contains(p[i+1:], to)
 }
 
+// Crosses reports whether p goes straight from one node to the other.
+func (p Path) Crosses(link [2]ID) bool {
+	i := slices.Index(p, link[1])
+	return i > 0 && p[i-1] == link[0]
+}
+
+// Senders returns the nodes that transmit the path's cells: all but the destination.
+func (p Path) Senders() Path { return p[:len(p)-1] }
+
 // Fragments removes the destination and cuts the path before each covert relay.
 func (p Path) Fragments(covert Set) []Path {
 	fragments := make([]Path, 0, len(p)-1)
@@ -84,7 +93,7 @@ func (s *Session) Relays() Set {
 // Senders returns the nodes that transmit a flow of the session.
 func (s *Session) Senders() (senders Set) {
 	for i := range s.Flows {
-		senders.Add(s.Flows[i].Path[:len(s.Flows[i].Path)-1]...)
+		senders.Add(s.Flows[i].Path.Senders()...)
 	}
 	return senders
 }
@@ -94,21 +103,9 @@ type Choice struct{ Covert, Cover Set }
 
 // A Draw is a session and the choice for it.
 type Draw struct {
-	// Entries are indexes into Network.Sessions, in ascending order. A listed prior has one.
+	// Entries name the session within its prior, in ascending order.
 	Entries []int
 	Choice
-}
-
-// Session returns the one that is made of some entries.
-func (n *Network) Session(entries []int) *Session {
-	if n.Together == 0 {
-		return &n.Sessions[entries[0]]
-	}
-	s := &Session{}
-	for _, i := range entries {
-		s.Flows = append(s.Flows, n.Sessions[i].Flows...)
-	}
-	return s
 }
 
 // PairReplies gives each tunnel a path back, if the session has one that answers

@@ -22,7 +22,7 @@ func TestEachPartIsPaddedAndNamesOnlyNeighbours(t *testing.T) {
 	network := networks.Parse(t, networks.Switch("covert: [M1, M2]")).Network
 	planner, sizes := plan.NewPlanner(network), control.SizesFor(network)
 	padded, bare := map[int]bool{}, map[int]bool{}
-	for session := range network.Sessions {
+	for session := range network.Prior.Entries() {
 		o, err := planner.Evaluate(networks.Draw(network, session))
 		if err == nil {
 			err = planner.SizeCodes(o)

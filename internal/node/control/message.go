@@ -13,6 +13,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/node/peer"
@@ -108,7 +109,7 @@ type Sizes struct {
 }
 
 // SizesFor returns sizes that fit any session of network, and so reveal none.
-func SizesFor(network *topology.Network) Sizes {
+func SizesFor(network *spec.Network) Sizes {
 	flows, phases, heard := network.MostFlows(), 1, 0
 	for id, node := range network.Nodes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))

@@ -16,6 +16,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/peer"
 )
@@ -46,7 +47,7 @@ type Member struct {
 
 // LoadController reads the controller's file in dir, and checks that it was made
 // for the nodes and links of network.
-func LoadController(dir string, network *topology.Network) (*Controller, error) {
+func LoadController(dir string, network *spec.Network) (*Controller, error) {
 	c, path := &Controller{}, filepath.Join(dir, ControllerFile)
 	if err := load(path, c); err != nil {
 		return nil, err
@@ -87,7 +88,7 @@ var unsafeRun = regexp.MustCompile(`[^a-z0-9]+`)
 
 // Slugs returns a distinct name for each node that is safe in paths, units, DNS
 // and shells, whatever the node is called.
-func Slugs(network *topology.Network) []string {
+func Slugs(network *spec.Network) []string {
 	slugs := make([]string, len(network.Nodes))
 	for i := range network.Nodes {
 		slug := unsafeRun.ReplaceAllString(strings.ToLower(network.Nodes[i].Name), "-")
@@ -113,7 +114,7 @@ func Program(relays topology.Set, id topology.ID) string {
 
 // Write makes fresh identities and writes a deployment into dir. Each node's
 // folder holds its own private key and no other.
-func Write(dir string, network *topology.Network, places []Place, options Options) (*Controller, error) {
+func Write(dir string, network *spec.Network, places []Place, options Options) (*Controller, error) {
 	chief := peer.NewIdentity()
 	c := &Controller{Version: Version, Key: "controller.pem"}
 	identities, peers := make([]*peer.Identity, len(places)), make([]Peer, len(places))

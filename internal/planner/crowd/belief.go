@@ -5,8 +5,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-
-	"github.com/veilhop/veilhop/internal/model/prior"
 )
 
 // A Belief is an attacker's law of the sessions, after evidence on each fragment.
@@ -106,7 +104,7 @@ func (c *Cut) loosely(evidence []float64) part {
 		}
 		p.weights[entry] *= math.Exp(max(least, -sure))
 	}
-	p.logTotal = prior.New(p.weights, c.Network.Together).LogTotal
+	p.logTotal = New(p.weights, c.Network.Prior.Size()).LogTotal
 	return p
 }
 

@@ -14,13 +14,14 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A Catalog numbers the fragments of a network's flows.
 type Catalog struct {
-	Network *topology.Network
-	Law     *prior.Law
+	Network *spec.Network
+	Law     *Law
 	// Fragments begins with each node alone.
 	Fragments []topology.Path
 	weights   []float64
@@ -29,8 +30,8 @@ type Catalog struct {
 }
 
 // NewCatalog takes a network whose prior is not listed.
-func NewCatalog(n *topology.Network) *Catalog {
-	c := &Catalog{Network: n, Law: prior.Of(n), weights: n.Prior(), numbers: map[string]int32{}, cuts: map[topology.Set][][]int32{}}
+func NewCatalog(n *spec.Network) *Catalog {
+	c := &Catalog{Network: n, Law: New(prior.Weights(n.Prior), n.Prior.Size()), weights: prior.Weights(n.Prior), numbers: map[string]int32{}, cuts: map[topology.Set][][]int32{}}
 	for id := range n.Nodes {
 		c.number(topology.Path{topology.ID(id)})
 	}
@@ -58,7 +59,7 @@ type Cut struct {
 func (c *Catalog) Cut(choice topology.Choice, probability float64) Cut {
 	for i := len(c.cuts[choice.Covert]); i < len(c.weights); i++ {
 		var numbers []int32
-		for _, fragment := range c.Network.Sessions[i].Flows[0].Path.Fragments(choice.Covert) {
+		for _, fragment := range c.Network.Prior.Entries()[i].Flows[0].Path.Fragments(choice.Covert) {
 			numbers = append(numbers, c.number(fragment))
 		}
 		c.cuts[choice.Covert] = append(c.cuts[choice.Covert], numbers)
@@ -79,7 +80,7 @@ func (l Look) Key() string {
 func (c *Cut) Look(entries []int) (look Look) {
 	idle := c.Cover
 	for _, i := range entries {
-		path := c.Network.Sessions[i].Flows[0].Path
+		path := c.Network.Prior.Entries()[i].Flows[0].Path
 		look = append(look, c.Of[i]...)
 		idle.Remove(path[:len(path)-1]...)
 	}

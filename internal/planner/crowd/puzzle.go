@@ -8,7 +8,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/schedule"
 )
 
@@ -25,7 +24,7 @@ type Puzzle struct {
 
 // puzzle returns nil if there is surely no such set.
 func (c *Cut) puzzle(required []int32, weightOf func(entry int) float64) *Puzzle {
-	p, places := &Puzzle{k: c.Network.Together, users: make([][]int32, len(required))}, make([]int32, len(c.Fragments))
+	p, places := &Puzzle{k: c.Network.Prior.Size(), users: make([][]int32, len(required))}, make([]int32, len(c.Fragments))
 	for i, f := range required {
 		places[f] = int32(i + 1)
 	}
@@ -58,7 +57,7 @@ func (p *Puzzle) LogTotal() float64 {
 	if p == nil {
 		return math.Inf(-1)
 	} else if len(p.users) == 0 {
-		return prior.New(p.weights, p.k).LogTotal
+		return New(p.weights, p.k).LogTotal
 	}
 	s := p.newSampler()
 	if s.needs() > p.k {
@@ -99,7 +98,7 @@ func (p *Puzzle) newSampler() *sampler {
 	}
 	lifted := slices.Clone(p.weights)
 	for range rounds {
-		tilt := prior.Tilt(lifted, min(float64(p.k), float64(len(lifted))-0.5))
+		tilt := Tilt(lifted, min(float64(p.k), float64(len(lifted))-0.5))
 		floats.Scale(tilt, lifted)
 		s.tilt *= tilt
 		for f, users := range p.users {
@@ -161,7 +160,7 @@ func (s *sampler) sample() (estimate float64) {
 	counts[0] = 1
 	for i, odds := range s.odds {
 		if !s.gone[i] && left > 0 {
-			prior.Include(counts, odds/(1+odds))
+			Include(counts, odds/(1+odds))
 			estimate += s.surplus[i]
 		}
 	}

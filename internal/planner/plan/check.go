@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/spec"
 )
 
 // rounding is the share by which a figure may pass its bound through arithmetic alone.
@@ -29,7 +29,7 @@ func (p *Planner) check(o *Outcome) error {
 }
 
 // checkWhole holds a finished strategy to the constraints on its means.
-func checkWhole(n *topology.Network, anonymity, price float64) error {
+func checkWhole(n *spec.Network, anonymity, price float64) error {
 	if anonymity < n.Anonymity-rounding {
 		return fmt.Errorf("the best strategy that was found has an anonymity of %.4f, and the file asks for %g", anonymity, n.Anonymity)
 	} else if n.MaxPrice > 0 && !(price <= n.MaxPrice*(1+rounding)) {
@@ -39,7 +39,7 @@ func checkWhole(n *topology.Network, anonymity, price float64) error {
 }
 
 // tooDear takes the least price that was found.
-func tooDear(n *topology.Network, price float64) error {
+func tooDear(n *spec.Network, price float64) error {
 	what, advice := "this network", ""
 	if n.Anonymity > 0 {
 		what = fmt.Sprint("anonymity ", n.Anonymity)

@@ -67,7 +67,7 @@ func newCoverer(ctx context.Context, t *table, choices [][]choice) *coverer {
 		c.cost[id] = n.Nodes[id].Rate
 	}
 	for s, row := range choices {
-		c.needs = append(c.needs, n.Sessions[s].Senders().Intersect(n.Cover).Members())
+		c.needs = append(c.needs, n.Prior.Entries()[s].Senders().Intersect(n.Cover).Members())
 		for _, choice := range row {
 			c.first[choice.observation+1]++
 		}

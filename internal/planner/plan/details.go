@@ -8,8 +8,10 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 )
 
 // A Relay is what one relay does, averaged over some outcomes.
@@ -107,9 +109,9 @@ type Details struct {
 	Relays Relays
 	Flows  []*Flow
 	Figures
-	Exposure Exposure
+	Exposure exposure.Exposure
 	// Patience is nil unless sessions stay.
-	Patience *Patience
+	Patience *exposure.Patience
 	Warnings []string
 }
 
@@ -128,11 +130,11 @@ func (p *Planner) outcomes(plan *Plan, each func(o *Outcome, weight float64) err
 		var o *Outcome
 		for _, option := range options {
 			if o != nil && o.Covert == option.Covert {
-				o.Cover, o.OnAir = option.Cover, o.Layout.OnAir(p.network, option.Cover)
+				o.Cover, o.OnAir = option.Cover, o.Layout.OnAir(p.network.Graph, option.Cover)
 			} else if o, err = p.Evaluate(topology.Draw{Entries: []int{s}, Choice: option.Choice}); err != nil {
 				return err
 			}
-			if err := each(o, p.network.Sessions[s].Probability*option.Probability); err != nil {
+			if err := each(o, p.network.Prior.Entries()[s].Probability*option.Probability); err != nil {
 				return err
 			}
 		}
@@ -182,7 +184,7 @@ func (p *Planner) Details(plan *Plan) (*Details, error) {
 	if drawn := plan.Drawn; drawn != nil { // which fails only if it surely does
 		d.Exposure, anonymity, price = drawn.Exposure, drawn.Anonymity.High, drawn.Price.Low
 	} else {
-		cases := NewCases(n, plan.Strategy)
+		cases := law.NewListing(n, plan.Strategy)
 		d.expose(cases)
 		anonymity, price = cases.Anonymity(), d.Price()
 	}
@@ -192,24 +194,24 @@ func (p *Planner) Details(plan *Plan) (*Details, error) {
 	if members := pooled.Members(); len(members) > 0 {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("epochs: pooled can leak at %s: a visible relay downstream shows which neighbour took each epoch, so the planned anonymity may not hold", n.List(members)))
 	}
-	if len(n.Sessions) == 1 && n.Strategy != "" {
+	if len(n.Prior.Entries()) == 1 && n.Strategy != "" {
 		d.Warnings = append(d.Warnings, "the prior has one session, so there is nothing to hide and no relay is made covert")
 	}
 	return d, nil
 }
 
 // expose adds what the strategy gives away beyond its mean α.
-func (d *Details) expose(cases *Cases) {
+func (d *Details) expose(cases *law.Listing) {
 	const notable = 0.02
-	n := cases.Network
-	if d.Exposure = cases.Exposure(); n.Stay == 0 || len(n.Sessions) == 1 {
+	n := cases.Network()
+	if d.Exposure = exposure.Of(cases); n.Stay == 0 || len(n.Prior.Entries()) == 1 {
 		return
 	}
-	d.Patience = new(cases.Patience(n.KeepCovert))
+	d.Patience = new(exposure.Patient(cases, n.KeepCovert))
 	if n.KeepCovert {
 		return
 	}
-	if kept := cases.Patience(true); kept.Anonymity > d.Patience.Anonymity+notable {
+	if kept := exposure.Patient(cases, true); kept.Anonymity > d.Patience.Anonymity+notable {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("a session that stays gets new covert relays each time, and each set gives away something else: against a patient attacker α is %.2f, and keep_covert: true makes it %.2f",
 			d.Patience.Anonymity, kept.Anonymity))
 	}

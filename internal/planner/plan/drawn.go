@@ -8,9 +8,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/parallel"
+	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/crowd"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 )
 
 // An Interval is at 95 %.
@@ -27,7 +30,7 @@ type Drawn struct {
 	SumRate   Interval `json:"sum_rate"`
 	Price     Interval `json:"price"`
 
-	Exposure Exposure `json:"exposure"`
+	Exposure exposure.Exposure `json:"exposure"`
 	outcomes []*Outcome
 }
 
@@ -51,7 +54,7 @@ func (d *drawer) session(from stream, i int) []int {
 	return d.catalog.Law.Draw(rand.New(rand.NewPCG(uint64(from), uint64(i))))
 }
 
-func (d *drawer) cuts(options []Option) (cuts []crowd.Cut) {
+func (d *drawer) cuts(options []law.Option) (cuts []crowd.Cut) {
 	for _, o := range options {
 		cuts = append(cuts, d.catalog.Cut(o.Choice, o.Probability))
 	}
@@ -65,11 +68,11 @@ func (e estimate) interval() Interval { return Interval{e.mean - 1.96*e.error, e
 
 // anonymity draws until its error is small enough. It takes each session's equivocation against its
 // surprisal, whose mean is known. It also returns the share of the sessions that are identified.
-func (d *drawer) anonymity(options []Option, from stream, precision float64) (alpha estimate, identified float64) {
+func (d *drawer) anonymity(options []law.Option, from stream, precision float64) (alpha estimate, identified float64) {
 	const batch, work = 100, 40_000_000 // pieces
 	cuts := d.cuts(options)
 	var bits, surprisals, named []float64
-	for most := min(max(work/len(d.network.Sessions), 2*batch), 8000); len(bits) < most && d.ctx.Err() == nil; {
+	for most := min(max(work/len(d.network.Prior.Entries()), 2*batch), 8000); len(bits) < most && d.ctx.Err() == nil; {
 		done := len(bits)
 		bits, surprisals, named = slices.Grow(bits, batch)[:done+batch], slices.Grow(surprisals, batch)[:done+batch], slices.Grow(named, batch)[:done+batch]
 		parallel.For(batch, func(i int) {
@@ -77,7 +80,7 @@ func (d *drawer) anonymity(options []Option, from stream, precision float64) (al
 			surprisals[done+i] = -d.catalog.Law.LogProbability(entries) / math.Ln2
 			for j := range cuts {
 				left := d.scale.Equivocation(cuts, j, entries)
-				if bits[done+i] += cuts[j].Probability * left; math.Exp2(-left) >= Identifying {
+				if bits[done+i] += cuts[j].Probability * left; math.Exp2(-left) >= exposure.Identifying {
 					named[done+i] += cuts[j].Probability
 				}
 			}
@@ -87,7 +90,7 @@ func (d *drawer) anonymity(options []Option, from stream, precision float64) (al
 			slope = stat.Covariance(surprisals, bits, nil) / variance
 		}
 		mean, deviation := stat.MeanStdDev(floats.AddScaledTo(make([]float64, len(bits)), bits, -slope, surprisals), nil)
-		alpha = estimate{share(mean+slope*d.entropy, d.entropy), deviation / math.Sqrt(float64(len(bits))) / d.entropy}
+		alpha = estimate{law.Share(mean+slope*d.entropy, d.entropy), deviation / math.Sqrt(float64(len(bits))) / d.entropy}
 		if d.progress("weighing sessions", len(bits), most); done > 0 && alpha.error <= precision {
 			break
 		}
@@ -96,7 +99,7 @@ func (d *drawer) anonymity(options []Option, from stream, precision float64) (al
 }
 
 // sample predicts some sessions. The options take turns in proportion.
-func (d *drawer) sample(options []Option, from stream, count int) (outcomes []*Outcome, err error) {
+func (d *drawer) sample(options []law.Option, from stream, count int) (outcomes []*Outcome, err error) {
 	draws := make([]topology.Draw, count)
 	for i := range draws {
 		o := options[len(options)-1]
@@ -134,7 +137,7 @@ func meansOf(outcomes []*Outcome) (p Point, rate, price estimate) {
 
 // ends returns the anonymity of the pairs that enough of the draws have. Each one's entropy given a look
 // is held against its cross-entropy with the prior, which has the prior's entropy as its mean.
-func (d *drawer) ends(outcomes []*Outcome) (all []Ends) {
+func (d *drawer) ends(outcomes []*Outcome) (all []exposure.Ends) {
 	const fewest = 5
 	n, before := d.network, d.catalog.Law.Shares()
 	after := make([][]float64, len(outcomes))
@@ -151,13 +154,13 @@ func (d *drawer) ends(outcomes []*Outcome) (all []Ends) {
 		var left, whole float64
 		for i := range after {
 			q := min(after[i][entry], 1)
-			left, whole = left+binaryEntropy(q), whole-q*math.Log2(p)-(1-q)*math.Log2(1-p)
+			left, whole = left+theory.BinaryEntropy(q), whole-q*math.Log2(p)-(1-q)*math.Log2(1-p)
 		}
-		if path := n.Sessions[entry].Flows[0].Path; min(p, 1-p)*float64(len(outcomes)) >= fewest {
-			all = append(all, Ends{n.Nodes[path[0]].Name, n.Nodes[path.Destination()].Name, share(left, whole)})
+		if path := n.Prior.Entries()[entry].Flows[0].Path; min(p, 1-p)*float64(len(outcomes)) >= fewest {
+			all = append(all, exposure.Ends{From: n.Nodes[path[0]].Name, To: n.Nodes[path.Destination()].Name, Anonymity: law.Share(left, whole)})
 		}
 	}
-	return worstFirst(all)
+	return exposure.WorstFirst(all)
 }
 
 // planByDraws is Plan for a prior that is not listed.
@@ -165,12 +168,12 @@ func (p *Planner) planByDraws(scope Scope) (*Plan, error) {
 	const precision = 0.001
 	n, catalog := p.network, crowd.NewCatalog(p.network)
 	d := &drawer{Planner: p, catalog: catalog, entropy: catalog.Law.Entropy()}
-	plan, options, err := &Plan{Drawn: &Drawn{Family: "the file's own"}}, []Option{{topology.Choice{Covert: n.Covert, Cover: n.Cover}, 1}}, error(nil)
+	plan, options, err := &Plan{Drawn: &Drawn{Family: "the file's own"}}, []law.Option{{Choice: topology.Choice{Covert: n.Covert, Cover: n.Cover}, Probability: 1}}, error(nil)
 	if n.Strategy != "" || n.AutoCover {
 		options, err = d.search(plan, scope)
 	}
 	if err == nil {
-		plan.Drawn.outcomes, err = d.sample(options, reporting, min(max(12_000/n.Together, 100), 1000))
+		plan.Drawn.outcomes, err = d.sample(options, reporting, min(max(12_000/n.Prior.Size(), 100), 1000))
 	}
 	if err != nil {
 		return nil, err
@@ -178,8 +181,8 @@ func (p *Planner) planByDraws(scope Scope) (*Plan, error) {
 	alpha, identified := d.anonymity(options, reporting, precision)
 	point, rate, price := meansOf(plan.Drawn.outcomes)
 	point.Anonymity = alpha.mean
-	plan.Point, plan.Strategy = point, Strategy{options}
+	plan.Point, plan.Strategy = point, law.Strategy{options}
 	plan.Drawn.Anonymity, plan.Drawn.SumRate, plan.Drawn.Price = Interval{max(alpha.interval().Low, 0), min(alpha.interval().High, 1)}, rate.interval(), price.interval()
-	plan.Drawn.Exposure = Exposure{Identified: identified, Sources: map[string]float64{}, Flows: d.ends(plan.Drawn.outcomes)}
+	plan.Drawn.Exposure = exposure.Exposure{Identified: identified, Sources: map[string]float64{}, Flows: d.ends(plan.Drawn.outcomes)}
 	return plan, p.ctx.Err()
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -17,19 +19,19 @@ type ladder []topology.Choice
 const footholds = 64
 
 // at returns the strategy at a height from 0 to the last rung.
-func (l ladder) at(height float64) []Option {
+func (l ladder) at(height float64) []law.Option {
 	rung, part := math.Modf(height)
 	if part == 0 {
-		return []Option{{l[int(rung)], 1}}
+		return []law.Option{{Choice: l[int(rung)], Probability: 1}}
 	}
-	return []Option{{l[int(rung)], 1 - part}, {l[int(rung)+1], part}}
+	return []law.Option{{Choice: l[int(rung)], Probability: 1 - part}, {Choice: l[int(rung)+1], Probability: part}}
 }
 
 // ladders returns those of a network, and what they are in words.
 func (d *drawer) ladders() (all []ladder, family string) {
 	n, sending, relaying := d.network, make([]float64, len(d.network.Nodes)), make([]float64, len(d.network.Nodes))
 	for entry, share := range d.catalog.Law.Shares() {
-		path := n.Sessions[entry].Flows[0].Path
+		path := n.Prior.Entries()[entry].Flows[0].Path
 		for i, id := range path[:len(path)-1] {
 			sending[id], relaying[id] = sending[id]+share, relaying[id]+share*float64(min(i, 1))
 		}
@@ -63,7 +65,7 @@ func (d *drawer) ladders() (all []ladder, family string) {
 }
 
 // better says whether a point serves the file's aim better than another. Both meet its constraints.
-func better(n *topology.Network, p, than Point) bool {
+func better(n *spec.Network, p, than Point) bool {
 	switch {
 	case n.Highest:
 		return p.Anonymity > than.Anonymity
@@ -75,7 +77,7 @@ func better(n *topology.Network, p, than Point) bool {
 
 // climb returns the least height at which a figure that rises has reached its goal, or the top.
 // Between two rungs the figure is taken more closely.
-func (l ladder) climb(whole bool, reached func(options []Option, closely bool) bool) float64 {
+func (l ladder) climb(whole bool, reached func(options []law.Option, closely bool) bool) float64 {
 	rung := sort.Search(len(l)-1, func(i int) bool { return reached(l.at(float64(i)), false) })
 	for rung < len(l)-1 && !reached(l.at(float64(rung)), true) {
 		rung++
@@ -87,10 +89,10 @@ func (l ladder) climb(whole bool, reached func(options []Option, closely bool) b
 }
 
 // search returns the best strategy on any ladder, and fills in the plan's family and curve.
-func (d *drawer) search(plan *Plan, scope Scope) (best []Option, err error) {
+func (d *drawer) search(plan *Plan, scope Scope) (best []law.Option, err error) {
 	const rough, fine, compared = 0.005, 0.001, 60
 	n, chosen, cheapest := d.network, Point{}, math.Inf(1)
-	pointOf := func(options []Option) (p Point) {
+	pointOf := func(options []law.Option) (p Point) {
 		var outcomes []*Outcome
 		if err == nil {
 			outcomes, err = d.sample(options, searching, compared)
@@ -107,13 +109,13 @@ func (d *drawer) search(plan *Plan, scope Scope) (best []Option, err error) {
 	for _, l := range ladders {
 		var height float64
 		if n.Highest {
-			height = l.climb(false, func(options []Option, _ bool) bool { return pointOf(options).Price > n.MaxPrice })
+			height = l.climb(false, func(options []law.Option, _ bool) bool { return pointOf(options).Price > n.MaxPrice })
 			if pointOf(l.at(height)).Price > n.MaxPrice {
 				height = max(height-1.0/footholds, 0)
 			}
 		} else {
 			// The aim is high enough for the figure that is reported to reach the file's too.
-			height = l.climb(n.Strategy == topology.Deterministic, func(options []Option, closely bool) bool {
+			height = l.climb(n.Strategy == spec.Deterministic, func(options []law.Option, closely bool) bool {
 				precision, errors := rough, 0.0
 				if closely {
 					precision, errors = fine, 3

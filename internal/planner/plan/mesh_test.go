@@ -9,8 +9,11 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/test/networks"
 )
@@ -22,7 +25,7 @@ sessions: [{paths: [[A1, B, D], [A2, B, D], [A3, B, D], [B, C, D]]}]
 covert: [B, C]
 `
 
-func planOf(t *testing.T, source string) (*topology.Network, *plan.Plan, *plan.Details) {
+func planOf(t *testing.T, source string) (*spec.Network, *plan.Plan, *plan.Details) {
 	t.Helper()
 	n := networks.Parse(t, source).Network
 	planner := plan.NewPlanner(n)
@@ -133,11 +136,11 @@ func TestTheLatencyPlanAgreesWithAnExhaustiveSearch(t *testing.T) {
 	best := math.Inf(1)
 	for a := 0.0; a < 1.001; a += 0.005 {
 		for b := 0.0; b < 1.001; b += 0.005 {
-			option := func(p float64) []plan.Option {
+			option := func(p float64) []law.Option {
 				p = min(max(p, 1e-12), 1-1e-12)
-				return []plan.Option{{Choice: topology.Choice{Covert: n.Relays(), Cover: n.Cover}, Probability: p}, {Probability: 1 - p}}
+				return []law.Option{{Choice: topology.Choice{Covert: n.Relays(), Cover: n.Cover}, Probability: p}, {Probability: 1 - p}}
 			}
-			if anonymityOf(n, plan.Strategy{option(a), option(a), option(b), option(b)}) >= 0.8 {
+			if anonymityOf(n, law.Strategy{option(a), option(a), option(b), option(b)}) >= 0.8 {
 				best = min(best, (a*least[0]+b*least[1])/2)
 			}
 		}
@@ -147,10 +150,10 @@ func TestTheLatencyPlanAgreesWithAnExhaustiveSearch(t *testing.T) {
 
 // exactPatience enumerates every history of the given length, and returns the entropy
 // of its last session given all its looks.
-func exactPatience(c *plan.Cases, keep bool, length int) float64 {
+func exactPatience(c *law.Listing, keep bool, length int) float64 {
 	joint := map[string]map[int]float64{}
-	var walk func(looks string, last plan.Case, p float64, left int)
-	walk = func(looks string, last plan.Case, p float64, left int) {
+	var walk func(looks string, last law.Case, p float64, left int)
+	walk = func(looks string, last law.Case, p float64, left int) {
 		if left == 0 {
 			if joint[looks] == nil {
 				joint[looks] = map[int]float64{}
@@ -158,19 +161,19 @@ func exactPatience(c *plan.Cases, keep bool, length int) float64 {
 			joint[looks][last.Session] += p
 			return
 		}
-		for _, next := range c.All {
+		for _, next := range c.Cases {
 			step := next.Probability
 			if looks != "" {
-				if step *= 1 - c.Network.Stay; keep && next == last {
-					step += c.Network.Stay
+				if step *= 1 - c.Network().Stay; keep && next == last {
+					step += c.Network().Stay
 				} else if !keep && next.Session == last.Session {
-					step += c.Network.Stay * c.Strategy[next.Session][next.Option].Probability
+					step += c.Network().Stay * c.Strategy()[next.Session][next.Option].Probability
 				}
 			}
 			walk(looks+fmt.Sprint(next.Look, " "), next, p*step, left-1)
 		}
 	}
-	walk("", plan.Case{}, 1, length)
+	walk("", law.Case{}, 1, length)
 	bits := 0.0
 	for _, sessions := range joint {
 		for _, p := range sessions {
@@ -182,9 +185,9 @@ func exactPatience(c *plan.Cases, keep bool, length int) float64 {
 
 func TestThePatientAttackerAgreesWithAnExactCalculation(t *testing.T) {
 	n, p, d := planOf(t, "{rate: 100, deadline: 40ms, links: {A: [R], B: [R], R: [D]}, sessions: [{paths: [[A, R, D]]}, {paths: [[B, R, D]]}], cover: all, anonymity: 0.7, stay: 0.7}")
-	cases := plan.NewCases(n, p.Strategy)
+	cases := law.NewListing(n, p.Strategy)
 	for _, keep := range []bool{false, true} {
-		near(t, fmt.Sprint("α with keep ", keep), cases.Patience(keep).Anonymity, exactPatience(cases, keep, 9), 0.01)
+		near(t, fmt.Sprint("α with keep ", keep), exposure.Patient(cases, keep).Anonymity, exactPatience(cases, keep, 9), 0.01)
 	}
 	if len(d.Warnings) != 1 || d.Patience.ByAge[5] > 0.55 {
 		t.Errorf("got %+v, %q", d.Patience, d.Warnings)

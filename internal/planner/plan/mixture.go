@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
@@ -52,16 +53,7 @@ func (t *table) measure(q [][]weight) *mixture {
 	return m
 }
 
-func (t *table) anonymity(equivocation float64) float64 { return share(equivocation, t.entropy) }
-
-// share returns α. Without entropy there is nothing to hide, and rounding lets
-// perfect anonymity be exactly 1.
-func share(equivocation, entropy float64) float64 {
-	if entropy <= 0 {
-		return 1
-	}
-	return min(max(math.Round(equivocation/entropy*1e10)/1e10, 0), 1)
-}
+func (t *table) anonymity(equivocation float64) float64 { return law.Share(equivocation, t.entropy) }
 
 // fixed returns the strategy that always uses one of the search's sets.
 func (t *table) fixed(set int) *mixture {
@@ -94,8 +86,8 @@ func (t *table) blend(a, b *mixture, share float64) *mixture {
 }
 
 // strategy spells out the sets of a mixture.
-func (t *table) strategy(m *mixture) Strategy {
-	strategy := make(Strategy, len(m.q))
+func (t *table) strategy(m *mixture) law.Strategy {
+	strategy := make(law.Strategy, len(m.q))
 	for s, weights := range m.q {
 		for option, covert := range t.options(s) {
 			for _, w := range weights {
@@ -104,7 +96,7 @@ func (t *table) strategy(m *mixture) Strategy {
 					if !chosen {
 						cover = t.network.Cover
 					}
-					strategy[s] = append(strategy[s], Option{topology.Choice{Covert: covert, Cover: cover}, w.p})
+					strategy[s] = append(strategy[s], law.Option{Choice: topology.Choice{Covert: covert, Cover: cover}, Probability: w.p})
 				}
 			}
 		}

@@ -4,18 +4,21 @@ import (
 	"context"
 	"math"
 
+	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A Planner predicts what the sessions of one network achieve. Its results are
 // the same on every call and every machine. It is not safe for concurrent use.
 type Planner struct {
-	network *topology.Network
-	builder *lanes.Builder
-	shapes  map[string]*shape
-	codes   map[codeKey]repair.Code
+	network  *spec.Network
+	builder  *lanes.Builder
+	observer *adversary.Observer
+	shapes   map[string]*shape
+	codes    map[codeKey]repair.Code
 	// epochs is the length of one simulation: the fewer there can be, the longer.
 	epochs, mostEpochs int
 	// chains is set if every session has one flow, and coarse if the sessions have
@@ -30,17 +33,18 @@ type Planner struct {
 type Progress func(stage string, done, total int)
 
 // NewPlanner returns a Planner for network.
-func NewPlanner(network *topology.Network) *Planner {
+func NewPlanner(network *spec.Network) *Planner {
 	const mostExact = 2000
 	return &Planner{
 		network:    network,
-		builder:    lanes.NewBuilder(network),
+		builder:    lanes.NewBuilder(network.Graph),
+		observer:   network.Observer(),
 		shapes:     map[string]*shape{},
 		codes:      map[codeKey]repair.Code{},
 		epochs:     int(min(max(300e6/combinations(network), 300e3), 12e6)),
 		mostEpochs: math.MaxInt,
 		chains:     network.MostFlows() == 1,
-		coarse:     len(network.Sessions) > mostExact || network.Together > 0,
+		coarse:     len(network.Prior.Entries()) > mostExact || !network.Prior.Listed(),
 		ctx:        context.Background(), progress: func(string, int, int) {},
 	}
 }
@@ -66,8 +70,8 @@ func (p *Planner) step(stage string, done, total int) error {
 }
 
 // combinations returns the number of pairs of a session and a covert set.
-func combinations(network *topology.Network) float64 {
-	return math.Ldexp(float64(len(network.Sessions)), len(network.Relays().Members()))
+func combinations(network *spec.Network) float64 {
+	return math.Ldexp(float64(len(network.Prior.Entries())), len(network.Relays().Members()))
 }
 
 // epochsFor returns the length of a shape's simulation, as one of so many. Sessions of
@@ -75,7 +79,7 @@ func combinations(network *topology.Network) float64 {
 func (p *Planner) epochsFor(s *shape, simulations int) int {
 	const budget, fewest, perLane, mostForChain, drawnEpochs = 600_000_000, 40_000, 600_000, 3_600_000, 4000
 	epochs := p.epochs
-	if p.network.Together > 0 { // the errors of many draws average out
+	if !p.network.Prior.Listed() { // the errors of many draws average out
 		return max(min(drawnEpochs*len(s.layout.Lanes), p.mostEpochs), fewest)
 	}
 	if p.chains {
@@ -123,7 +127,7 @@ func (p *Planner) Evaluate(d topology.Draw) (*Outcome, error) {
 		}
 	}
 	o.unpool()
-	o.OnAir = l.OnAir(p.network, d.Cover)
+	o.OnAir = l.OnAir(p.network.Graph, d.Cover)
 	return o, nil
 }
 
@@ -166,7 +170,7 @@ func (o *Outcome) leaving(f, leg int) float64 {
 // Prepare is Evaluate for a session that is to run: it adds the codes and the lanes of cover.
 func (p *Planner) Prepare(d topology.Draw) (*Outcome, error) {
 	const mostRemembered = 1000 // shapes of a prior that is not listed, which seldom come again
-	if p.network.Together > 0 && len(p.shapes) > mostRemembered {
+	if !p.network.Prior.Listed() && len(p.shapes) > mostRemembered {
 		clear(p.shapes)
 	}
 	o, err := p.Evaluate(d)
@@ -176,7 +180,7 @@ func (p *Planner) Prepare(d topology.Draw) (*Outcome, error) {
 	if err != nil {
 		return nil, err
 	}
-	o.Layout.AddCover(p.network, d.Cover)
+	o.Layout.AddCover(p.network.Graph, d.Cover)
 	o.Lanes = append(o.Lanes, make([]LaneRates, len(o.Layout.Lanes)-len(o.Lanes))...)
 	return o, nil
 }

@@ -8,39 +8,16 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
-
-// An Option is a choice and the probability that a session uses it.
-type Option struct {
-	topology.Choice
-	Probability float64
-}
-
-// A Strategy is q(B|S): the options of each session. The eavesdropper knows it. For a prior that is
-// not listed it has one row, which holds for every session.
-type Strategy [][]Option
-
-// Draw returns the choice for a session.
-func (s Strategy) Draw(entries []int, rng *rand.Rand) topology.Choice {
-	row := min(entries[0], len(s)-1)
-	return s[row][s.drawOption(row, rng)].Choice
-}
-
-func (s Strategy) drawOption(session int, rng *rand.Rand) int {
-	weights := make([]float64, len(s[session]))
-	for i, option := range s[session] {
-		weights[i] = option.Probability
-	}
-	return schedule.Draw(weights, rng)
-}
 
 // A FixedSet is what a covert set achieves when every session uses it.
 type FixedSet struct {
@@ -61,7 +38,7 @@ type Curves struct {
 // A Plan is the strategy that a network file asks for, and what it achieves.
 type Plan struct {
 	Point
-	Strategy Strategy
+	Strategy law.Strategy
 	// Sets has the fixed sets that were compared, and else the given one.
 	Sets []FixedSet
 	// Curves is nil unless the sets were compared.
@@ -88,7 +65,7 @@ const provenWithin = 0.002
 // Plan returns the plan. Its anonymity is never below the one required.
 func (p *Planner) Plan(scope Scope) (*Plan, error) {
 	n := p.network
-	if n.Together > 0 {
+	if !n.Prior.Listed() {
 		return p.planByDraws(scope)
 	} else if err := p.checkReach(); err != nil {
 		return nil, err
@@ -121,7 +98,7 @@ func (p *Planner) Plan(scope Scope) (*Plan, error) {
 			return nil, err
 		}
 		sharedBound := math.Inf(1)
-		if len(shared) > 0 && (n.Strategy == topology.TimeShared || t.everySet) {
+		if len(shared) > 0 && (n.Strategy == spec.TimeShared || t.everySet) {
 			if shared, sharedBound, err = p.trace(t, shared, func(slope float64) (*mixture, float64) { return t.timeShare(fixed, slope) }); err != nil {
 				return nil, err
 			}
@@ -131,12 +108,12 @@ func (p *Planner) Plan(scope Scope) (*Plan, error) {
 			sharedBound = min(sharedBound, shared[0].worth)
 		}
 		randomized = hull(slices.Concat(randomized, shared))
-		corners := map[topology.Strategy][]*mixture{topology.Deterministic: steps, topology.TimeShared: shared, topology.Randomized: randomized}[n.Strategy]
+		corners := map[spec.Strategy][]*mixture{spec.Deterministic: steps, spec.TimeShared: shared, spec.Randomized: randomized}[n.Strategy]
 		switch {
 		case reaching(corners, n.Anonymity) < 0:
-		case n.Strategy == topology.Deterministic:
+		case n.Strategy == spec.Deterministic:
 			chosen, plan.Proven = steps[reaching(steps, n.Anonymity)], t.everySet
-		case n.Strategy == topology.TimeShared:
+		case n.Strategy == spec.TimeShared:
 			chosen = t.share(shared, n.Anonymity)
 			shared, randomized = hull(append(shared, chosen)), hull(append(randomized, chosen))
 			plan.Proven = t.everySet && chosen.worth >= (1-provenWithin)*sharedBound
@@ -169,26 +146,26 @@ func (p *Planner) checkReach() error {
 		return nil
 	}
 	groups, all := map[string][]float64{}, n.Relays()
-	for s := range n.Sessions {
-		key := p.builder.Look(&n.Sessions[s], topology.Choice{Covert: all, Cover: n.Cover})
-		groups[key] = append(groups[key], n.Sessions[s].Probability)
+	for s := range n.Prior.Entries() {
+		key := new(p.observer.Look(&n.Prior.Entries()[s], topology.Choice{Covert: all, Cover: n.Cover})).Key()
+		groups[key] = append(groups[key], n.Prior.Entries()[s].Probability)
 	}
 	var seen []float64
 	for _, key := range slices.Sorted(maps.Keys(groups)) {
 		seen = append(seen, floats.Sum(groups[key]))
 	}
-	entropy := theory.Entropy(n.Prior())
-	if highest := share(entropy-theory.Entropy(seen), entropy); n.Anonymity > highest {
+	entropy := theory.Entropy(prior.Weights(n.Prior))
+	if highest := law.Share(entropy-theory.Entropy(seen), entropy); n.Anonymity > highest {
 		return unreachable(n, highest)
 	}
 	return nil
 }
 
-func unreachable(n *topology.Network, highest float64) error {
+func unreachable(n *spec.Network, highest float64) error {
 	cause := "covert relays cannot hide which nodes transmit; write cover: auto, which adds the dummies that it takes"
-	if !n.Eavesdropper.Corrupt.Empty() {
+	if !n.Adversary.Corrupt.Empty() {
 		cause = "corrupt nodes give away the flows that pass them"
-		if !n.Transmitters().Without(n.Eavesdropper.Unheard).Without(n.Cover).Empty() {
+		if !n.Transmitters().Without(n.Adversary.Unheard).Without(n.Cover).Empty() {
 			cause += ", and covert relays cannot hide which nodes transmit; cover: auto would"
 		}
 	}

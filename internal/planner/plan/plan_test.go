@@ -10,6 +10,8 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/planner/sim"
@@ -17,10 +19,10 @@ import (
 )
 
 // anonymityOf recomputes H(S|Ŝ)/H(S) from a strategy alone.
-func anonymityOf(n *topology.Network, strategy plan.Strategy) float64 {
+func anonymityOf(n *spec.Network, strategy law.Strategy) float64 {
 	joint := map[string]map[int]float64{}
 	entropy, equivocation := 0.0, 0.0
-	for s, session := range n.Sessions {
+	for s, session := range n.Prior.Entries() {
 		entropy -= session.Probability * math.Log(session.Probability)
 		for _, option := range strategy[s] {
 			seen := session.Observe(option.Covert)
@@ -61,14 +63,14 @@ func TestPlanNeverFallsShort(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		n.Anonymity = float64(rapid.IntRange(0, 1000).Draw(t, "anonymity")) / 1000
 		total := 0.0
-		for i := range n.Sessions {
-			n.Sessions[i].Probability = float64(rapid.IntRange(1, 9).Draw(t, "weight"))
-			total += n.Sessions[i].Probability
+		for i := range n.Prior.Entries() {
+			n.Prior.Entries()[i].Probability = float64(rapid.IntRange(1, 9).Draw(t, "weight"))
+			total += n.Prior.Entries()[i].Probability
 		}
-		for i := range n.Sessions {
-			n.Sessions[i].Probability /= total
+		for i := range n.Prior.Entries() {
+			n.Prior.Entries()[i].Probability /= total
 		}
-		n.Strategy = rapid.SampledFrom([]topology.Strategy{topology.Deterministic, topology.TimeShared, topology.Randomized}).Draw(t, "strategy")
+		n.Strategy = rapid.SampledFrom([]spec.Strategy{spec.Deterministic, spec.TimeShared, spec.Randomized}).Draw(t, "strategy")
 		p, err := planner.Plan(plan.Chosen)
 		if err != nil {
 			t.Fatal(err)
@@ -107,7 +109,7 @@ func TestWarnings(t *testing.T) {
 		networks.TwoSources(3000, 100, "rate: 1000, deadline: 20ms, priority: [S1]") + "allocation: fair": "the flows with priority at B",
 	} {
 		n := networks.Parse(t, source)
-		d, err := plan.NewPlanner(n.Network).Details(&plan.Plan{Strategy: slices.Repeat(plan.Strategy{{{Choice: networks.Draw(n.Network, 0).Choice, Probability: 1}}}, len(n.Sessions))})
+		d, err := plan.NewPlanner(n.Network).Details(&plan.Plan{Strategy: slices.Repeat(law.Strategy{{{Choice: networks.Draw(n.Network, 0).Choice, Probability: 1}}}, len(n.Prior.Entries()))})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -8,8 +8,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/test/networks"
 )
@@ -33,13 +35,13 @@ func tenNodes(lines ...string) string {
 }
 
 // leastCover is Blahut-Arimoto over every set of transmitters, with every relay covert. It returns α and their mean number.
-func leastCover(n *topology.Network, slope float64) (alpha, transmitters float64) {
+func leastCover(n *spec.Network, slope float64) (alpha, transmitters float64) {
 	sets := n.Transmitters().Subsets()
 	marginal := slices.Repeat([]float64{1}, len(sets))
-	fitting := make([][]int, len(n.Sessions))
+	fitting := make([][]int, len(n.Prior.Entries()))
 	for s := range fitting {
 		for i, set := range sets {
-			if n.Sessions[s].Senders().Without(set).Empty() {
+			if n.Prior.Entries()[s].Senders().Without(set).Empty() {
 				fitting[s] = append(fitting[s], i)
 			}
 		}
@@ -54,7 +56,7 @@ func leastCover(n *topology.Network, slope float64) (alpha, transmitters float64
 		next := make([]float64, len(sets))
 		bits, transmitters = 0, 0
 		for s, fit := range fitting {
-			total, p := 0.0, n.Sessions[s].Probability
+			total, p := 0.0, n.Prior.Entries()[s].Probability
 			for _, i := range fit {
 				total += marginal[i] * factors[i]
 			}
@@ -66,7 +68,7 @@ func leastCover(n *topology.Network, slope float64) (alpha, transmitters float64
 		}
 		marginal = next
 	}
-	return 1 - (bits-slope*transmitters/math.Ln2)/theory.Entropy(n.Prior()), transmitters
+	return 1 - (bits-slope*transmitters/math.Ln2)/theory.Entropy(prior.Weights(n.Prior)), transmitters
 }
 
 func TestAutoCoverIsAsCheapAsAnExhaustiveSolution(t *testing.T) {
@@ -113,7 +115,7 @@ func TestAPriorGivesTheSameListedOrNot(t *testing.T) {
 		within("the sum-rate", listed.SumRate, drawn.Drawn.SumRate)
 		within("the price", listed.Price, drawn.Drawn.Price)
 		for _, e := range estimated.Exposure.Flows {
-			want := exact.Exposure.Flows[slices.IndexFunc(exact.Exposure.Flows, func(o plan.Ends) bool { return o.From == e.From && o.To == e.To })]
+			want := exact.Exposure.Flows[slices.IndexFunc(exact.Exposure.Flows, func(o exposure.Ends) bool { return o.From == e.From && o.To == e.To })]
 			near(t, lines+": "+e.From+e.To, e.Anonymity, want.Anonymity, 0.08)
 		}
 		if len(estimated.Exposure.Flows) != 12 {
@@ -127,7 +129,7 @@ func TestManyFlowsReachAnAnonymity(t *testing.T) {
 		source := tenNodes("sessions: {pairs: 4}", lines)
 		n := networks.Parse(t, source)
 		p, _ := priced(t, source)
-		if n.Together != 4 || p.Anonymity < n.Anonymity || n.AutoCover && !n.Highest && p.Anonymity > 0.91 || n.Highest && math.Abs(p.Price-3.6) > 0.2 {
+		if n.Prior.Size() != 4 || p.Anonymity < n.Anonymity || n.AutoCover && !n.Highest && p.Anonymity > 0.91 || n.Highest && math.Abs(p.Price-3.6) > 0.2 {
 			t.Errorf("%s: got %+v", lines, p.Point)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -14,7 +15,7 @@ import (
 const lossStep = 0.02
 
 // plain reports whether no link or mix changes which cells arrive, or their spacing.
-func plain(network *topology.Network) bool {
+func plain(network *spec.Network) bool {
 	return !network.HasMix() && !slices.ContainsFunc(network.Nodes, func(node topology.Node) bool {
 		return slices.ContainsFunc(node.Links, func(l topology.Link) bool { return l.Loss > 0 || l.Jitter > 0 })
 	})

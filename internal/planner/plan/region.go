@@ -26,7 +26,7 @@ type Region struct {
 // one relay with one deadline.
 func (p *Planner) Region() (*Region, error) {
 	n := p.network
-	session := &n.Sessions[0]
+	session := &n.Prior.Entries()[0]
 	relays := session.Relays().Members()
 	if len(session.Flows) != 2 || len(relays) != 1 || !plain(n) || n.LongestTick() > 0 {
 		return nil, nil

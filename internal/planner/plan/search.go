@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -20,7 +21,7 @@ const (
 
 // A search says which covert sets each session may use. Only the session's own relays matter.
 type search struct {
-	network *topology.Network
+	network *spec.Network
 	// A session with at most exhaust relays has all their subsets.
 	exhaust int
 	// Any other has the fixed sets, and those in which one stretch of a path is visible.
@@ -33,21 +34,21 @@ type search struct {
 }
 
 // small reports whether every fixed set of network can be compared.
-func small(network *topology.Network) bool {
+func small(network *spec.Network) bool {
 	return len(network.Relays().Members()) <= maxRelays && combinations(network) <= maxOptions
 }
 
 // newSearch returns the widest search that has at most about budget options.
-func newSearch(n *topology.Network, budget int) *search {
+func newSearch(n *spec.Network, budget int) *search {
 	s := &search{network: n, exhaust: -1}
-	relays := make([]int, len(n.Sessions))
+	relays := make([]int, len(n.Prior.Entries()))
 	every := 0.0
 	for i := range relays {
-		relays[i] = len(n.Sessions[i].Relays().Members())
+		relays[i] = len(n.Prior.Entries()[i].Relays().Members())
 		every += math.Ldexp(1, relays[i])
 	}
 	sets := min(max(budget/len(relays), 2), 256)
-	if n.Strategy == topology.Randomized {
+	if n.Strategy == spec.Randomized {
 		sets = min(max(sets/8, 2), 32)
 	}
 	s.sets = nested(n, sets)
@@ -56,14 +57,14 @@ func newSearch(n *topology.Network, budget int) *search {
 			s.sets = n.Relays().Subsets()
 		}
 		return s
-	} else if n.Strategy != topology.Randomized {
+	} else if n.Strategy != spec.Randomized {
 		return s
 	}
 	counts := make([]float64, len(relays))
 	for s.stride = 1; ; s.stride += 1 + s.stride/2 {
 		for i := range counts {
 			counts[i] = float64(len(s.sets))
-			for _, flow := range n.Sessions[i].Flows {
+			for _, flow := range n.Prior.Entries()[i].Flows {
 				ends := len(s.ends(flow.Path.Relays()))
 				counts[i] += float64(ends * (ends - 1) / 2)
 			}
@@ -92,11 +93,11 @@ func newSearch(n *topology.Network, budget int) *search {
 
 // nested returns about so many fixed sets, from none to all. They make the busiest
 // relays covert first, and the idlest first.
-func nested(n *topology.Network, count int) []topology.Set {
+func nested(n *spec.Network, count int) []topology.Set {
 	use := make([]float64, len(n.Nodes))
-	for i := range n.Sessions {
-		for _, id := range n.Sessions[i].Relays().Members() {
-			use[id] += n.Sessions[i].Probability
+	for i := range n.Prior.Entries() {
+		for _, id := range n.Prior.Entries()[i].Relays().Members() {
+			use[id] += n.Prior.Entries()[i].Probability
 		}
 	}
 	order := n.Relays().Members()
@@ -123,7 +124,7 @@ func (s *search) ends(relays topology.Path) []int {
 // options yields a session's covert sets, always in the same order.
 func (s *search) options(session int) iter.Seq2[int, topology.Set] {
 	return func(yield func(int, topology.Set) bool) {
-		given := &s.network.Sessions[session]
+		given := &s.network.Prior.Entries()[session]
 		own := given.Relays()
 		if len(own.Members()) <= s.exhaust {
 			for i, set := range own.Subsets() {

@@ -10,6 +10,8 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/parallel"
+	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
@@ -84,7 +86,7 @@ func (p *Planner) tabulate(compare bool) (*table, error) {
 	}
 	for ; ; budget /= 4 {
 		t, err := p.fill(newSearch(n, budget))
-		if !errors.Is(err, errSimulations) || budget < 2*len(n.Sessions) {
+		if !errors.Is(err, errSimulations) || budget < 2*len(n.Prior.Entries()) {
 			return t, err
 		}
 		maps.DeleteFunc(p.shapes, func(_ string, s *shape) bool { return s.flows == nil })
@@ -93,21 +95,21 @@ func (p *Planner) tabulate(compare bool) (*table, error) {
 
 func (p *Planner) fill(options *search) (*table, error) {
 	n := p.network
-	t := &table{search: options, prior: n.Prior()}
+	t := &table{search: options, prior: prior.Weights(n.Prior)}
 	t.entropy = theory.Entropy(t.prior)
 	observations, chains, kinds := map[string]int32{}, map[string]int32{}, kindsOf(n)
 	quick := p.chains && plain(n)
 	var chain []byte
 	cover := ratesOf(n, n.Cover)
 	t.ceiling = 1.001 * ratesOf(n, n.Transmitters())
-	for s := range n.Sessions {
-		if err := p.step("listing options", s, len(n.Sessions)); err != nil {
+	for s := range n.Prior.Entries() {
+		if err := p.step("listing options", s, len(n.Prior.Entries())); err != nil {
 			return nil, err
 		}
-		session := &n.Sessions[s]
+		session := &n.Prior.Entries()[s]
 		var row []entry
 		for _, covert := range options.options(s) {
-			key := p.builder.Look(session, topology.Choice{Covert: covert, Cover: n.Cover})
+			key := new(p.observer.Look(session, topology.Choice{Covert: covert, Cover: n.Cover})).Key()
 			observation, known := observations[key]
 			if !known {
 				observation = int32(len(observations))
@@ -148,7 +150,7 @@ func (p *Planner) fill(options *search) (*table, error) {
 }
 
 // kindsOf numbers the nodes so that those with the same settings share a number.
-func kindsOf(n *topology.Network) (kinds []uint16) {
+func kindsOf(n *spec.Network) (kinds []uint16) {
 	numbers := map[string]uint16{}
 	for _, node := range n.Nodes {
 		key := fmt.Sprint(node.Rate, node.Schedule, node.Tick, node.Deadlines, node.MeanDelay)
@@ -162,7 +164,7 @@ func kindsOf(n *topology.Network) (kinds []uint16) {
 
 // appendChain describes a lone flow over plain links completely: for each fragment, its
 // first node and its slowest. It also returns what the flow adds to the air, beyond the cover that it replaces.
-func appendChain(key []byte, n *topology.Network, kinds []uint16, path topology.Path, covert *topology.Set) (_ []byte, air float64) {
+func appendChain(key []byte, n *spec.Network, kinds []uint16, path topology.Path, covert *topology.Set) (_ []byte, air float64) {
 	head, slowest, nodes := path[0], path[0], 0.0
 	for i, id := range path[1:] {
 		if nodes++; n.Cover.Has(path[i]) {
@@ -178,7 +180,7 @@ func appendChain(key []byte, n *topology.Network, kinds []uint16, path topology.
 	return key, air
 }
 
-func ratesOf(n *topology.Network, nodes topology.Set) (total float64) {
+func ratesOf(n *spec.Network, nodes topology.Set) (total float64) {
 	for _, id := range nodes.Members() {
 		total += n.Nodes[id].Rate
 	}
@@ -202,11 +204,11 @@ func (p *Planner) loadOf(session *topology.Session, covert topology.Set) (result
 			result.delay -= links.Seconds() / float64(len(l.Flows)) // which table.linkDelay has
 		}
 	}
-	return result, l.OnAir(p.network, p.network.Cover), nil
+	return result, l.OnAir(p.network.Graph, p.network.Cover), nil
 }
 
 // slowsASource reports whether a node that only starts flows sends at less than its rate.
-func slowsASource(n *topology.Network, session *topology.Session, l *lanes.Layout) bool {
+func slowsASource(n *spec.Network, session *topology.Session, l *lanes.Layout) bool {
 	sent, relays := map[topology.ID]float64{}, session.Relays()
 	for _, lane := range l.Lanes {
 		sent[lane.Node] += lane.Rate

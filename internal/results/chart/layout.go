@@ -10,12 +10,13 @@ import (
 	"gonum.org/v1/gonum/graph/topo"
 	"gonum.org/v1/gonum/spatial/r2"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A Map says where a network's nodes are drawn.
 type Map struct {
-	*topology.Network
+	*spec.Network
 	// at is in points, within size.
 	at   []r2.Vec
 	size r2.Vec
@@ -25,7 +26,7 @@ type Map struct {
 
 // NewMap places the nodes: by position where most have one, in columns if there are few
 // and cells flow one way, and else by their distances in the graph.
-func NewMap(n *topology.Network) *Map {
+func NewMap(n *spec.Network) *Map {
 	const mostBoxed, mostSmall = 32, 24
 	m, placed, twoWay := &Map{Network: n, size: r2.Vec{X: wide + 60, Y: tall + 40}}, 0, false
 	for id, node := range n.Nodes {
@@ -67,7 +68,7 @@ func (m *Map) inColumns() {
 // columns sorts the nodes by their distance from a source.
 func (m *Map) columns() [][]topology.ID {
 	var first []topology.ID
-	for _, session := range m.Sessions {
+	for _, session := range m.Prior.Entries() {
 		for _, flow := range session.Flows {
 			if source := flow.Path[0]; !slices.Contains(first, source) && (first == nil || len(m.Heard(source)) == 0) {
 				first = append(first, source)

@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
-	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
@@ -25,7 +25,7 @@ const (
 )
 
 // GoalOf returns a network's.
-func GoalOf(n *topology.Network) Goal {
+func GoalOf(n *spec.Network) Goal {
 	if n.MaxLoss > 0 {
 		return Latency
 	}

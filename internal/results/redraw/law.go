@@ -12,8 +12,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/schedule"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
 // mostCandidates are weighed for one draw. Where more sessions look alike, the true one goes
@@ -22,7 +22,7 @@ const mostCandidates = 64
 
 // A Drawn is a session that ran.
 type Drawn struct {
-	// Row is its place on the board, Index that in the run, and Case that in plan.Cases.
+	// Row is its place on the board, Index that in the run, and Case that in law.Listing.
 	Row, Index, Case int
 }
 
@@ -34,12 +34,12 @@ type Law struct {
 
 	// decks holds the rounds of a census that share their candidates, each of which ran once.
 	decks [][]int
-	cases *plan.Cases
+	cases *law.Listing
 	rng   *rand.Rand
 }
 
 // NewLaw returns the law of a run's sessions, given their looks.
-func NewLaw(cases *plan.Cases, drawn []Drawn, census bool) *Law {
+func NewLaw(cases *law.Listing, drawn []Drawn, census bool) *Law {
 	l := &Law{cases: cases, rng: rand.New(rand.NewPCG(1, 1))}
 	if census {
 		l.shuffle(drawn)
@@ -56,9 +56,9 @@ func NewLaw(cases *plan.Cases, drawn []Drawn, census bool) *Law {
 
 // shuffle takes as given which sessions showed each look. Their order is then uniform.
 func (l *Law) shuffle(drawn []Drawn) {
-	byLook := make([][]Drawn, len(l.cases.Alike))
+	byLook := make([][]Drawn, len(l.cases.Looks))
 	for _, d := range drawn {
-		look := l.cases.All[d.Case].Look
+		look := l.cases.Cases[d.Case].Look
 		byLook[look] = append(byLook[look], d)
 	}
 	for look, alike := range byLook {
@@ -67,7 +67,7 @@ func (l *Law) shuffle(drawn []Drawn) {
 			deck := alike[i*len(alike)/decks : (i+1)*len(alike)/decks]
 			var candidates, rounds []int
 			for _, d := range deck {
-				candidates = append(candidates, l.cases.All[d.Case].Session)
+				candidates = append(candidates, l.cases.Cases[d.Case].Session)
 			}
 			for k, d := range deck {
 				rounds, l.Truth = append(rounds, len(l.Rounds)), append(l.Truth, k)
@@ -83,11 +83,11 @@ func uniform(n int) []float64 { return slices.Repeat([]float64{1 / float64(n)}, 
 // stayed draws whether a session that is the same as the one before it stayed, or came up again.
 // Given that, the stretches of a run are independent.
 func (l *Law) stayed(before, now Drawn) bool {
-	network, a, b := l.cases.Network, l.cases.All[before.Case], l.cases.All[now.Case]
+	network, a, b := l.cases.Network(), l.cases.Cases[before.Case], l.cases.Cases[now.Case]
 	if a.Session != b.Session || network.KeepCovert && a.Look != b.Look {
 		return false
 	}
-	stay, again := math.Pow(network.Stay, float64(now.Index-before.Index)), network.Sessions[b.Session].Probability
+	stay, again := math.Pow(network.Stay, float64(now.Index-before.Index)), network.Prior.Entries()[b.Session].Probability
 	if network.KeepCovert {
 		again = l.joint(b.Session, b.Look)
 	}
@@ -96,7 +96,7 @@ func (l *Law) stayed(before, now Drawn) bool {
 
 // joint returns the probability of a session and a look together.
 func (l *Law) joint(session, look int) (p float64) {
-	for _, c := range l.cases.Of(session) {
+	for _, c := range l.cases.CasesOf(session) {
 		if c.Look == look {
 			p += c.Probability
 		}
@@ -107,16 +107,16 @@ func (l *Law) joint(session, look int) (p float64) {
 func (l *Law) addStretch(stretch []Drawn) {
 	var r learner.Round
 	for _, d := range stretch {
-		r.Rows, r.Looks = append(r.Rows, d.Row), append(r.Looks, l.cases.All[d.Case].Look)
+		r.Rows, r.Looks = append(r.Rows, d.Row), append(r.Looks, l.cases.Cases[d.Case].Look)
 	}
-	for _, c := range l.cases.Alike[r.Looks[0]] {
-		session := l.cases.All[c].Session
+	for _, c := range l.cases.Looks[r.Looks[0]].Cases {
+		session := l.cases.Cases[c].Session
 		if len(r.Candidates) > 0 && r.Candidates[len(r.Candidates)-1] == session {
 			continue
 		}
 		weight := math.Log(l.joint(session, r.Looks[0]))
-		for i := 1; i < len(r.Looks) && !l.cases.Network.KeepCovert; i++ {
-			weight += math.Log(l.joint(session, r.Looks[i]) / l.cases.Network.Sessions[session].Probability)
+		for i := 1; i < len(r.Looks) && !l.cases.Network().KeepCovert; i++ {
+			weight += math.Log(l.joint(session, r.Looks[i]) / l.cases.Network().Prior.Entries()[session].Probability)
 		}
 		if !math.IsInf(weight, -1) {
 			r.Candidates, r.Weights = append(r.Candidates, session), append(r.Weights, weight)
@@ -125,7 +125,7 @@ func (l *Law) addStretch(stretch []Drawn) {
 	for k, total := 0, floats.LogSumExp(r.Weights); k < len(r.Weights); k++ {
 		r.Weights[k] = max(math.Exp(r.Weights[k]-total), math.SmallestNonzeroFloat32)
 	}
-	actual := l.cases.All[stretch[0].Case].Session
+	actual := l.cases.Cases[stretch[0].Case].Session
 	if len(r.Candidates) > mostCandidates {
 		sample, cumulative := []int{actual}, floats.CumSum(r.Weights, r.Weights)
 		for len(sample) < mostCandidates {

@@ -11,10 +11,13 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
@@ -25,23 +28,23 @@ type Forecast struct {
 	Format int `json:"format"`
 	plan.Point
 	// Strategy is "fixed", or the one that reaches the required anonymity.
-	Strategy topology.Strategy `json:"strategy"`
-	Entropy  float64           `json:"prior_entropy_bits"`
-	Fano     float64           `json:"fano_bound"`
+	Strategy spec.Strategy `json:"strategy"`
+	Entropy  float64       `json:"prior_entropy_bits"`
+	Fano     float64       `json:"fano_bound"`
 	// Proven is set if no strategy of that kind is better. Sampled is set if the prior is a sample.
 	Proven  bool `json:"proven_best"`
 	Sampled bool `json:"sampled"`
 	// OnAir is the cells per second that all nodes send, and Price those for each delivered cell.
-	OnAir    float64          `json:"cells_on_air_per_s"`
-	Price    float64          `json:"price"`
-	Loss     float64          `json:"loss"`
-	Exposure plan.Exposure    `json:"exposure"`
-	Patience *plan.Patience   `json:"patient_attacker,omitempty"`
-	Relays   map[string]Relay `json:"relays"`
-	Flows    []Flow           `json:"flows"`
-	Sets     []Set            `json:"covert_sets"`
-	Curves   *plan.Curves     `json:"curves,omitempty"`
-	Region   *plan.Region     `json:"region,omitempty"`
+	OnAir    float64            `json:"cells_on_air_per_s"`
+	Price    float64            `json:"price"`
+	Loss     float64            `json:"loss"`
+	Exposure exposure.Exposure  `json:"exposure"`
+	Patience *exposure.Patience `json:"patient_attacker,omitempty"`
+	Relays   map[string]Relay   `json:"relays"`
+	Flows    []Flow             `json:"flows"`
+	Sets     []Set              `json:"covert_sets"`
+	Curves   *plan.Curves       `json:"curves,omitempty"`
+	Region   *plan.Region       `json:"region,omitempty"`
 	// Sessions is empty for a prior that is not listed. Drawn is then there, and Options hold for every session.
 	Sessions []Session   `json:"sessions"`
 	Drawn    *plan.Drawn `json:"drawn,omitempty"`
@@ -50,8 +53,8 @@ type Forecast struct {
 
 	Goal chart.Goal `json:"-"`
 
-	network  *topology.Network
-	strategy plan.Strategy
+	network  *spec.Network
+	strategy law.Strategy
 }
 
 // A Relay is averaged over the sessions and the covert sets.
@@ -103,13 +106,13 @@ type Option struct {
 
 // NewForecast describes a plan. Region may be nil.
 func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region *plan.Region) *Forecast {
-	n, law := file.Network, prior.Of(file.Network)
+	n := file.Network
 	f := &Forecast{
 		Proven: p.Proven, Sampled: n.Sampled, OnAir: details.OnAir, Exposure: details.Exposure, Patience: details.Patience, Region: region, Goal: chart.GoalOf(n),
-		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: law.Entropy(), Drawn: p.Drawn, network: n, strategy: p.Strategy, Relays: map[string]Relay{}, Curves: p.Curves,
+		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: n.Prior.Entropy(), Drawn: p.Drawn, network: n, strategy: p.Strategy, Relays: map[string]Relay{}, Curves: p.Curves,
 		Warnings: append([]string{}, slices.Concat(file.Warnings, details.Warnings)...),
 	}
-	if f.Fano = theory.Fano(f.Anonymity*f.Entropy, law.Bits()); f.Strategy == "" {
+	if f.Fano = theory.Fano(f.Anonymity*f.Entropy, prior.Bits(n.Prior)); f.Strategy == "" {
 		f.Strategy = "fixed"
 	}
 	if p.SumRate > 0 {
@@ -141,7 +144,7 @@ func (f *Forecast) WriteJSON(w io.Writer) error {
 		}
 		return options
 	}
-	if whole.Sessions = []Session{}; n.Together > 0 {
+	if whole.Sessions = []Session{}; !n.Prior.Listed() {
 		whole.Options = named(0, topology.Set{})
 	}
 	text, err := json.MarshalIndent(&whole, "", "  ")
@@ -149,8 +152,8 @@ func (f *Forecast) WriteJSON(w io.Writer) error {
 	before, after, _ := bytes.Cut(text, []byte(place))
 	out, separator := bufio.NewWriter(w), ""
 	fmt.Fprintf(out, "%s%s", before, place)
-	for s := 0; s < len(n.Sessions) && n.Together == 0 && err == nil; s++ {
-		text, err = json.Marshal(Session{runfolder.Name(n, topology.Draw{Entries: []int{s}}).Paths, n.Sessions[s].Probability, named(s, n.Sessions[s].Senders())})
+	for s := 0; s < len(n.Prior.Entries()) && n.Prior.Listed() && err == nil; s++ {
+		text, err = json.Marshal(Session{runfolder.Name(n, topology.Draw{Entries: []int{s}}).Paths, n.Prior.Entries()[s].Probability, named(s, n.Prior.Entries()[s].Senders())})
 		fmt.Fprintf(out, "%s\n    %s", separator, text)
 		separator = ","
 	}

@@ -92,10 +92,10 @@ func (f *Forecast) summarize(w io.Writer) {
 }
 
 func (f *Forecast) count() string {
-	if bits := prior.Of(f.network).Bits(); f.network.Together > 0 {
+	if bits := prior.Bits(f.network.Prior); !f.network.Prior.Listed() {
 		return fmt.Sprintf("about 10^%.0f", bits*math.Log10(2))
 	}
-	return strconv.Itoa(len(f.network.Sessions))
+	return strconv.Itoa(len(f.network.Prior.Entries()))
 }
 
 func (f *Forecast) prices() *Table {

@@ -56,7 +56,7 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 	for i := range longest {
 		longest[i] = i
 	}
-	hops := func(i int) int { return len(run.Network.Sessions[run.Actual(i)].Flows[0].Path) }
+	hops := func(i int) int { return len(run.Network.Prior.Entries()[run.Actual(i)].Flows[0].Path) }
 	slices.SortStableFunc(longest, func(a, b int) int { return hops(b) - hops(a) })
 	for _, i := range longest[:min(len(longest), mostGraphs)] {
 		p.Graphs = append(p.Graphs, graph(run, places, i))
@@ -110,11 +110,11 @@ func profiles(all []verdict.Profile) (charts []*chart.Chart) {
 func graph(run *verdict.Judgement, places *chart.Map, i int) *chart.Chart {
 	r := run.Result
 	g := chart.Graph{Map: places, Choice: run.Draws[r.Sessions[i].Index].Choice}
-	for _, flow := range run.Network.Sessions[run.Actual(i)].Flows {
+	for _, flow := range run.Network.Prior.Entries()[run.Actual(i)].Flows {
 		g.Routes = append(g.Routes, flow.Path)
 	}
 	for _, fragment := range r.Traced(i) {
-		fragment = run.Network.Eavesdropper.Of(fragment)
+		fragment = run.Network.Adversary.Heard(fragment)
 		for hop := range len(fragment) - 1 {
 			g.Visible = append(g.Visible, [2]topology.ID(fragment[hop:]))
 		}

@@ -13,7 +13,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
@@ -186,7 +186,7 @@ func headline(s *summary.Summary) *Table {
 	return t
 }
 
-func ends(planned plan.Exposure) *Table {
+func ends(planned exposure.Exposure) *Table {
 	t := NewTable("pair", "anonymity of whether it talks")
 	for _, e := range planned.Flows {
 		t.Add(Path([]string{e.From, e.To}), fmt.Sprintf("%.3f", e.Anonymity))
@@ -195,7 +195,7 @@ func ends(planned plan.Exposure) *Table {
 }
 
 // sources lists the worst first. Measured may be nil.
-func sources(planned plan.Exposure, measured map[string]summary.Estimate) *Table {
+func sources(planned exposure.Exposure, measured map[string]summary.Estimate) *Table {
 	t := NewTable("source", "anonymity of its destination")
 	if measured != nil {
 		t.Head = append(t.Head, "measured")

@@ -8,15 +8,15 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
 // Public is what the eavesdropper has of a run, beside the capture.
 type Public struct {
 	*netfile.File
 	Facts    *public.Facts
-	Strategy plan.Strategy
+	Strategy law.Strategy
 }
 
 // Open reads it.
@@ -32,7 +32,7 @@ func Open(dir string) (p Public, err error) {
 	if p.Strategy, err = p.Facts.Resolve(p.Network); err != nil {
 		return p, fmt.Errorf("%s: %w", filepath.Join(dir, PublicFile), err)
 	}
-	if !p.Eavesdropper.IsInside() {
+	if !p.Adversary.IsInside() {
 		return p, nil
 	}
 	inside, err := Read[public.Insides](dir, InsideFile)

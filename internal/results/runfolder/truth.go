@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -25,7 +26,7 @@ type Session struct {
 }
 
 // Name returns a draw as it is stored.
-func Name(network *topology.Network, d topology.Draw) Session {
+func Name(network *spec.Network, d topology.Draw) Session {
 	session := network.Session(d.Entries)
 	s := Session{Covert: network.Names(d.Covert.Members())}
 	for _, flow := range session.Flows {
@@ -47,15 +48,15 @@ func (s Session) key() string {
 }
 
 // Resolve finds each session in the network's prior.
-func (t *Truth) Resolve(network *topology.Network) ([]topology.Draw, error) {
+func (t *Truth) Resolve(network *spec.Network) ([]topology.Draw, error) {
 	index := map[string]int{}
-	for s := range network.Sessions {
+	for s := range network.Prior.Entries() {
 		index[Name(network, topology.Draw{Entries: []int{s}}).key()] = s
 	}
 	draws := make([]topology.Draw, len(t.Sessions))
 	for i, session := range t.Sessions {
 		d, size := &draws[i], max(len(session.Paths), 1)
-		if network.Together > 0 {
+		if !network.Prior.Listed() {
 			size = 1
 		}
 		for paths := range slices.Chunk(session.Paths, size) {
@@ -63,7 +64,7 @@ func (t *Truth) Resolve(network *topology.Network) ([]topology.Draw, error) {
 				d.Entries = append(d.Entries, s)
 			}
 		}
-		if slices.Sort(d.Entries); len(d.Entries) != max(network.Together, 1) {
+		if slices.Sort(d.Entries); len(d.Entries) != network.Prior.Size() {
 			return nil, fmt.Errorf("the paths of session %d are no session of the network file", i+1)
 		}
 		var err error

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/tally"
 )
@@ -18,7 +19,7 @@ const fewSkipped, fewGaps = 0.01, 0.5
 
 // Behind returns the nodes whose sends had too little to do with their schedule for a
 // run to say anything about it.
-func (s *Summary) Behind(network *topology.Network) (behind []topology.ID) {
+func (s *Summary) Behind(network *spec.Network) (behind []topology.ID) {
 	const mostSkipped, mostGaps = 0.05, 2
 	for id, given := range network.Nodes {
 		n := s.Nodes[given.Name]
@@ -31,7 +32,7 @@ func (s *Summary) Behind(network *topology.Network) (behind []topology.ID) {
 
 // Strained returns the nodes that are Behind, and those that had no time to spare: they skipped
 // epochs, or their typical tick overran its budget. Such a node sends when the core is free.
-func (s *Summary) Strained(network *topology.Network) []topology.ID {
+func (s *Summary) Strained(network *spec.Network) []topology.ID {
 	strained := topology.SetOf(s.Behind(network)...)
 	for id, given := range network.Nodes {
 		n := s.Nodes[given.Name]

@@ -8,6 +8,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/tally"
@@ -26,7 +27,7 @@ type Ledger struct {
 	// Turnarounds holds, by node, the part of its deadline that it needs to read and to send. A simulation has none.
 	Turnarounds []time.Duration
 
-	network  *topology.Network
+	network  *spec.Network
 	census   bool
 	sessions int
 	seconds  float64
@@ -56,7 +57,7 @@ type flowTotal struct {
 }
 
 // NewLedger returns an empty ledger. In a census, each session runs once.
-func NewLedger(network *topology.Network, census bool) *Ledger {
+func NewLedger(network *spec.Network, census bool) *Ledger {
 	n := len(network.Nodes)
 	l := &Ledger{
 		Nodes: make([]tally.Tally, n), MaxDelays: make([]time.Duration, n),
@@ -73,7 +74,7 @@ func (l *Ledger) Add(o *plan.Outcome, c *Counts) {
 	seconds := c.Length.Seconds()
 	weight := seconds
 	if l.census {
-		weight *= l.network.Sessions[o.Entries[0]].Probability
+		weight *= l.network.Prior.Entries()[o.Entries[0]].Probability
 	}
 	l.sessions++
 	l.seconds += seconds
@@ -146,7 +147,7 @@ func (l *Ledger) Summary() *Summary {
 	return s
 }
 
-func (t *flowTotal) flow(network *topology.Network) Flow {
+func (t *flowTotal) flow(network *spec.Network) Flow {
 	rate, loss, delay := t.steady.compare(delivered), t.steady.compare((*entry).Loss), t.steady.compare((*entry).delay)
 	if t.untimed {
 		delay.Measured = Missing

@@ -54,7 +54,7 @@ func (l *Ledger) lossWarnings() (warnings []string) {
 		if total.phased > 0 { // a session's phases can decide between all and nothing
 			noise += 1 / math.Sqrt(float64(total.phased))
 		}
-		if l.network.Eavesdropper.Marks.On(total.path) || !loss.Measured.Known() || float64(loss.Measured-loss.Planned) < margin+noise {
+		if l.network.Adversary.Marks.On(total.path) || !loss.Measured.Known() || float64(loss.Measured-loss.Planned) < margin+noise {
 			continue
 		}
 		if cause := l.worstPlace(total.path); !named[cause] && len(named) < mostNamed {

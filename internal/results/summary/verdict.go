@@ -1,7 +1,7 @@
 package summary
 
 import (
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/results/roc"
 )
 
@@ -32,8 +32,8 @@ type Anonymity struct {
 	// Timeline holds α after observing only the start of each session.
 	Timeline []Observed `json:"timeline"`
 	// PlannedExposure and Exposure say which sessions and sources fare worse than the mean.
-	PlannedExposure plan.Exposure `json:"planned_exposure"`
-	Exposure        Exposure      `json:"exposure"`
+	PlannedExposure exposure.Exposure `json:"planned_exposure"`
+	Exposure        Exposure          `json:"exposure"`
 	// ROC is for the question whether a source and a destination talk. It is absent for a prior that is not listed.
 	ROC *roc.Curve `json:"roc,omitempty"`
 	// Patient is absent unless sessions stay.
@@ -42,7 +42,7 @@ type Anonymity struct {
 
 // Exposure is as measured. It leaves out the sources that sent in too few sessions.
 type Exposure struct {
-	plan.Exposure
+	exposure.Exposure
 	// Estimates holds each source's anonymity with its interval.
 	Estimates map[string]Estimate `json:"source_estimates"`
 }
@@ -67,7 +67,7 @@ type Learned struct {
 
 // Patient is the score of an attacker who carries its belief from session to session.
 type Patient struct {
-	Planned plan.Patience `json:"planned"`
+	Planned exposure.Patience `json:"planned"`
 	Estimate
 	// ByAge[k] is for the sessions that were the same as the k before them.
 	ByAge []float64 `json:"by_age"`

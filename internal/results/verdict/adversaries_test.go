@@ -11,19 +11,21 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/networks"
 )
 
 // byHand returns α of one flow. It lists what is heard of each fragment, and what the corrupt nodes give away.
-func byHand(n *topology.Network, strategy plan.Strategy) float64 {
-	e, joint, seen := &n.Eavesdropper, map[string]float64{}, map[string]float64{}
+func byHand(n *spec.Network, strategy law.Strategy) float64 {
+	e, joint, seen := &n.Adversary, map[string]float64{}, map[string]float64{}
 	for s, options := range strategy {
 		for _, o := range options {
-			path, fragments, idle := n.Sessions[s].Flows[0].Path, [][]topology.ID{nil}, o.Cover
+			path, fragments, idle := n.Prior.Entries()[s].Flows[0].Path, [][]topology.ID{nil}, o.Cover
 			var told []topology.ID
 			for i, id := range path[:len(path)-1] {
 				if idle.Remove(id); i > 0 && o.Covert.Has(id) {
@@ -45,11 +47,11 @@ func byHand(n *topology.Network, strategy plan.Strategy) float64 {
 			fragments = slices.DeleteFunc(fragments, func(f []topology.ID) bool { return f == nil })
 			slices.SortFunc(fragments, slices.Compare)
 			look := fmt.Sprint(fragments, told)
-			joint[fmt.Sprint(s, look)] += n.Sessions[s].Probability * o.Probability
-			seen[look] += n.Sessions[s].Probability * o.Probability
+			joint[fmt.Sprint(s, look)] += n.Prior.Entries()[s].Probability * o.Probability
+			seen[look] += n.Prior.Entries()[s].Probability * o.Probability
 		}
 	}
-	return (theory.Entropy(slices.Collect(maps.Values(joint))) - theory.Entropy(slices.Collect(maps.Values(seen)))) / theory.Entropy(n.Prior())
+	return (theory.Entropy(slices.Collect(maps.Values(joint))) - theory.Entropy(slices.Collect(maps.Values(seen)))) / theory.Entropy(prior.Weights(n.Prior))
 }
 
 func against(t *testing.T, eavesdropper string, lines string) *experiment.Planned {

@@ -8,8 +8,9 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/redraw"
 	"github.com/veilhop/veilhop/internal/results/roc"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -23,9 +24,9 @@ type talks struct {
 	trials []roc.Trial
 }
 
-func newTalks(n *topology.Network) *talks {
-	t, numbers := &talks{pairs: make([][]int, len(n.Sessions))}, map[[2]topology.ID]int{}
-	for s, session := range n.Sessions {
+func newTalks(n *spec.Network) *talks {
+	t, numbers := &talks{pairs: make([][]int, len(n.Prior.Entries()))}, map[[2]topology.ID]int{}
+	for s, session := range n.Prior.Entries() {
 		for _, flow := range session.Flows {
 			ends := [2]topology.ID{flow.Path[0], flow.Path.Destination()}
 			if _, known := numbers[ends]; !known {
@@ -78,16 +79,16 @@ type Score struct {
 
 // ScoreAnswers scores them as it does Veilhop's own attacker, and tests whether they know more
 // of the true sessions than of redrawn ones. They must be in the order of the run.
-func ScoreAnswers(cases *plan.Cases, census bool, draws []topology.Draw, answers []Answer) *Score {
-	n, talks := cases.Network, newTalks(cases.Network)
+func ScoreAnswers(cases *law.Listing, census bool, draws []topology.Draw, answers []Answer) *Score {
+	n, talks := cases.Network(), newTalks(cases.Network())
 	belief := func(row, session int) float64 {
-		return (1-attacker.Doubt)*answers[row].Belief[session] + attacker.Doubt*n.Sessions[session].Probability
+		return (1-attacker.Doubt)*answers[row].Belief[session] + attacker.Doubt*n.Prior.Entries()[session].Probability
 	}
 	var actual, found []int
 	var drawn []redraw.Drawn
 	var losses, errors []float64
 	for row, a := range answers {
-		all := make([]float64, len(n.Sessions))
+		all := make([]float64, len(n.Prior.Entries()))
 		for s := range all {
 			all[s] = belief(row, s)
 		}

@@ -7,8 +7,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/theory"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -38,10 +39,10 @@ func (j listed) estimator() estimator {
 }
 
 // newEstimator takes each session's index in the prior, and among the cases.
-func newEstimator(cases *plan.Cases, census bool, actual, drawn []int) estimator {
-	e := estimator{entropy: theory.Entropy(cases.Network.Prior()), planned: cases.Anonymity(), repeats: 1}
+func newEstimator(cases *law.Listing, census bool, actual, drawn []int) estimator {
+	e := estimator{entropy: theory.Entropy(prior.Weights(cases.Network().Prior)), planned: cases.Anonymity(), repeats: 1}
 	if !census {
-		e.repeats = (1 + cases.Network.Stay) / (1 - cases.Network.Stay)
+		e.repeats = (1 + cases.Network().Stay) / (1 - cases.Network().Stay)
 	}
 	for i, c := range drawn {
 		weight, ideal := 1.0, e.planned*e.entropy
@@ -49,7 +50,7 @@ func newEstimator(cases *plan.Cases, census bool, actual, drawn []int) estimator
 			ideal = -math.Log2(cases.Certainty(c))
 		}
 		if census {
-			weight = cases.Network.Sessions[actual[i]].Probability
+			weight = cases.Network().Prior.Entries()[actual[i]].Probability
 		}
 		e.weights, e.ideal = append(e.weights, weight), append(e.ideal, ideal)
 	}

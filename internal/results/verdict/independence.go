@@ -184,7 +184,7 @@ func (j *Judgement) coupling() (found *summary.Coupling) {
 		first := len(apart)
 		for _, p := range j.Result.Measured {
 			pair := &meter.All[p]
-			if cells < mostCells && pair.Adjacent() && !slices.ContainsFunc(j.Network.Sessions[j.Actual(i)].Flows, func(f topology.Flow) bool {
+			if cells < mostCells && pair.Adjacent() && !slices.ContainsFunc(j.Network.Prior.Entries()[j.Actual(i)].Flows, func(f topology.Flow) bool {
 				return f.Path.Joins(pair.From, pair.To) || f.Path.Joins(pair.To, pair.From)
 			}) && !slices.ContainsFunc(apart[first:], func(o measure.Hop) bool { return j.kin[i].twins(&meter.All[o.Pair], pair) }) {
 				apart, cells = append(apart, measure.Hop{Pair: p, Recording: session.Recording}), cells+len(session.Tracks[pair.To].Epochs)

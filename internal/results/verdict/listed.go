@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/results/roc"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
@@ -15,7 +16,7 @@ type listed struct{ *Judgement }
 
 func (j listed) loss(i, stage int) float64 {
 	looks, posterior := j.Result.Likelihoods(i, stage), 0.0
-	for _, c := range j.Result.Cases.Of(j.Actual(i)) {
+	for _, c := range j.Result.Cases.CasesOf(j.Actual(i)) {
 		posterior += c.Probability * looks[c.Look]
 	}
 	return -math.Log2(posterior)
@@ -26,16 +27,16 @@ func (j listed) learned(i int, _ float64, models []*learner.Model) float64 {
 }
 
 func (j listed) expose(a *summary.Anonymity) {
-	a.PlannedExposure = j.Result.Cases.Exposure()
-	exposure, talks := newExposure(j.Judgement), newTalks(j.Network)
+	a.PlannedExposure = exposure.Of(j.Result.Cases)
+	exposed, talks := newExposure(j.Judgement), newTalks(j.Network)
 	for i := range j.Result.Sessions {
 		posterior := j.Posterior(i)
 		a.ErrorRate += j.weights[i] * wrong(posterior, j.Actual(i))
-		exposure.add(i, posterior)
+		exposed.add(i, posterior)
 		talks.add(posterior, j.Actual(i))
 	}
 	a.ROC = roc.Of(talks.trials)
-	a.ErrorRate, a.Exposure, a.Patient = min(a.ErrorRate, 1), exposure.result(), j.patient()
+	a.ErrorRate, a.Exposure, a.Patient = min(a.ErrorRate, 1), exposed.result(), j.patient()
 }
 
 // Posterior returns the probability of each session of the prior after Result.Sessions[i], for
@@ -46,8 +47,8 @@ func (j *Judgement) Posterior(i int) []float64 {
 
 // likelihoods returns, for each case, its posterior over its prior.
 func (j *Judgement) likelihoods(i int, models []*learner.Model) []float64 {
-	looks, likelihoods := j.Result.Likelihoods(i, 0), make([]float64, len(j.Result.Cases.All))
-	for c, one := range j.Result.Cases.All {
+	looks, likelihoods := j.Result.Likelihoods(i, 0), make([]float64, len(j.Result.Cases.Cases))
+	for c, one := range j.Result.Cases.Cases {
 		likelihoods[c] = looks[one.Look]
 	}
 	if models != nil && models[i] != nil {
@@ -57,8 +58,8 @@ func (j *Judgement) likelihoods(i int, models []*learner.Model) []float64 {
 }
 
 func (j *Judgement) bySession(likelihoods []float64) []float64 {
-	posterior := make([]float64, len(j.Network.Sessions))
-	for c, one := range j.Result.Cases.All {
+	posterior := make([]float64, len(j.Network.Prior.Entries()))
+	for c, one := range j.Result.Cases.Cases {
 		posterior[one.Session] += one.Probability * likelihoods[c]
 	}
 	return posterior

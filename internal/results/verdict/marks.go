@@ -12,7 +12,7 @@ const markAlarms = 0.01
 
 // scoreMarks returns nil without marks.
 func (j *Judgement) scoreMarks() *summary.Marks {
-	e := &j.Network.Eavesdropper
+	e := &j.Network.Adversary
 	if len(e.Marks.Links) == 0 {
 		return nil
 	}
@@ -27,7 +27,7 @@ func (j *Judgement) scoreMarks() *summary.Marks {
 				if !flow.Path.Crosses(link) {
 					continue
 				}
-				behind := e.Of(flow.Path[slices.Index(flow.Path, link[1]) : len(flow.Path)-1])
+				behind := e.Heard(flow.Path[slices.Index(flow.Path, link[1]) : len(flow.Path)-1])
 				if carries = carries || slices.Contains(behind, sign.Node); len(behind) > 0 && behind.Destination() == sign.Node {
 					m.Flows, linked = m.Flows+1, linked+alarm
 				}

@@ -68,25 +68,25 @@ func (j *Judgement) onAir() (expected, heard, slack []float64, quiet map[int]boo
 	const blur = 0.02 // seconds
 	n := j.Network
 	expected, heard, slack = make([]float64, len(n.Nodes)), make([]float64, len(n.Nodes)), make([]float64, len(n.Nodes))
-	builder, quiet := lanes.NewBuilder(n), map[int]bool{}
+	builder, quiet := lanes.NewBuilder(n.Graph), map[int]bool{}
 	for _, session := range j.Result.Sessions {
 		d := j.Draws[session.Index]
 		layout, err := builder.Build(n.Session(d.Entries), d.Covert)
 		if err != nil {
 			continue // the attacker has laid out all that the strategy can draw
 		}
-		layout.AddCover(n, d.Cover)
+		layout.AddCover(n.Graph, d.Cover)
 		quiet[session.Index] = true
 		for _, fragment := range layout.Fragments {
-			hops, wait, kept := lanes.HopsAlong(n, fragment.Nodes), time.Duration(0), 1.0
-			lanes.Sending(n, fragment.Nodes, fragment.Rate, func(id topology.ID, rate float64) {
+			hops, wait, kept := lanes.HopsAlong(n.Graph, fragment.Nodes), time.Duration(0), 1.0
+			lanes.Sending(n.Graph, fragment.Nodes, fragment.Rate, func(id topology.ID, rate float64) {
 				if id != fragment.Nodes[0] {
 					wait, hops = wait+hops[0].Delay+n.Nodes[id].Mix.Mean(), hops[1:]
 				}
-				if i := slices.Index(fragment.Nodes, id); i > 0 && n.Eavesdropper.Marks.On(fragment.Nodes[i-1:i+1]) {
-					kept *= 1 - n.Eavesdropper.Marks.Drop/2
+				if i := slices.Index(fragment.Nodes, id); i > 0 && n.Adversary.Marks.On(fragment.Nodes[i-1:i+1]) {
+					kept *= 1 - n.Adversary.Marks.Drop/2
 				}
-				if slack[id] += rate * wait.Seconds(); n.Eavesdropper.Hears(id) {
+				if slack[id] += rate * wait.Seconds(); n.Adversary.Hears(id) {
 					expected[id] += kept * rate * max(session.Length.Seconds()-wait.Seconds(), 0)
 					quiet[session.Index] = false
 				}

@@ -15,6 +15,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
 	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/results/redraw"
@@ -23,7 +24,7 @@ import (
 
 // A Run is what is scored.
 type Run struct {
-	Network *topology.Network
+	Network *spec.Network
 	Facts   *public.Facts
 	Result  *attacker.Result
 	Ear     *streams.Ear
@@ -41,7 +42,7 @@ func (j *Judgement) Prior(i int) float64 {
 	if j.unlisted != nil {
 		return math.Exp(j.Result.Strategy()[0].Law.LogProbability(j.unlisted.drawn[i].Entries))
 	}
-	return j.Network.Sessions[j.Actual(i)].Probability
+	return j.Network.Prior.Entries()[j.Actual(i)].Probability
 }
 
 // A Judgement is a run that has been scored.
@@ -87,7 +88,7 @@ func Judge(run Run) *Judgement {
 // Test runs only the two tests, whose p-values it leaves in Verdict.
 func Test(run Run, seed uint64) *Judgement {
 	j := &Judgement{Run: run}
-	if run.Network.Together > 0 {
+	if !run.Network.Prior.Listed() {
 		j.list(seed)
 		run = j.Run
 	}
@@ -114,7 +115,7 @@ func (j *Judgement) measure() {
 	}
 	a := &summary.Anonymity{Planned: j.Facts.Planned.Anonymity}
 	j.estimator, j.Anonymity = s.estimator(), a
-	a.Fano = theory.Fano(a.Planned*j.entropy, prior.Of(r.Meter.Network).Bits())
+	a.Fano = theory.Fano(a.Planned*j.entropy, prior.Bits(r.Meter.Network.Prior))
 	losses, seconds := make([]float64, len(r.Sessions)), 0.0
 	for _, session := range r.Sessions {
 		seconds += session.Seconds / float64(len(losses))

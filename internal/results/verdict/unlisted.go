@@ -6,10 +6,11 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/crowd"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -30,7 +31,7 @@ func cut(strategy []crowd.Cut, choice topology.Choice) int {
 func (j *Judgement) list(seed uint64) {
 	const mostOthers, mostFlows = 31, 2_000_000
 	result, strategy := *j.Result, j.Result.Strategy()
-	groups, others := make([][]topology.Draw, len(result.Sessions)), max(1, min(mostOthers, mostFlows/j.Network.Together/max(len(result.Sessions), 1)))
+	groups, others := make([][]topology.Draw, len(result.Sessions)), max(1, min(mostOthers, mostFlows/j.Network.Prior.Size()/max(len(result.Sessions), 1)))
 	j.unlisted = &unlisted{j, make([]topology.Draw, len(groups))}
 	parallel.For(len(groups), func(i int) {
 		d := j.Draws[result.Sessions[i].Index]
@@ -41,10 +42,10 @@ func (j *Judgement) list(seed uint64) {
 			}
 		}
 	})
-	result.Cases = plan.ListAlike(j.Network, groups)
-	j.Result, j.Network, j.Draws = &result, result.Cases.Network, slices.Clone(j.Draws)
+	result.Cases = law.ListAlike(j.Network, groups)
+	j.Result, j.Network, j.Draws = &result, result.Cases.Network(), slices.Clone(j.Draws)
 	for i, session := range result.Sessions {
-		j.Draws[session.Index] = result.Cases.Draw(result.Cases.Alike[i][0])
+		j.Draws[session.Index] = result.Cases.Draw(result.Cases.Looks[i].Cases[0])
 	}
 }
 
@@ -77,12 +78,12 @@ func (u *unlisted) learned(i int, blind float64, models []*learner.Model) float6
 
 // expose takes the error rate of an attacker who guesses by drawing from its belief.
 func (u *unlisted) expose(a *summary.Anonymity) {
-	a.PlannedExposure, a.Exposure = plan.Exposure{Sources: map[string]float64{}}, summary.Exposure{Exposure: plan.Exposure{Sources: map[string]float64{}}, Estimates: map[string]summary.Estimate{}}
+	a.PlannedExposure, a.Exposure = exposure.Exposure{Sources: map[string]float64{}}, summary.Exposure{Exposure: exposure.Exposure{Sources: map[string]float64{}}, Estimates: map[string]summary.Estimate{}}
 	if u.Facts.Drawn != nil {
 		a.PlannedExposure = u.Facts.Drawn.Exposure
 	}
 	for i, certainty := range u.Certainties {
-		if a.ErrorRate += u.weights[i] * (1 - certainty); certainty >= plan.Identifying {
+		if a.ErrorRate += u.weights[i] * (1 - certainty); certainty >= exposure.Identifying {
 			a.Exposure.Identified += u.weights[i]
 		}
 	}

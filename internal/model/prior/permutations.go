@@ -1,9 +1,11 @@
-package topology
+package prior
 
 import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 const (
@@ -15,43 +17,44 @@ const (
 // Permutations returns the equally likely sessions in which each node with no
 // link in takes a distinct node with no link out, by a shortest path. Among
 // shortest paths, the neighbour listed first wins.
-func (n *Network) Permutations() ([]Session, error) {
-	var choices [][]Path
-	for i := range n.Nodes {
-		if len(n.Heard(ID(i))) == 0 && len(n.Nodes[i].Neighbours) > 0 {
-			choices = append(choices, n.pathsToSinks(ID(i)))
+func Permutations(graph *topology.Graph) (Prior, error) {
+	var choices [][]topology.Path
+	for i := range graph.Nodes {
+		if len(graph.Heard(topology.ID(i))) == 0 && len(graph.Nodes[i].Neighbours) > 0 {
+			choices = append(choices, pathsToSinks(graph, topology.ID(i)))
 		}
 	}
 	if len(choices) == 0 {
 		return nil, errors.New("permutations needs a node with no link in; list the sessions instead")
 	}
 	var (
-		sessions []Session
-		flows    []Flow
+		sessions []topology.Session
+		flows    []topology.Flow
 		steps    int
-		assign   func(taken Set) bool
+		assign   func(taken topology.Set) bool
 	)
-	assign = func(taken Set) bool {
+	assign = func(taken topology.Set) bool {
 		if len(flows) == len(choices) {
-			sessions = append(sessions, Session{Flows: slices.Clone(flows)})
+			sessions = append(sessions, topology.Session{Flows: slices.Clone(flows)})
 			return len(sessions) <= maxPermutations
 		}
 		for _, path := range choices[len(flows)] {
-			if steps++; steps > maxSearchSteps {
+			steps++
+			if steps > maxSearchSteps {
 				return false
 			}
 			if taken.Has(path.Destination()) {
 				continue
 			}
-			flows = append(flows, Flow{Path: path})
-			if !assign(taken.Union(SetOf(path.Destination()))) {
+			flows = append(flows, topology.Flow{Path: path})
+			if !assign(taken.Union(topology.SetOf(path.Destination()))) {
 				return false
 			}
 			flows = flows[:len(flows)-1]
 		}
 		return true
 	}
-	if !assign(Set{}) {
+	if !assign(topology.Set{}) {
 		return nil, fmt.Errorf("permutations of %d sources is too large: the limit is %d sessions; use fewer sources or destinations, or list the sessions", len(choices), maxPermutations)
 	}
 	if len(sessions) == 0 {
@@ -60,15 +63,15 @@ func (n *Network) Permutations() ([]Session, error) {
 	for i := range sessions {
 		sessions[i].Probability = 1 / float64(len(sessions))
 	}
-	return sessions, nil
+	return NewList(sessions), nil
 }
 
-func (n *Network) pathsToSinks(source ID) []Path {
-	var paths []Path
-	t := n.treeFrom(source)
-	for _, id := range t.reached.Members() {
-		if len(n.Nodes[id].Neighbours) == 0 {
-			paths = append(paths, t.pathTo(id))
+func pathsToSinks(graph *topology.Graph, source topology.ID) []topology.Path {
+	var paths []topology.Path
+	routes := graph.RoutesFrom(source)
+	for _, id := range routes.Reached.Members() {
+		if len(graph.Nodes[id].Neighbours) == 0 {
+			paths = append(paths, routes.To(id))
 		}
 	}
 	return paths

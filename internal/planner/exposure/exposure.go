@@ -1,4 +1,4 @@
-package plan
+package exposure
 
 import (
 	"cmp"
@@ -7,6 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
@@ -54,9 +56,9 @@ type Sender struct {
 }
 
 // Senders returns the sources that have a choice of destination.
-func Senders(n *topology.Network) (senders []Sender) {
+func Senders(n *spec.Network) (senders []Sender) {
 	all, numbers := make([]Sender, len(n.Nodes)), map[string]int{}
-	for s, session := range n.Sessions {
+	for s, session := range n.Prior.Entries() {
 		targets := map[topology.ID]topology.Path{}
 		for _, flow := range session.Flows {
 			targets[flow.Path[0]] = append(targets[flow.Path[0]], flow.Path.Destination())
@@ -73,7 +75,7 @@ func Senders(n *topology.Network) (senders []Sender) {
 	for id, sender := range all {
 		var targets distribution[int]
 		for i, s := range sender.Sessions {
-			targets.add(sender.Targets[i], n.Sessions[s].Probability)
+			targets.add(sender.Targets[i], n.Prior.Entries()[s].Probability)
 		}
 		if sender.Name, sender.Entropy = n.Nodes[id].Name, targets.entropy(); len(targets.weights) > 1 {
 			senders = append(senders, sender)
@@ -82,59 +84,58 @@ func Senders(n *topology.Network) (senders []Sender) {
 	return senders
 }
 
-// Exposure returns what the strategy gives away.
-func (c *Cases) Exposure() Exposure {
+// Of returns what the strategy gives away.
+func Of(c *law.Listing) Exposure {
 	e := Exposure{Sources: map[string]float64{}}
-	for i, one := range c.All {
+	for i, one := range c.Cases {
 		if c.Certainty(i) >= Identifying {
 			e.Identified += one.Probability
 		}
 	}
 	e.Identified = math.Round(e.Identified*1e9) / 1e9
-	for _, sender := range Senders(c.Network) {
+	for _, sender := range Senders(c.Network()) {
 		var looks distribution[int]
 		var joint distribution[[2]int]
 		for i, s := range sender.Sessions {
-			for _, one := range c.Of(s) {
+			for _, one := range c.CasesOf(s) {
 				looks.add(one.Look, one.Probability)
 				joint.add([2]int{one.Look, sender.Targets[i]}, one.Probability)
 			}
 		}
-		e.Note(sender.Name, share(joint.entropy()-looks.entropy(), sender.Entropy))
+		e.Note(sender.Name, law.Share(joint.entropy()-looks.entropy(), sender.Entropy))
 	}
-	if c.Network.MostFlows() > 1 {
-		e.Flows = c.ends()
+	if c.Network().MostFlows() > 1 {
+		e.Flows = ends(c)
 	}
 	return e
 }
 
-func binaryEntropy(p float64) float64 { return theory.Entropy([]float64{p, 1 - p}) }
-
-func (c *Cases) ends() (all []Ends) {
+func ends(c *law.Listing) (all []Ends) {
 	prior, bits, given := map[[2]topology.ID]float64{}, map[[2]topology.ID]float64{}, map[[2]topology.ID]float64{}
-	for look, alike := range c.Alike {
+	for look, class := range c.Looks {
 		clear(given)
-		for _, i := range alike {
-			flows := c.Network.Sessions[c.All[i].Session].Flows
+		for _, i := range class.Cases {
+			flows := c.Network().Prior.Entries()[c.Cases[i].Session].Flows
 			for f, flow := range flows {
 				if from, to := flow.Path[0], flow.Path.Destination(); !slices.ContainsFunc(flows[:f], func(o topology.Flow) bool { return o.Path[0] == from && o.Path.Destination() == to }) {
-					given[[2]topology.ID{from, to}] += c.All[i].Probability
+					given[[2]topology.ID{from, to}] += c.Cases[i].Probability
 				}
 			}
 		}
 		for pair, p := range given {
-			prior[pair], bits[pair] = prior[pair]+p, bits[pair]+c.Seen[look]*binaryEntropy(p/c.Seen[look])
+			prior[pair], bits[pair] = prior[pair]+p, bits[pair]+c.Looks[look].Mass*theory.BinaryEntropy(p/c.Looks[look].Mass)
 		}
 	}
 	for pair, p := range prior {
-		if p < 1-rounding {
-			all = append(all, Ends{c.Network.Nodes[pair[0]].Name, c.Network.Nodes[pair[1]].Name, share(bits[pair], binaryEntropy(p))})
+		if p < 1-1e-6 {
+			all = append(all, Ends{c.Network().Nodes[pair[0]].Name, c.Network().Nodes[pair[1]].Name, law.Share(bits[pair], theory.BinaryEntropy(p))})
 		}
 	}
-	return worstFirst(all)
+	return WorstFirst(all)
 }
 
-func worstFirst(all []Ends) []Ends {
+// WorstFirst sorts flows by their anonymity.
+func WorstFirst(all []Ends) []Ends {
 	slices.SortFunc(all, func(a, b Ends) int {
 		return cmp.Or(cmp.Compare(a.Anonymity, b.Anonymity), cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To))
 	})

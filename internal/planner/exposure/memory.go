@@ -1,4 +1,4 @@
-package plan
+package exposure
 
 import (
 	"math"
@@ -7,13 +7,14 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/prior"
 )
 
 // A Memory is the belief of a patient attacker, who knows that sessions stay: the
 // forward pass of a hidden Markov model.
 type Memory struct {
-	*Cases
+	*law.Listing
 	stay float64
 	keep bool
 	// The belief, by case and by session. It is zero outside possible.
@@ -24,18 +25,18 @@ type Memory struct {
 
 // NewMemory returns the belief before the first session. With keep, a session that
 // stays keeps its covert set.
-func NewMemory(cases *Cases, keep bool) *Memory {
-	return &Memory{Cases: cases, stay: cases.Network.Stay, keep: keep, cases: make([]float64, len(cases.All)), sessions: make([]float64, len(cases.Strategy))}
+func NewMemory(cases *law.Listing, keep bool) *Memory {
+	return &Memory{Listing: cases, stay: cases.Network().Stay, keep: keep, cases: make([]float64, len(cases.Cases)), sessions: make([]float64, len(cases.Network().Prior.Entries()))}
 }
 
 // Update takes the next session's likelihood for the given cases. All others are ruled out.
 func (m *Memory) Update(possible []int, likelihood func(i int) float64) {
 	m.next = m.next[:0]
 	for _, i := range possible {
-		one := m.All[i]
+		one := m.Cases[i]
 		stayed := m.cases[i]
 		if !m.keep {
-			stayed = m.sessions[one.Session] * m.Strategy[one.Session][one.Option].Probability
+			stayed = m.sessions[one.Session] * m.Options(one.Session)[one.Option].Probability
 		}
 		m.next = append(m.next, (m.stay*stayed+(1-m.stay)*one.Probability)*likelihood(i))
 	}
@@ -43,7 +44,7 @@ func (m *Memory) Update(possible []int, likelihood func(i int) float64) {
 	total := floats.Sum(m.next)
 	for k, i := range possible {
 		m.cases[i] = m.next[k] / total
-		m.sessions[m.All[i].Session] += m.cases[i]
+		m.sessions[m.Cases[i].Session] += m.cases[i]
 	}
 	m.possible = possible
 }
@@ -51,12 +52,12 @@ func (m *Memory) Update(possible []int, likelihood func(i int) float64) {
 // Forget returns to the belief before the first session.
 func (m *Memory) Forget() {
 	for _, i := range m.possible {
-		m.cases[i], m.sessions[m.All[i].Session] = 0, 0
+		m.cases[i], m.sessions[m.Cases[i].Session] = 0, 0
 	}
 }
 
 // See is Update for an attacker who sees the look of a case, and nothing else.
-func (m *Memory) See(i int) { m.Update(m.Alike[m.All[i].Look], func(int) float64 { return 1 }) }
+func (m *Memory) See(i int) { m.Update(m.Looks[m.Cases[i].Look].Cases, func(int) float64 { return 1 }) }
 
 // Belief returns the probability of each session of the prior, until the next update.
 func (m *Memory) Belief() []float64 { return m.sessions }
@@ -71,11 +72,11 @@ type Patience struct {
 	ByAge []float64 `json:"by_age"`
 }
 
-// Patience simulates an ideal patient attacker over many sessions.
-func (c *Cases) Patience(keep bool) Patience {
+// Patient simulates an ideal patient attacker over many sessions.
+func Patient(c *law.Listing, keep bool) Patience {
 	const maxSteps, maxVisits = 200_000, 1e8
-	m, rng, entropy := NewMemory(c, keep), rand.New(rand.NewPCG(1, 1)), theory.Entropy(c.Network.Prior())
-	cumulative := floats.CumSum(make([]float64, len(c.Strategy)), c.Network.Prior())
+	m, rng, entropy := NewMemory(c, keep), rand.New(rand.NewPCG(1, 1)), c.Network().Prior.Entropy()
+	cumulative := floats.CumSum(make([]float64, len(c.Network().Prior.Entries())), prior.Weights(c.Network().Prior))
 	var bits, counts [Ages]float64
 	var session, current, age int
 	for step, visits := 0, 0; step < maxSteps && visits < maxVisits; step++ {
@@ -83,16 +84,16 @@ func (c *Cases) Patience(keep bool) Patience {
 			session, age = min(sort.SearchFloat64s(cumulative, rng.Float64()), len(cumulative)-1), 0
 		}
 		if age == 0 || !keep {
-			current = c.first[session] + c.Strategy.drawOption(session, rng)
+			current = c.CaseOf(session, law.DrawOption(c.Options(session), rng))
 		}
 		m.See(current)
 		bits[min(age, Ages-1)] -= math.Log2(m.sessions[session])
 		counts[min(age, Ages-1)]++
 		visits += len(m.possible)
 	}
-	p := Patience{Anonymity: share(floats.Sum(bits[:])/floats.Sum(counts[:]), entropy)}
+	p := Patience{Anonymity: law.Share(floats.Sum(bits[:])/floats.Sum(counts[:]), entropy)}
 	for age := 0; age < Ages && counts[age] >= 20; age++ {
-		p.ByAge = append(p.ByAge, share(bits[age]/counts[age], entropy))
+		p.ByAge = append(p.ByAge, law.Share(bits[age]/counts[age], entropy))
 	}
 	return p
 }

@@ -1,4 +1,4 @@
-package prior_test
+package subset_test
 
 import (
 	"math"
@@ -8,13 +8,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/combin"
 
-	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/subset"
 )
 
-func TestTheLawIsThatOfTheListedSessions(t *testing.T) {
+func TestTheLawIsThatOfTheListedSets(t *testing.T) {
 	weights := []float64{5, 1e-3, 1, 2, 300, 0.5, 7}
 	for k := 2; k < len(weights); k++ {
-		law, shares, total, entropy := prior.New(weights, k), make([]float64, len(weights)), 0.0, 0.0
+		law, shares, total, entropy := subset.New(weights, k), make([]float64, len(weights)), 0.0, 0.0
 		for _, entries := range combin.Combinations(len(weights), k) {
 			p := math.Exp(law.LogProbability(entries))
 			total, entropy = total+p, entropy-p*math.Log2(p)

@@ -1,0 +1,100 @@
+// Package spec holds what a network file asks for, in its five parts: a graph, a prior over sessions,
+// an adversary, a defence and an objective.
+package spec
+
+import (
+	"github.com/veilhop/veilhop/internal/model/adversary"
+	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// A Network is the whole of a file.
+type Network struct {
+	*topology.Graph
+	Prior prior.Prior
+	// Sampled is set if the prior is a sample of a larger one.
+	Sampled bool
+	// Stay is the probability that a session repeats instead of being drawn anew.
+	Stay      float64
+	Adversary adversary.Adversary
+	Defence
+	Objective
+}
+
+// A Defence is what the file fixes of the strategy.
+type Defence struct {
+	// Covert is the set of covert relays. It applies if the objective names no Strategy.
+	Covert topology.Set
+	// Cover holds the nodes that send dummies when no fragment needs them. With AutoCover, the
+	// planner chooses among them for each session.
+	Cover     topology.Set
+	AutoCover bool
+	// KeepCovert makes a session that stays keep its covert relays and its cover.
+	KeepCovert bool
+}
+
+// An Objective is what the planner aims at.
+type Objective struct {
+	// Strategy is how it reaches Anonymity (α). It is empty if the file fixes the covert relays.
+	Strategy  Strategy
+	Anonymity float64
+	// MaxPrice, if set, bounds the cells on the air for each delivered cell. Highest asks
+	// for the highest anonymity at that price.
+	MaxPrice float64
+	Highest  bool
+	// MaxLoss, if set, makes it minimize the mean delay while no flow loses more than this,
+	// instead of maximizing the sum-rate.
+	MaxLoss float64
+}
+
+// Strategy names a way to reach a required anonymity.
+type Strategy string
+
+// The strategies of Theorem 4, its corollary and Theorem 5.
+const (
+	Deterministic Strategy = "deterministic"
+	TimeShared    Strategy = "time_shared"
+	Randomized    Strategy = "randomized"
+)
+
+// Session returns the one that some entries of the prior make.
+func (n *Network) Session(entries []int) *topology.Session { return n.Prior.Session(entries) }
+
+// HasSecret reports whether there is more than one session.
+func (n *Network) HasSecret() bool { return len(n.Prior.Entries()) > n.Prior.Size() }
+
+// Relays returns the nodes that are inside a path of any session.
+func (n *Network) Relays() topology.Set {
+	var relays topology.Set
+	for _, entry := range n.Prior.Entries() {
+		for _, flow := range entry.Flows {
+			relays.Add(flow.Path.Relays()...)
+		}
+	}
+	return relays
+}
+
+// MostFlows returns the number in the largest session.
+func (n *Network) MostFlows() int {
+	most := 0
+	for _, entry := range n.Prior.Entries() {
+		most = max(most, len(entry.Flows))
+	}
+	return most * n.Prior.Size()
+}
+
+// Choice returns the one with the given names. Cover counts only with AutoCover.
+func (n *Network) Choice(covert, cover []string) (topology.Choice, error) {
+	choice := topology.Choice{Cover: n.Cover}
+	var err error
+	choice.Covert, err = n.Set(covert)
+	if err == nil && n.AutoCover {
+		choice.Cover, err = n.Set(cover)
+	}
+	return choice, err
+}
+
+// Observer returns what works out the adversary's looks.
+func (n *Network) Observer() *adversary.Observer {
+	return adversary.NewObserver(n.Graph, &n.Adversary, n.Cover)
+}
