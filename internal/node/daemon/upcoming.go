@@ -64,7 +64,7 @@ func (d *daemon) advance() {
 	if u.timer != nil {
 		u.timer.Stop()
 	}
-	if len(u.waiting) > 0 && (time.Now().After(u.begins) || u.waiting[0].Start.Before(time.Now())) {
+	if len(u.waiting) > 0 && (time.Until(u.begins) <= 0 || time.Until(u.waiting[0].Start) <= 0) {
 		part := u.waiting[0]
 		u.waiting, u.installed, u.begins = u.waiting[1:], part.Start, time.Now().Add(max(time.Until(part.Start), 0)+peer.Slot)
 		if err := d.node.Install(part); err != nil {
