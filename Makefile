@@ -37,7 +37,7 @@ test-live:
 test-system:
 	$(SIMULATING) go test -run '^TestSlow' ./internal/results/verdict
 	cd test/cli && go test -count=1 -run '^TestSlow'
-	cd test/live && go test -count=1 -timeout 15m -run '^TestSlow'
+	cd test/live && go test -count=1 -timeout 25m -run '^TestSlow'
 
 lint:
 	golangci-lint run

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
 )
 
@@ -43,6 +45,30 @@ func Correlation(a, b []int64, limit time.Duration) (sigma float64, lag time.Dur
 		}
 		expected := float64(len(a)) * rate * float64(high-low)
 		if z := (float64(seen) - expected) / math.Sqrt(expected); z > sigma {
+			sigma, lag = z, low
+		}
+	}
+	return sigma, lag
+}
+
+// Contrast returns how differently a relay's epochs follow the cells of its source and those of a twin
+// that it does not hear: the largest difference either way, in σ, and its lag. The bins end at 15 µs, and
+// at each doubling of that up to the limit.
+//
+// The two sources must be Poisson at one rate, and placed alike on the host. Whose a cell is, is then a fair
+// coin, so this is a permutation test. A stall or a shared core acts on both, and cannot make it fire.
+func Contrast(source, twin, epochs []int64, limit time.Duration) (sigma float64, lag time.Duration) {
+	for low, high := time.Duration(0), 15*time.Microsecond; low < limit; low, high = high, 2*high {
+		followers := func(cells []int64) (counts []float64) {
+			for _, at := range cells {
+				counts = append(counts, float64(len(Between(epochs, at+int64(low), at+int64(high)))))
+			}
+			return counts
+		}
+		heard, unheard := followers(source), followers(twin)
+		variance := stat.Variance(slices.Concat(heard, unheard), nil) * (1/float64(len(heard)) + 1/float64(len(unheard)))
+		z := math.Abs(stat.Mean(heard, nil)-stat.Mean(unheard, nil)) / math.Sqrt(variance)
+		if z > sigma {
 			sigma, lag = z, low
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-func TestACorruptRelayTracesItsSources(t *testing.T) {
+func TestSlowACorruptRelayTracesItsSources(t *testing.T) {
 	const network = `{rate: 1000, deadline: 3ms, links: {S1: [A], S2: [A], A: [B], B: [D]}, sessions: [{paths: [[S1, A, B, D]]}, {paths: [[S2, A, B, D]]}],
 		cover: all, covert: all, eavesdropper: {corrupt: [B]}}`
 	s := harness.StartRun(t, network, "--sessions=8", "--duration=1s").Finish()
@@ -19,7 +19,7 @@ func TestACorruptRelayTracesItsSources(t *testing.T) {
 	}
 }
 
-func TestAMarkPassesAVisibleRelayOnly(t *testing.T) {
+func TestSlowAMarkPassesAVisibleRelayOnly(t *testing.T) {
 	for covert, linked := range map[string]summary.Figure{"[]": 1, "[B]": 0} {
 		m := harness.StartRun(t, networks.Single(1000, "deadline: 4ms", "covert: "+covert, "eavesdropper: {marks: {links: [[S, B]], drop: 0.6, slot: 25ms}}"), "--sessions=3", "--duration=1s").Finish().Marks
 		if harness.Near(t, "the share linked", m.Linked, linked, 0.34); linked == 1 {

@@ -29,36 +29,73 @@ import (
 	"github.com/veilhop/veilhop/test/networks"
 )
 
+// chance is the contrast that an honest relay exceeds once in about 200,000 runs.
+const chance = 5
+
+// heardByTcpdump is the times of a relay, of its source, and of that source's twin on another path.
+type heardByTcpdump struct {
+	source, twin, epochs []int64
+	dir                  string
+}
+
+// runUnderTcpdump also checks what holds for every relay: each neighbour gets each cell, and no bytes link the hops.
+func runUnderTcpdump(t *testing.T, keys, duration string) heardByTcpdump {
+	const network = "rate: 1000\nlinks: {S: [B], B: [D, E], X: [Y]}\nsessions: [{paths: [[S, B, D], [X, Y]]}]\n"
+	stop := harness.Tcpdump(t, "-i", "lo")
+	run := harness.StartRun(t, network+keys, "--duration="+duration)
+	nodes := run.Finish().Nodes
+	path := stop()
+	times := func(from, to string) []int64 { return harness.Times(t, path, nodes[from].Channel, nodes[to].Channel) }
+	heard := heardByTcpdump{source: times("S", "B"), twin: times("X", "Y"), epochs: times("B", "D"), dir: run.Dir}
+	if other := times("B", "E"); len(heard.epochs) != int(nodes["B"].Sent) || len(other) != len(heard.epochs) || nodes["E"].DataIn > 0 {
+		t.Errorf("of %d cells, D got %d and E %d", nodes["B"].Sent, len(heard.epochs), len(other))
+	}
+	checkBytes(t, path, nodes["S"].Channel, nodes["B"].Channel)
+	return heard
+}
+
+// checkUnlinked requires that the relay follows its source no more than the twin, and that a planted leak would have shown.
+func (h heardByTcpdump) checkUnlinked(t *testing.T) {
+	sigma, lag := harness.Contrast(h.source, h.twin, h.epochs, 4*time.Millisecond)
+	planted, _ := harness.Contrast(h.source, h.twin, harness.Triggered(h.source, h.epochs), 4*time.Millisecond)
+	t.Logf("%.1f σ at %v, and %.1f σ for the control", sigma, lag, planted)
+	if sigma > chance {
+		t.Error("the relay's epochs follow its source")
+	}
+	if planted < 2*chance {
+		t.Error("control: a planted leak does not show")
+	}
+}
+
 func TestWhatTcpdumpSees(t *testing.T) {
 	harness.Need(t, "root", "tcpdump (tcpdump)", "tshark (tshark)")
-	for left, repeats := []string{"[B]", "[]"}, 2; len(left) > 0; {
-		covert, stop := left[0], harness.Tcpdump(t, "-i", "lo")
-		run := harness.StartRun(t, "rate: 1000\ndeadline: 4ms\nlinks: {S: [B], B: [D, E]}\nsessions: [{paths: [[S, B, D]]}]\ncovert: "+covert, "--duration=8s")
-		s := run.Finish()
-		path := stop()
-		source, relay := s.Nodes["S"].Channel, s.Nodes["B"].Channel
-		epochs, other := harness.Times(t, path, relay, s.Nodes["D"].Channel), harness.Times(t, path, relay, s.Nodes["E"].Channel)
-		if len(epochs) != int(s.Nodes["B"].Sent) || len(other) != len(epochs) || s.Nodes["E"].DataIn > 0 {
-			t.Errorf("of %d cells, D got %d and E %d", s.Nodes["B"].Sent, len(epochs), len(other))
+	covert := runUnderTcpdump(t, "deadline: 4ms\ncovert: [B]", "3s")
+	covert.checkUnlinked(t)
+	for reader, args := range map[string][]string{"tcpdump": {"-q"}, "tshark": {"-T", "fields", "-e", "udp.length"}} {
+		out := harness.Do(t, reader, append(args, "-n", "-c", "5", "-r", filepath.Join(covert.dir, runfolder.CaptureFile))...)
+		if strings.Count(out, "length 1400\n")+strings.Count(out, "1408\n") != 5 {
+			t.Errorf("%s reads the sniffer's capture as:\n%s", reader, out)
 		}
-		checkBytes(t, path, source, relay)
-		sigma, lag := harness.Correlation(harness.Times(t, path, source, relay), epochs, 4*time.Millisecond)
-		t.Logf("covert %s: %.1f σ at %v, KS distance %.3f", covert, sigma, lag, harness.FromExponential(epochs))
-		// A hypervisor can put both cores on one for a while. The nodes then keep out of each other's
-		// way, which is a deficit of coincidences and then an excess. A fault would show again.
-		if c := s.Verdict.Coupling; covert != "[]" && sigma > 5 && c != nil && c.Share < 0 && repeats > 0 {
-			repeats--
-			continue
-		}
-		if left = left[1:]; covert == "[]" && sigma < 50 || covert != "[]" && (sigma > 5 || harness.FromExponential(epochs) > 0.03) {
-			t.Fail()
-		}
-		for reader, args := range map[string][]string{"tcpdump": {"-q"}, "tshark": {"-T", "fields", "-e", "udp.length"}} {
-			out := harness.Do(t, reader, append(args, "-n", "-c", "5", "-r", filepath.Join(run.Dir, runfolder.CaptureFile))...)
-			if strings.Count(out, "length 1400\n")+strings.Count(out, "1408\n") != 5 {
-				t.Errorf("%s reads the sniffer's capture as:\n%s", reader, out)
-			}
-		}
+	}
+
+	visible := runUnderTcpdump(t, "deadline: 4ms\ncovert: []", "2s")
+	contrast, _ := harness.Contrast(visible.source, visible.twin, visible.epochs, 4*time.Millisecond)
+	correlation, _ := harness.Correlation(visible.source, visible.epochs, 4*time.Millisecond)
+	t.Logf("a visible relay has a contrast of %.1f σ, and a correlation of %.1f σ", contrast, correlation)
+	if contrast < 2*chance || correlation < 50 {
+		t.Error("control: a visible relay cannot be followed")
+	}
+}
+
+// With the short deadline, the relay reads once more just before each epoch.
+func TestSlowTcpdumpSeesPoissonEpochs(t *testing.T) {
+	harness.Need(t, "root", "tcpdump (tcpdump)")
+	for _, deadline := range []string{"4ms", "1ms"} {
+		t.Run(deadline, func(t *testing.T) {
+			heard := runUnderTcpdump(t, "covert: [B]\ndeadline: "+deadline, "15s")
+			heard.checkUnlinked(t)
+			harness.Near(t, "the KS distance from exponential gaps", harness.FromExponential(heard.epochs), 0, 0.03)
+		})
 	}
 }
 
@@ -138,7 +175,7 @@ func naiveRelay(args []string) error {
 	return err
 }
 
-func TestANaiveRelayIsFlagged(t *testing.T) {
+func TestSlowANaiveRelayIsFlagged(t *testing.T) {
 	const duration = 5 * time.Second
 	planned, err := experiment.Plan(t.Context(), networks.Parse(t, single), plan.Chosen, func(string, int, int) {})
 	harness.Must(t, err)

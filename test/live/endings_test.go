@@ -50,7 +50,7 @@ func TestResultsOutliveTheirReader(t *testing.T) {
 	checkReport(t, dir)
 }
 
-func TestAHangupEndsARunUnlessUnderNohup(t *testing.T) {
+func TestSlowAHangupEndsARunUnlessUnderNohup(t *testing.T) {
 	harness.Need(t, "root")
 	plain, kept := harness.StartRunIn(t, []string{"env", "--default-signal=HUP"}, single, "--forever", "--net=netns"), harness.StartRunIn(t, []string{"nohup"}, single, "--forever")
 	time.Sleep(500 * time.Millisecond)

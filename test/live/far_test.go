@@ -57,7 +57,7 @@ func farAway(t *testing.T, to netip.AddrPort, delay time.Duration, loss float64)
 	return front
 }
 
-func TestPartsReachFarHostsInTime(t *testing.T) {
+func TestSlowPartsReachFarHostsInTime(t *testing.T) {
 	network, site := networks.TwoRelays("rate: 300", "deadline: 8ms", "covert: all", "nodes:"), t.TempDir()
 	for _, name := range []string{"S", "A", "B", "D"} {
 		network += fmt.Sprintf("  %s: {address: %q}\n", name, harness.FreeAddress(t))

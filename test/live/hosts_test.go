@@ -65,7 +65,7 @@ func (h *hosts) scrape(slug string) (page harness.Metrics) {
 	return page
 }
 
-func TestTheSwitchOnHosts(t *testing.T) {
+func TestSlowTheSwitchOnHosts(t *testing.T) {
 	harness.Need(t, "root", "ip (iproute2)")
 	checkSwitch(t, startHosts(t, networks.Switch("covert: [M1, M3]")).run(census...).Finish())
 }

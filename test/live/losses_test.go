@@ -18,7 +18,7 @@ import (
 	"github.com/veilhop/veilhop/test/harness"
 )
 
-func TestMulticastFromASecondAddress(t *testing.T) {
+func TestSlowMulticastFromASecondAddress(t *testing.T) {
 	harness.Need(t, "root", "ip (iproute2)")
 	h := startHosts(t, single+"medium: multicast\n")
 	own := h.net.Nodes[0].Air.String() + "/16"
@@ -28,7 +28,7 @@ func TestMulticastFromASecondAddress(t *testing.T) {
 	harness.Near(t, "the loss", h.run("--duration=2s").Finish().Flows[0].Loss, 0.2, 0.07)
 }
 
-func TestLossBehindAShaperIsNamed(t *testing.T) {
+func TestSlowLossBehindAShaperIsNamed(t *testing.T) {
 	harness.Need(t, "root", "ip (iproute2)")
 	h := startHosts(t, single)
 	if s := h.run("--duration=1s").Finish(); strings.Contains(fmt.Sprint(s.Warnings), "never reached") {
@@ -51,7 +51,7 @@ func capSending(t *testing.T, pid int) {
 	}
 }
 
-func TestADeadNeighbourHurtsNoLiveOne(t *testing.T) {
+func TestSlowADeadNeighbourHurtsNoLiveOne(t *testing.T) {
 	harness.Need(t, "root", "ip (iproute2)")
 	h := startHosts(t, strings.Replace(single, "B: [D]", "B: [X, Y, Z, D]", 1))
 	run := h.run("--duration=4s")
@@ -126,7 +126,7 @@ func TestTheSnifferNoticesThatItsInterfaceIsGone(t *testing.T) {
 	sniffer.Fail("the interface air")
 }
 
-func TestMoreGroupsThanLinuxAllowsByDefault(t *testing.T) {
+func TestSlowMoreGroupsThanLinuxAllowsByDefault(t *testing.T) {
 	harness.Need(t, "root")
 	network := "rate: 200\ndeadline: 40ms\nmedium: multicast\nsessions: [{paths: [[S, D]]}]\nlinks:\n  S: [D]\n"
 	for i := range 22 {

@@ -54,7 +54,7 @@ func checkDocumented(t *testing.T, page string) {
 	}
 }
 
-func TestPrometheus(t *testing.T) {
+func TestSlowPrometheus(t *testing.T) {
 	harness.Need(t, "prometheus (prometheus)", "promtool (prometheus)")
 	run := harness.StartRun(t, single+"fec: on\n", "--forever")
 	settings, address := filepath.Join(run.Dir, "deployment", "prometheus", "prometheus.yml"), harness.FreeAddress(t).String()

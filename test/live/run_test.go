@@ -7,6 +7,7 @@ package live
 import (
 	"fmt"
 	"io/fs"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -15,6 +16,8 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/model/match"
+	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/harness"
@@ -68,7 +71,7 @@ func TestSingleRelay(t *testing.T) {
 	}
 }
 
-func TestPriorityAndMeanDelay(t *testing.T) {
+func TestSlowPriorityAndMeanDelay(t *testing.T) {
 	s := harness.StartRun(t, networks.TwoSources(600, 600, "rate: 1000, mean_delay: 3ms, priority: [S2, S1]"), "--duration=6s").Finish()
 	checkBooks(t, s)
 	for _, flow := range s.Flows {
@@ -92,7 +95,7 @@ func checkSwitch(t *testing.T, s *summary.Summary) {
 	}
 }
 
-func TestRelaysChangeModeWhileRunning(t *testing.T) {
+func TestSlowRelaysChangeModeWhileRunning(t *testing.T) {
 	run := harness.StartRun(t, networks.Switch("anonymity: 0.8"), "--sessions=all", "--duration=500ms")
 	pid := run.Pid("m1")
 	run.Await("session 2")
@@ -135,7 +138,7 @@ func TestNoChildOutlivesKill(t *testing.T) {
 	}
 }
 
-func TestAnEndlessRunRotatesItsCapture(t *testing.T) {
+func TestSlowAnEndlessRunRotatesItsCapture(t *testing.T) {
 	run := harness.StartRun(t, networks.Single(4000, "deadline: 4ms", "covert: [B]"), "--forever", "--max-capture=1MiB")
 	time.Sleep(3 * time.Second)
 	s, size := run.Interrupt(), int64(0)
@@ -154,5 +157,37 @@ func TestAnOverloadedHostSaysSo(t *testing.T) {
 	s := harness.StartRun(t, networks.Single(1e6, "deadline: 1ms", "covert: [B]"), "--duration=300ms").Finish()
 	if !strings.Contains(fmt.Sprint(s.Warnings), "could not keep the schedule") {
 		t.Errorf("warnings: %q", s.Warnings)
+	}
+}
+
+// A relay's loss is held to the epochs that it really had, so that only the time which it loses is left to measure.
+func TestSlowAShortDeadlineLosesLittleOfItsTime(t *testing.T) {
+	const deadline = time.Millisecond
+	run := harness.StartRun(t, networks.Single(800, "deadline: 1ms", "covert: [B]"), "--duration=20s")
+	s, path := run.Finish(), filepath.Join(run.Dir, runfolder.CaptureFile)
+	arrivals := harness.Times(t, path, s.Nodes["S"].Channel, netip.AddrPort{})
+	epochs := harness.Times(t, path, s.Nodes["B"].Channel, netip.AddrPort{})
+	relayedWithin := func(deadline time.Duration) (cells uint64) {
+		queue, waiting := match.NewQueue(match.Strict(deadline), func(struct{}) {}), arrivals
+		for _, epoch := range epochs {
+			for ; len(waiting) > 0 && waiting[0] <= epoch; waiting = waiting[1:] {
+				queue.Push(struct{}{}, 0, time.Duration(waiting[0]))
+			}
+			if _, ok := queue.Next(time.Duration(epoch)); ok {
+				cells++
+			}
+		}
+		return cells
+	}
+	var lost time.Duration
+	for relayedWithin(deadline-lost) > s.Nodes["B"].Relayed {
+		lost += time.Microsecond
+	}
+	costs, err := pacer.Calibrate()
+	harness.Must(t, err)
+	turnaround := costs.Budgets().Turnaround(deadline, 0, 800, 800, 2)
+	t.Logf("the relay lost %v of its deadline, and its turnaround is %v", lost, turnaround)
+	if lost > 2*turnaround || s.Nodes["B"].MaxDelay > deadline.Seconds() || !strings.Contains(fmt.Sprint(s.Warnings), "of their deadline to read and send") {
+		t.Errorf("%+v, %q", s.Nodes["B"], s.Warnings)
 	}
 }

@@ -72,7 +72,7 @@ func follow(t *testing.T, dir string, lines []string, move func(string) string) 
 	return output, background
 }
 
-func TestRecipes(t *testing.T) {
+func TestSlowRecipes(t *testing.T) {
 	for _, c := range []struct {
 		program, want string
 		needs         []string
@@ -141,29 +141,27 @@ func TestSlowQUICRecipe(t *testing.T) {
 	}
 }
 
+// The relay is faster than the source and its deadline is long, so no cell may be lost.
 func TestDatagramsOfEverySize(t *testing.T) {
-	run, listen, deliver, _ := startTunnel(t)
+	listen, deliver := harness.FreeAddress(t), harness.FreeAddress(t)
+	run := harness.StartRun(t, harness.Tunnel(listen, deliver, []string{"B"}, "rate: 1000", "nodes: {B: {rate: 2000, deadline: 1s}}", "covert: [B]", "fec: {latency: 3s}"), "--forever")
 	client, server, buffer := harness.Socket(t, harness.FreeAddress(t)), harness.Socket(t, deliver), make([]byte, 1<<16)
 	for _, size := range []int{0, 1, 1279, 1280, 1281, 1300, 1301, 9000, 65507} {
 		datagram := make([]byte, size)
 		rand.Read(datagram)
-		harness.Eventually(t, 5*time.Second, fmt.Sprint("a datagram of ", size), func() bool { // repair may fail once in a thousand
-			_, err := client.WriteToUDPAddrPort(datagram, listen)
-			harness.Must(t, err)
-			harness.Must(t, server.SetReadDeadline(time.Now().Add(time.Second)))
-			n, err := server.Read(buffer)
-			if err == nil && !bytes.Equal(buffer[:n], datagram) {
-				t.Fatalf("%d bytes came out as %d others", size, n)
-			}
-			return err == nil
-		})
+		_, err := client.WriteToUDPAddrPort(datagram, listen)
+		harness.Must(t, err)
+		harness.Must(t, server.SetReadDeadline(time.Now().Add(5*time.Second)))
+		if n, err := server.Read(buffer); err != nil || !bytes.Equal(buffer[:n], datagram) {
+			t.Fatalf("%d bytes came out as %d others: %v", size, n, err)
+		}
 	}
 	if f := run.Interrupt().Flows[0]; f.Stream.Decoded < 60 || f.Stream.Goodput == 0 {
 		t.Errorf("%+v", f.Stream)
 	}
 }
 
-func TestAnApplicationCannotMoveEpochs(t *testing.T) {
+func TestSlowAnApplicationCannotMoveEpochs(t *testing.T) {
 	const phase = 3 * time.Second
 	run, listen, deliver, _ := startTunnel(t)
 	client, server := harness.Socket(t, harness.FreeAddress(t)), harness.Socket(t, deliver)

@@ -26,7 +26,7 @@ import (
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-func TestVariantsRunAsPlanned(t *testing.T) {
+func TestSlowVariantsRunAsPlanned(t *testing.T) {
 	for name, lines := range map[string]string{
 		"erlang":   "covert: [B]\nschedule: {erlang: 16}",
 		"periodic": "covert: [B]\nschedule: periodic",
@@ -45,7 +45,7 @@ func TestVariantsRunAsPlanned(t *testing.T) {
 	}
 }
 
-func TestTicksAreCountedInEveryCapture(t *testing.T) {
+func TestSlowTicksAreCountedInEveryCapture(t *testing.T) {
 	harness.Need(t, "root", "tcpdump (tcpdump)", "tshark (tshark)", "zstd (zstd)", "lz4 (lz4)")
 	dir := filepath.Join(t.TempDir(), "run")
 	harness.Do(t, "../../scripts/capture.sh", harness.File(t, networks.Single(10000, "deadline: 10ms", "covert: [B]", "tick: 1ms")), dir, "--duration=2s")
@@ -64,7 +64,7 @@ func TestTicksAreCountedInEveryCapture(t *testing.T) {
 	}
 }
 
-func TestCopiesOfTicksAreMergedWithoutTheirRecipients(t *testing.T) {
+func TestSlowCopiesOfTicksAreMergedWithoutTheirRecipients(t *testing.T) {
 	harness.Need(t, "root", "tshark (tshark)")
 	run := harness.StartRun(t, "{rate: 5000, deadline: 10ms, tick: 1ms, links: {S: [B], B: [D, E]}, sessions: [{paths: [[S, B, D]]}], covert: [B]}", "--duration=2s", "--net=netns")
 	s := run.Finish()
@@ -90,7 +90,7 @@ func TestAFullSocketCountsEveryCellOfAPacket(t *testing.T) {
 	}
 }
 
-func TestTsharksFields(t *testing.T) {
+func TestSlowTsharksFields(t *testing.T) {
 	harness.Need(t, "tshark (tshark)")
 	run := harness.StartRun(t, single, "--duration=1s")
 	run.Finish()
@@ -107,7 +107,7 @@ func TestTsharksFields(t *testing.T) {
 	analyze(advice).Succeed()
 }
 
-func TestTheTunnelExampleIsClean(t *testing.T) {
+func TestSlowTheTunnelExampleIsClean(t *testing.T) {
 	run, _, _, _ := startTunnel(t)
 	time.Sleep(4 * time.Second)
 	if v := run.Interrupt().Verdict; v.Result != summary.NoLeak {
@@ -115,8 +115,8 @@ func TestTheTunnelExampleIsClean(t *testing.T) {
 	}
 }
 
-// TestCoverLooksLikeARelay compares what tcpdump has of a source, a covert relay and a node that gives cover.
-func TestCoverLooksLikeARelay(t *testing.T) {
+// TestSlowCoverLooksLikeARelay compares what tcpdump has of a source, a covert relay and a node that gives cover.
+func TestSlowCoverLooksLikeARelay(t *testing.T) {
 	harness.Need(t, "root", "tcpdump (tcpdump)")
 	stop := harness.Tcpdump(t, "-i", "lo", "-s", "96")
 	s := harness.StartRun(t, "rate: 1000\ndeadline: 4ms\nlinks: {S: [B, C], B: [D, C], C: [D, B], V: [D, B]}\nnodes: {V: {schedule: {erlang: 2}}}\nsessions: [{paths: [[S, B, D]]}]\ncovert: [B]\ncover: all", "--duration=5s").Finish()
@@ -175,7 +175,7 @@ func TestSlowWireGuardThroughATunnel(t *testing.T) {
 	}
 }
 
-func TestALiveSweep(t *testing.T) {
+func TestSlowALiveSweep(t *testing.T) {
 	dir := t.TempDir()
 	harness.Do(t, "veilhop", "sweep", harness.File(t, single), "--out", dir, "--live", "--vary", "deadline=2ms,8ms", "--duration=1s", "--require-clean")
 	if table, err := os.ReadFile(filepath.Join(dir, "results.csv")); err != nil || strings.Count(string(table), string(summary.NoLeak)) != 2 {
