@@ -77,3 +77,11 @@ func TestSlowSlurmGivesTheTableOfALocalSweep(t *testing.T) {
 		}
 	}
 }
+
+func TestStoredShardsAreCompletedAndCollected(t *testing.T) {
+	dir := t.TempDir()
+	harness.Must(t, os.CopyFS(dir, os.DirFS("testdata/sweep-shards-v1")))
+	harness.Do(t, "veilhop", "shard", dir, "2/2")
+	harness.Start(t, "veilhop", "sweep", filepath.Join(dir, "network.yaml"), "--out", dir, "--vary=deadline=1ms,4ms", "--duration=1s", "--shards=2", "--require-clean").
+		Await("resuming: 2 of 2").Succeed()
+}

@@ -130,3 +130,13 @@ func TestSlurmsReasonForALostTaskIsShown(t *testing.T) {
 	site.runJob("home.42")
 	again.Succeed()
 }
+
+func TestAStoredJobIsFollowed(t *testing.T) {
+	site := newCluster(t)
+	site.sweep(nil).Succeed()
+	harness.Must(t, os.MkdirAll(filepath.Join(site.out, "shards"), 0o755))
+	harness.Must(t, os.WriteFile(filepath.Join(site.out, "shards", "job.json"), read(t, "testdata/job-v1.json"), 0o644))
+	harness.Must(t, os.Mkdir(filepath.Join(site.queue, "far.7"), 0o755))
+	harness.Must(t, os.WriteFile(filepath.Join(site.queue, "far.7", "command"), []byte("/shared/grid/shards/job.sh\n"), 0o644))
+	site.sweep(nil, "--slurm").Await("following job 7 on far")
+}

@@ -109,3 +109,11 @@ func TestSlowScriptsDrawThePapersFigures(t *testing.T) {
 		}
 	}
 }
+
+func TestSlowAnHonestSweepOfManyRepeatsIsClean(t *testing.T) {
+	file := harness.File(t, "{rate: 500, deadline: 4ms, links: {S1: [B], S2: [B], B: [D]}, sessions: [{paths: [[S1, B, D]]}, {paths: [[S2, B, D]]}], cover: all, covert: [B]}")
+	out := harness.Do(t, "veilhop", "sweep", file, "--out", t.TempDir(), "--vary=deadline=2ms,4ms,8ms", "--repeat=500", "--sessions=30", "--duration=300ms", "--seed=2", "--require-clean")
+	if !regexp.MustCompile(`(?m)^no leak found: LEAK in \d of 1500 runs`).MatchString(out) {
+		t.Error(out)
+	}
+}

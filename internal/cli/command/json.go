@@ -30,16 +30,21 @@ func (*Veilhop) Refused(arguments []string, cause error) {
 	if !asksForJSON(arguments) {
 		return
 	}
+	_ = printJSON(struct { // standard error has the same message
+		Format int           `json:"format"`
+		Error  refusal.Error `json:"error"`
+	}{jsonFormat, refusalOf(cause)})
+}
+
+// refusalOf gives the whole message, with the values of a typed refusal if there is one in it.
+func refusalOf(cause error) refusal.Error {
 	var refused refusal.Error
 	typed, ok := errors.AsType[*refusal.Error](cause)
 	if ok {
 		refused = *typed
 	}
 	refused.Message = cause.Error()
-	_ = printJSON(struct { // standard error has the same message
-		Format int           `json:"format"`
-		Error  refusal.Error `json:"error"`
-	}{jsonFormat, refused})
+	return refused
 }
 
 // asksForJSON looks at the arguments themselves, since they may be what was refused.

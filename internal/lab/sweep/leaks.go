@@ -1,6 +1,10 @@
 package sweep
 
-import "gonum.org/v1/gonum/mathext"
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/mathext"
+)
 
 // An honest run is called a leak now and then, so a large honest sweep has some LEAKs among its runs.
 // This file decides whether a sweep has more than that, at the same level as one run. Three tests
@@ -147,4 +151,22 @@ func weigh(points []evidence) (sweep standing, each []standing) {
 		sweep = leaking
 	}
 	return sweep, each
+}
+
+// settling returns a number of repeats that decides the points in doubt either way. It is at least three
+// times the present one, so that a point whose further runs all leak is proven to in a sweep of any size.
+// And it is so many that the sweep is clean if no further run leaks.
+func settling(points []evidence, repeats int) int {
+	longer := slices.Clone(points)
+	for more := 3 * repeats; ; more += 1 + more/4 {
+		for i, point := range points {
+			if point.runs > 0 {
+				longer[i].runs = more
+			}
+		}
+		sweep, _ := weigh(longer)
+		if sweep <= byChance || more*len(points) > MaxRuns {
+			return more
+		}
+	}
 }

@@ -93,3 +93,14 @@ func TestHonestSweepsKeepTheLevelOfOneRun(t *testing.T) {
 		}
 	}
 }
+
+func TestTheAdvisedRepeatsSettleADoubtEitherWay(t *testing.T) {
+	for _, c := range []struct{ points, repeats, leaks, want int }{{2, 1, 1, 14}, {30, 1, 1, 3}, {1000, 1, 1, 3}, {20, 500, 6, 1500}} {
+		more := settling(grid(c.points, c.repeats, barely, c.leaks), c.repeats)
+		never, _ := weigh(grid(c.points, more, barely, c.leaks))
+		always, _ := weigh(grid(c.points, more, barely, c.leaks+more-c.repeats))
+		if more != c.want || never != byChance || always != leaking {
+			t.Errorf("%+v: %d repeats lead to %d if the LEAK never recurs, and to %d if it always does", c, more, never, always)
+		}
+	}
+}

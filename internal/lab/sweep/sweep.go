@@ -107,8 +107,8 @@ func (s *Sweep) Warnings() []string {
 	warnings := slices.Clone(s.warnings)
 	others := map[string]int{}
 	for _, r := range s.rows {
-		if r.done() && r.Version != program.Version {
-			others[cmp.Or(r.Version, s.origin.Version)]++
+		if r.done() && s.versionOf(r) != program.Version {
+			others[s.versionOf(r)]++
 		}
 	}
 	for _, version := range slices.Sorted(maps.Keys(others)) {
@@ -120,6 +120,8 @@ func (s *Sweep) Warnings() []string {
 	}
 	return warnings
 }
+
+func (s *Sweep) versionOf(r *row) string { return cmp.Or(r.Version, s.origin.Version) }
 
 // A Tally counts a sweep's runs.
 type Tally struct {

@@ -192,7 +192,7 @@ func TestTheVerdictInWords(t *testing.T) {
 	}{
 		{1, nil, summary.NoLeak, "LEAK in 0 of 3 runs", "no leak found", false},
 		{500, runs{7: leak, 600: leak}, summary.NoLeak, "LEAK in 2 of 1500 runs, as chance gives", "499 no leak found, 1 LEAK (chance)", false},
-		{1, runs{0: leak}, summary.Inconclusive, "cannot tell a leak at [rate=100] from chance, which calls up to 1 honest run in 500 a leak; more repeats (--repeat 3) would settle it", "LEAK (unsettled)", true},
+		{1, runs{0: leak}, summary.Inconclusive, "cannot tell a leak at [rate=100] from chance, which calls up to 1 honest run in 500 a leak; more repeats (--repeat 11) would settle it", "LEAK (unsettled)", true},
 		{3, runs{0: leak, 1: leak, 2: leak}, leak, "chance does not explain it at [rate=100]", "3 LEAK", true},
 		{3, runs{0: leak, 3: leak}, leak, "more than chance explains (p = 0.00014)", "2 no leak found, 1 LEAK (unsettled)", true},
 		{500, runs{7: leak, 8: summary.Inconclusive}, summary.Inconclusive, "1 of 1500 runs could neither", "498 no leak found, 1 LEAK (chance), 1 inconclusive", true},

@@ -2,7 +2,6 @@ package sweep
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"path/filepath"
 	"slices"
@@ -50,7 +49,7 @@ func (s *Sweep) columns() []column {
 			{"notes", (*row).notes},
 			{"unclipped_alpha", func(r *row) string { return number(r.Alpha.Unclipped) }},
 			{"marks_linked", func(r *row) string { return number(r.Linked) }},
-			{"version", func(r *row) string { return cmp.Or(r.Version, s.origin.Version) }},
+			{"version", s.versionOf},
 		})
 }
 

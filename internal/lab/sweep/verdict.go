@@ -34,11 +34,11 @@ func (s *Sweep) Verdict() Verdict {
 		v.Reason = fmt.Sprintf("%s, and chance does not explain it at %s", found, s.named(each, leaking))
 	case overall == leaking:
 		v.Result = summary.Leak
-		v.Reason = fmt.Sprintf("%s, more than chance explains (p = %.2g); %s would show at which points", found, chance, s.moreRepeats())
+		v.Reason = fmt.Sprintf("%s, more than chance explains (p = %.2g); more repeats would show at which points", found, chance)
 	case overall == unsettled:
 		v.Result = inconclusive
 		v.Reason = fmt.Sprintf("%s, and this sweep cannot tell a leak at %s from chance, which calls up to 1 honest run in %.0f a leak; %s would settle it",
-			found, s.named(each, unsettled), 1/level, s.moreRepeats())
+			found, s.named(each, unsettled), 1/level, s.moreRepeats(points))
 	case counts[inconclusive]+counts[tooLittle] > 0:
 		v.Result = inconclusive
 		if counts[inconclusive] == 0 {
@@ -53,7 +53,7 @@ func (s *Sweep) Verdict() Verdict {
 		v.Reason = fmt.Sprintf("%s, as chance gives: it calls up to 1 honest run in %.0f a leak", found, 1/level)
 	}
 	if overall == lone {
-		v.Reason += fmt.Sprintf("; this sweep cannot tell a leak at %s from chance, and %s would settle it", s.named(each, lone), s.moreRepeats())
+		v.Reason += fmt.Sprintf("; this sweep cannot tell a leak at %s from chance, and %s would settle it", s.named(each, lone), s.moreRepeats(points))
 	}
 	return v
 }
@@ -76,13 +76,12 @@ func (s *Sweep) evidence() (points []evidence, counts map[summary.Result]int) {
 	return points, counts
 }
 
-// moreRepeats advises three times as many. Three LEAKs of three prove a leak in a sweep of any size.
-func (d *Design) moreRepeats() string {
-	const factor = 3
-	if factor*d.Repeat*d.points() > MaxRuns {
+func (d *Design) moreRepeats(points []evidence) string {
+	repeats := settling(points, d.Repeat)
+	if repeats*d.points() > MaxRuns {
 		return "more repeats, in a sweep of fewer points,"
 	}
-	return fmt.Sprintf("more repeats (--repeat %d)", factor*d.Repeat)
+	return fmt.Sprintf("more repeats (--repeat %d)", repeats)
 }
 
 // named names the first few points that have a standing.

@@ -51,7 +51,7 @@ type shown struct{ lines, rings, dots, crosses bool }
 
 // Chart draws the plans as lines, and the measurements as dots with their intervals. It is nil if there are neither.
 func (s *Study) Chart() *Chart {
-	const legendWidth = 150
+	const legendWidth = 170
 	c := newChart(s.Title, shorten(s.X, 50), s.Y, wide+legendWidth, tall).grid()
 	c.beside = legendWidth
 	colours := []color.Color{blue, orange, green, red, color.RGBA{0xcc, 0x79, 0xa7, 0xff}, ink}
@@ -74,7 +74,8 @@ func (s *Study) Chart() *Chart {
 			line.Width = 1 + 0.9*vg.Length(2-i%3)
 			line.Dashes = style.Dashes
 		}
-		for _, stretch := range plannedStretches(samples) {
+		stretches := plannedStretches(samples)
+		for _, stretch := range stretches {
 			if s.Categories || len(stretch) == 1 {
 				c.dots("", stretch, style.Color, 5).Shape = draw.RingGlyph{}
 				marks.rings = true
@@ -83,7 +84,7 @@ func (s *Study) Chart() *Chart {
 				marks.lines = true
 			}
 		}
-		if series.Name != "" {
+		if series.Name != "" && len(means)+len(stretches) > 0 {
 			c.Legend.Add(shorten(series.Name, 26), &plotter.Line{LineStyle: style})
 		}
 	}
@@ -114,11 +115,22 @@ func (c *Chart) measurements(samples []Sample, colour color.Color, marks *shown)
 		dot := c.dots("", plotter.XYs{mean}, colour, 2.2)
 		marks.dots = true
 		if p.Unclean {
-			dot.Shape, dot.Radius = draw.CrossGlyph{}, 3.5
+			dot.Shape, dot.Radius = boldCross{}, 4.5
 			marks.crosses = true
 		}
 	}
 	return means
+}
+
+// A boldCross is an × that stands out as much as a dot does.
+type boldCross struct{}
+
+// DrawGlyph implements draw.GlyphDrawer.
+func (boldCross) DrawGlyph(canvas *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+	line := draw.LineStyle{Color: style.Color, Width: 1.5}
+	reach := style.Radius * math.Sqrt2 / 2
+	canvas.StrokeLine2(line, at.X-reach, at.Y-reach, at.X+reach, at.Y+reach)
+	canvas.StrokeLine2(line, at.X-reach, at.Y+reach, at.X+reach, at.Y-reach)
 }
 
 // plannedStretches cuts the planned values at each point that has none, so that no line claims a value there.
@@ -153,12 +165,16 @@ func (c *Chart) explain(marks shown) {
 		glyph("measured, 95 % interval", draw.CircleGlyph{}, 2.2)
 	}
 	if marks.crosses {
-		glyph("verdict not clean", draw.CrossGlyph{}, 3.5)
+		glyph("verdict not clean", boldCross{}, 4.5)
 	}
 }
 
-// longestLabel is in characters.
-const longestLabel = 24
+const (
+	// longestLabel is in characters.
+	longestLabel = 24
+	// widerFont allows for a browser that lacks our font, and takes one as wide as DejaVu Sans.
+	widerFont = 1.15
+)
 
 func categoryAxis(axis *plot.Axis, ticks []Tick) {
 	var marks plot.ConstantTicks
@@ -173,12 +189,12 @@ func categoryAxis(axis *plot.Axis, ticks []Tick) {
 	}
 }
 
-// valueAxis has a tick at each value. It is logarithmic if the values span a factor of ten or
-// more, and that leaves room for more of their labels.
+// valueAxis has a tick at each value, as far as the drawing reaches. It is logarithmic if the values
+// span a factor of ten or more, and that leaves room for more of their labels.
 func valueAxis(axis *plot.Axis, ticks []Tick) {
 	ticks = slices.SortedStableFunc(slices.Values(ticks), func(a, b Tick) int { return cmp.Compare(a.X, b.X) })
+	ticks = slices.DeleteFunc(ticks, func(tick Tick) bool { return tick.X < axis.Min || tick.X > axis.Max })
 	ticks = slices.CompactFunc(ticks, func(a, b Tick) bool { return a.X == b.X })
-	axis.Min, axis.Max = ticks[0].X, ticks[len(ticks)-1].X
 	marks, labelled := fitLabels(axis, plot.LinearScale{}, ticks)
 	if axis.Min > 0 && axis.Max >= 10*axis.Min {
 		logMarks, logLabelled := fitLabels(axis, plot.LogScale{}, ticks)
@@ -197,7 +213,7 @@ func fitLabels(axis *plot.Axis, scale plot.Normalizer, ticks []Tick) (marks plot
 	free := vg.Length(math.Inf(-1))
 	for i, tick := range ticks {
 		label := shorten(tick.Label, longestLabel)
-		half := axis.Tick.Label.Width(label) / 2
+		half := widerFont * axis.Tick.Label.Width(label) / 2
 		var centre vg.Length
 		if i > 0 {
 			centre = length * vg.Length(scale.Normalize(axis.Min, axis.Max, tick.X))

@@ -18,9 +18,10 @@ func TestAStudyHasItsTicksAtTheValuesThatWereRun(t *testing.T) {
 		{[]float64{0, 0.001, 0.5, 1}, "0  0.5 1", "key"}, // the second has no room for its label
 		{[]float64{7}, "7", "key"},
 	} {
-		study := Study{X: "key", Series: []Series{{Samples: []Sample{{X: c.values[0], Planned: 1, Measured: math.NaN()}}}}}
+		study := Study{X: "key", Ticks: []Tick{{X: -5, Label: "refused"}}, Series: make([]Series, 1)}
 		for _, x := range c.values {
 			study.Ticks = append(study.Ticks, Tick{X: x, Label: fmt.Sprint(x)})
+			study.Series[0].Samples = append(study.Series[0].Samples, Sample{X: x, Planned: 1, Measured: math.NaN()})
 		}
 		drawn := study.Chart()
 		var places []float64
