@@ -9,7 +9,7 @@ import (
 
 type attribute struct{ key, value string }
 
-// attributes are those of a node, an edge or the graph. Keys are in lower case.
+// attributes are those of a node, an edge or the graph. Keys are as keyAmong returns them.
 type attributes []attribute
 
 func (a attributes) get(keys ...string) string {
@@ -21,12 +21,26 @@ func (a attributes) get(keys ...string) string {
 	return ""
 }
 
-// set replaces a value. It stops one past the limit, which check then reports.
-func (a *attributes) set(key, value string) {
-	key, value = strings.ToLower(strings.TrimSpace(key)), strings.TrimSpace(value)
-	if *a = slices.DeleteFunc(*a, func(a attribute) bool { return a.key == key }); value != "" && len(*a) <= maxAttributes {
+// set replaces a value, whatever the case of its key.
+func (a *attributes) set(key, value string) { a.put(keyAmong(key, nil), value) }
+
+// put takes the key as it is. It stops one past the limit, which check then reports.
+func (a *attributes) put(key, value string) {
+	value = strings.TrimSpace(value)
+	*a = slices.DeleteFunc(*a, func(a attribute) bool { return a.key == key })
+	if value != "" && len(*a) <= maxAttributes {
 		*a = append(*a, attribute{key, value})
 	}
+}
+
+// keyAmong returns a key in lower case, unless that is another of its owner's keys, as id is for ID.
+func keyAmong(key string, keys []string) string {
+	key = strings.TrimSpace(key)
+	lower := strings.ToLower(key)
+	if lower != key && slices.Contains(keys, lower) {
+		return key
+	}
+	return lower
 }
 
 // An item of GML or JSON is a key with a value or a list. An array's items have no keys.
@@ -35,8 +49,17 @@ type item struct {
 	list       []item
 }
 
+func keysOf(items []item) []string {
+	keys := make([]string, len(items))
+	for i, it := range items {
+		keys[i] = it.key
+	}
+	return keys
+}
+
+// find takes a key in another case only if the exact one is missing.
 func find(items []item, key string) (found item, ok bool) {
-	i := slices.IndexFunc(items, func(i item) bool { return strings.EqualFold(i.key, key) })
+	i := titled(keysOf(items), key)
 	if i < 0 {
 		return found, false
 	}
@@ -53,25 +76,27 @@ var nested = []string{"graphics", "properties", "location"}
 
 // add takes all items but the given ones.
 func (a *attributes) add(items []item, except ...string) {
+	keys := keysOf(items[:min(len(items), maxAttributes)])
 	for i, it := range items {
-		switch key := strings.ToLower(it.key); {
+		key := keyAmong(it.key, keys)
+		switch {
 		case slices.Contains(except, key):
 		case slices.Contains(nested, key) && it.list != nil:
 			var inner attributes
 			inner.add(it.list)
 			for _, attribute := range inner {
 				if a.get(attribute.key) == "" {
-					a.set(attribute.key, attribute.value)
+					a.put(attribute.key, attribute.value)
 				}
 			}
 		case key == "pos" && len(it.list) >= 2:
-			a.set(key, it.list[0].value+","+it.list[1].value)
+			a.put(key, it.list[0].value+","+it.list[1].value)
 		case key == "pos" && i > 0 && items[i-1].key == key: // GML repeats the key of a list
-			a.set(key, a.get(key)+","+it.value)
+			a.put(key, a.get(key)+","+it.value)
 		case it.list != nil:
-			a.set(key, "a list")
+			a.put(key, "a list")
 		default:
-			a.set(key, it.value)
+			a.put(key, it.value)
 		}
 	}
 }

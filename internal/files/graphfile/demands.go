@@ -1,39 +1,20 @@
 package graphfile
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 	"slices"
+	"strings"
+
+	"github.com/veilhop/veilhop/internal/files/table"
 )
 
 // A demand is the traffic from one vertex to another.
 type demand struct {
 	from, to int
 	amount   float64
-}
-
-var amountColumn = regexp.MustCompile(`(?i)^(demand|traffic|volume|value|amount|rate|weight|load)`)
-
-// addDemand takes ends that locate has to find.
-func (g *Graph) addDemand(from, to, amount string, locate func(string) int) error {
-	value, unit, err := parseQuantity(amount)
-	switch {
-	case locate(from) < 0 || locate(to) < 0:
-		return fmt.Errorf("the demand from %.64q to %.64q names a node that the graph does not have", from, to)
-	case err == nil && (value < 0 || value > 1e18 || unit != ""):
-		err = errors.New("must be a plain number from 0 to 1e18")
-	case len(g.demands) == maxEdges:
-		return fmt.Errorf("there are more demands than the limit of %d", maxEdges)
-	}
-	if err != nil {
-		return fmt.Errorf("the demand from %.64q to %.64q is %.40q, which %w", from, to, amount, err)
-	}
-	g.demands = append(g.demands, demand{locate(from), locate(to), value})
-	return nil
 }
 
 func (g *Graph) byID(id string) int {
@@ -43,64 +24,154 @@ func (g *Graph) byID(id string) int {
 	return -1
 }
 
-// locator finds nodes in the first way that finds all the words, or else most of them.
-func (g *Graph) locator(words []string, preferLabels bool) (best func(string) int) {
+// byLabel returns a function like byID, for the names that the nodes will have.
+func (g *Graph) byLabel() func(string) int {
 	labels := map[string]int{}
 	for i, name := range slices.Backward(g.uniqueNames(nil)) {
 		labels[g.keyOf(name)] = i + 1
 	}
-	ways, most := []func(string) int{g.byID, func(name string) int { return labels[g.keyOf(name)] - 1 }}, -1
-	if preferLabels {
-		slices.Reverse(ways)
+	return func(name string) int { return labels[g.keyOf(name)] - 1 }
+}
+
+// spellings holds each id and label by its looseKey.
+func (g *Graph) spellings() map[string]string {
+	spellings := map[string]string{}
+	for i, name := range g.uniqueNames(nil) {
+		spellings[looseKey(g.vertices[i].id)] = g.vertices[i].id
+		spellings[looseKey(name)] = name
 	}
+	return spellings
+}
+
+// hasNode returns a test of whether a word is like some node's id or label. That tells the shape of a table.
+func (g *Graph) hasNode() func(string) bool {
+	spellings := g.spellings()
+	return func(word string) bool { return spellings[looseKey(word)] != "" }
+}
+
+// unknownNode explains why a demand's end was not found.
+func (g *Graph) unknownNode(d rawDemand, end string) error {
+	if end == "" {
+		return fmt.Errorf("%v lacks an end; correct or remove it", d)
+	}
+	err := fmt.Errorf("%v names a node that the graph does not have: %.64q", d, end)
+	similar := g.spellings()[looseKey(end)]
+	switch {
+	case similar == "":
+		return err
+	case similar == end:
+		return fmt.Errorf("%v names %.64q in another way than the other demands; use only the nodes' ids, or only their labels", d, end)
+	case strings.EqualFold(similar, end):
+		return fmt.Errorf("%w; --fold-case takes it for %.64q", err, similar)
+	}
+	return fmt.Errorf("%w; it has %.64q", err, similar)
+}
+
+// locator returns the first of the ways that finds all the ends, or else most of them.
+func locator(demands []rawDemand, ways ...func(string) int) (best func(string) int) {
+	mostFound := -1
 	for _, way := range ways {
-		if found := len(slices.DeleteFunc(slices.Clone(words), func(word string) bool { return way(word) < 0 })); found > most {
-			best, most = way, found
+		found := 0
+		for _, d := range demands {
+			for _, end := range [...]string{d.from, d.to} {
+				if way(end) >= 0 {
+					found++
+				}
+			}
+		}
+		if found > mostFound {
+			best, mostFound = way, found
 		}
 	}
 	return best
 }
 
 // addJSONDemands reads {from: {to: amount}}, or a list of {source, target, demand}.
-func (g *Graph) addJSONDemands(items []item) error {
-	var rows []row
-	for _, it := range items {
-		if it.key == "" {
-			amount := slices.IndexFunc(it.list, func(i item) bool { return amountColumn.MatchString(i.key) })
-			if amount < 0 {
-				return errors.New("demands must be {from: {to: amount}}, or a list of {source, target, demand}")
-			}
-			rows = append(rows, row{fields: []string{idAt(it.list, "source"), idAt(it.list, "target"), it.list[amount].value}})
-			continue
-		} else if it.list == nil {
-			return fmt.Errorf("the demands of %.64q must be {to: amount}", it.key)
-		}
-		for _, to := range it.list {
-			rows = append(rows, row{fields: []string{it.key, to.key, to.value}})
-		}
+func (g *Graph) addJSONDemands(items []item) (err error) {
+	var demands []rawDemand
+	if len(items) > 0 && items[0].key == "" {
+		demands, err = g.listedJSONDemands(items)
+	} else {
+		demands, err = nestedJSONDemands(items)
 	}
-	return g.addDemands(rows, false)
+	if err != nil {
+		return err
+	}
+	listed := len(demands)
+	demands = slices.DeleteFunc(demands, func(d rawDemand) bool { return d.amount == "" })
+	if len(demands) < listed {
+		g.say("demands whose amount is null or NaN, dropped: %d", listed-len(demands))
+	}
+	return g.setDemands(demands, table.Dialect{Decimal: g.Decimal}, locator(demands, g.byID, g.byLabel()))
 }
 
-// addDemands takes rows of two ends and an amount, in place of any that the graph has.
-func (g *Graph) addDemands(rows []row, preferLabels bool) error {
-	var words []string
-	for _, r := range rows {
-		words = append(words, r.fields[:2]...)
-	}
-	locate := g.locator(words, preferLabels)
-	g.demands = []demand{}
-	for _, r := range rows {
-		if err := g.addDemand(r.fields[0], r.fields[1], r.fields[2], locate); err != nil && r.line > 0 {
-			return fmt.Errorf("line %d: %w", r.line, err)
-		} else if err != nil {
-			return err
+func nestedJSONDemands(items []item) (demands []rawDemand, err error) {
+	for _, from := range items {
+		if from.list == nil || slices.ContainsFunc(from.list, func(to item) bool { return to.list != nil }) {
+			return nil, fmt.Errorf("the demands of %.64q must be {to: amount}", from.key)
 		}
+		for _, to := range from.list {
+			demands = append(demands, rawDemand{from: from.key, to: to.key, amount: to.value})
+		}
+	}
+	return demands, nil
+}
+
+// listedJSONDemands reads the objects as the rows of a table, whose titles are their keys.
+func (g *Graph) listedJSONDemands(items []item) ([]rawDemand, error) {
+	l := &listing{}
+	for _, it := range items[:min(len(items), maxEdges+1)] {
+		var fields []string
+		for _, member := range it.list[:min(len(it.list), maxAttributes)] {
+			column := titled(l.Titles, member.key)
+			if column < 0 || l.Titles[column] != member.key && slices.Contains(keysOf(it.list), l.Titles[column]) {
+				column = len(l.Titles)
+				l.Titles = append(l.Titles, member.key)
+			}
+			for len(fields) <= column {
+				fields = append(fields, "")
+			}
+			fields[column] = idOf(member)
+		}
+		if len(l.Titles) > maxAttributes || len(l.Titles)*len(l.rows) > maxValues {
+			return nil, fmt.Errorf("the demands have more than the limit of %d keys, or of %d values in all", maxAttributes, maxValues)
+		}
+		l.rows = append(l.rows, table.Row{Fields: fields})
+	}
+	l.findEnds()
+	if !l.named {
+		return nil, errors.New("demands must be {from: {to: amount}}, or a list of {source, target, demand}")
+	}
+	return g.listedDemands(l, table.Dialect{}, g.DemandColumns)
+}
+
+// setDemands takes them in place of any that the graph has.
+func (g *Graph) setDemands(demands []rawDemand, dialect table.Dialect, locate func(string) int) error {
+	if len(demands) > maxEdges {
+		return fmt.Errorf("there are more demands than the limit of %d", maxEdges)
+	}
+	for _, d := range demands {
+		for _, end := range [...]string{d.from, d.to} {
+			if locate(end) < 0 {
+				return g.unknownNode(d, end)
+			}
+		}
+	}
+	amounts, notes, err := readAmounts(demands, dialect)
+	if err != nil {
+		return err
+	}
+	for _, note := range notes {
+		g.say("demands: %s", note)
+	}
+	g.demands = make([]demand, len(demands))
+	for i, d := range demands {
+		g.demands[i] = demand{locate(d.from), locate(d.to), amounts[i]}
 	}
 	return nil
 }
 
-// LoadDemands reads a traffic matrix for g: rows of source, target and amount, or a square with names.
+// LoadDemands reads a traffic matrix for g: rows of source, target and amount, or a matrix with names.
 func (g *Graph) LoadDemands(path string) error {
 	file, err := os.Open(path)
 	if err != nil {
@@ -115,56 +186,60 @@ func (g *Graph) LoadDemands(path string) error {
 
 // ReadDemands is LoadDemands for an open file.
 func (g *Graph) ReadDemands(r io.Reader) error {
+	const save = "save the demands as CSV, with the columns source, target and demand"
 	source, err := readText(r)
+	if errors.Is(err, errNotText) {
+		return fmt.Errorf("%w; %s", err, save)
+	}
 	if err != nil {
 		return err
 	}
 	s, err := readSheet(source)
+	if errors.Is(err, errNoTable) {
+		return fmt.Errorf("%w; %s", err, save)
+	}
 	if err != nil {
 		return err
 	}
 	separator, err := s.separator("")
 	if err != nil {
-		return errors.New("both commas and spaces could separate these names; put the names in quotes")
+		return fmt.Errorf("%w; put the names in quotes", err)
 	}
-	all := s.split(separator)
-	rows, err := demandRows(all)
-	if err = cmp.Or(err, checkPoints(all)); err != nil {
+	s.reclaim(separator, g.hasNode())
+	if len(s.remarks) > 0 {
+		g.say("demands: lines taken for remarks: %d", len(s.remarks))
+	}
+	rows := s.split(separator)
+	dialect := table.NewDialect(separator, g.DemandDecimal, rows)
+	dialect.Option = "--demand-decimal"
+	demands, err := g.demandsIn(rows, dialect)
+	if err != nil {
 		return err
-	} else if g.demands != nil {
-		g.say("the graph's own demands give way to those of --demands")
 	}
-	return g.addDemands(rows, true)
+	if len(demands) == 0 {
+		return errors.New("the file has no demand")
+	}
+	return g.setDemands(demands, dialect, locator(demands, g.byLabel(), g.byID))
 }
 
-func demandRows(all []row) (rows []row, err error) {
-	for titles := range min(len(all), mostTitles) {
-		if m, named := matrixOf(all[titles:]); named {
-			m.every(func(i, j int) bool {
-				rows = append(rows, row{m.rows[i].line, []string{m.names[i], m.names[j], cmp.Or(m.at(i, j), "0")}})
-				return true
-			})
-			return rows, nil
-		} else if m != nil && titles == 0 && (len(all) != 3 || m.hollow()) {
-			return nil, errors.New("a matrix of demands needs the nodes' names above its columns, and beside its rows")
-		} else if len(all[titles].filled()) > 1 {
-			break
+// checkSpread refuses amounts so far apart that the sum of the weights would lose the smallest.
+func (t *tidy) checkSpread(amounts map[[2]int]float64) error {
+	var least, largest [2]int
+	for _, d := range t.demands {
+		pair := [2]int{d.from, d.to}
+		amount := amounts[pair]
+		if amount > 0 && (amounts[least] == 0 || amount < amounts[least]) {
+			least = pair
+		}
+		if amount > amounts[largest] {
+			largest = pair
 		}
 	}
-	t, err := findHeader(all, nil)
-	if err != nil {
-		return nil, errors.New("give the columns the titles source, target and demand")
+	if amounts[least] >= amounts[largest]/maxSpread {
+		return nil
 	}
-	amount := slices.IndexFunc(t.titles, amountColumn.MatchString)
-	for _, r := range t.rows {
-		if len(r.fields) > max(len(t.titles), 3) || amount < 0 && (len(r.fields) != 3 || max(t.from, t.to) > 2) {
-			return nil, fmt.Errorf("line %d has %d fields; a demand is a source, a target and an amount, and further columns need a header", r.line, len(r.fields))
-		} else if amount < 0 {
-			amount = 3 - t.from - t.to
-		}
-		rows = append(rows, row{r.line, []string{r.at(t.from), r.at(t.to), r.at(amount)}})
-	}
-	return rows, nil
+	return fmt.Errorf("the demand from %q to %q is %g, and that from %q to %q is %g; the largest may be at most 1e15 times the smallest, so leave out those that are next to nothing",
+		t.names[largest[0]], t.names[largest[1]], amounts[largest], t.names[least[0]], t.names[least[1]], amounts[least])
 }
 
 // tidyDemands returns the amounts by source and by target.
@@ -189,5 +264,5 @@ func (t *tidy) tidyDemands() (map[[2]int]float64, error) {
 	t.count(oneWay, "demands without one in the other direction: %d")
 	t.count(repeated, "demands added to an earlier one for the same pair: %d")
 	t.count(idle, "demands of nothing, or from a node to itself, dropped: %d")
-	return amounts, nil
+	return amounts, t.checkSpread(amounts)
 }

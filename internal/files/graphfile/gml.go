@@ -32,7 +32,7 @@ func (s *gmlScanner) fail(problem string) error {
 
 func (s *gmlScanner) list(depth int) (items []item, err error) {
 	for {
-		it := item{key: strings.ToLower(s.next())}
+		it := item{key: s.next()}
 		switch {
 		case it.key == "]" && depth > 0, it.key == "" && depth == 0 && s.at == len(s.source):
 			return items, nil
@@ -67,7 +67,7 @@ func (g *Graph) readGML(source string) (err error) {
 	if err != nil {
 		return err
 	}
-	top = slices.DeleteFunc(top, func(it item) bool { return it.key != "graph" })
+	top = slices.DeleteFunc(top, func(it item) bool { return !strings.EqualFold(it.key, "graph") })
 	if len(top) != 1 {
 		return errors.New("a GML file must have one graph [ ... ]")
 	}
@@ -75,7 +75,7 @@ func (g *Graph) readGML(source string) (err error) {
 	g.saidBy = "the graph's directed"
 	g.own.add(top[0].list, "node", "edge", "directed", "multigraph")
 	for _, it := range top[0].list {
-		switch it.key {
+		switch strings.ToLower(it.key) {
 		case "edge":
 			e := edge{from: valueOf(it.list, "source"), to: valueOf(it.list, "target"), directed: directed}
 			e.add(it.list, "source", "target")

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/veilhop/veilhop/internal/files/table"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -35,6 +36,12 @@ type Options struct {
 	Separator string
 	Header    *bool
 	Columns   []string
+	// OtherDemands says that a file of demands will follow, so that the graph's own are not read.
+	OtherDemands bool
+	// DemandColumns names or numbers those of a demand's ends and amount.
+	DemandColumns []string
+	// Decimal and DemandDecimal are the marks of the graph's numbers, and of those in a file of demands.
+	Decimal, DemandDecimal table.Mark
 	// FoldCase makes one node of ids that differ only in case.
 	FoldCase bool
 }
@@ -48,6 +55,8 @@ type Graph struct {
 	vertices       []*vertex
 	index          map[string]int
 	edges          []edge
+	// dialect is that of the edges' attributes.
+	dialect table.Dialect
 	// demands is nil unless there is a traffic matrix.
 	demands []demand
 	notes   []string
@@ -65,6 +74,8 @@ type edge struct {
 	directed bool
 	attributes
 }
+
+func (e *edge) String() string { return fmt.Sprintf("the edge from %.64q to %.64q", e.from, e.to) }
 
 var errTooMany = fmt.Errorf("the graph has more than the limit of %d nodes or %d edges", topology.MaxNodes, maxEdges)
 
@@ -118,7 +129,10 @@ func (g *Graph) check() error {
 	values := 0
 	for i, e := range g.edges {
 		for _, id := range [...]string{e.from, e.to} {
-			if _, known := g.index[g.keyOf(id)]; !known {
+			if id == "" && g.byID(id) < 0 {
+				return fmt.Errorf("edge %d lacks its source or its target", i+1)
+			}
+			if g.byID(id) < 0 {
 				return fmt.Errorf("edge %d names the node %.70q, which the file does not declare", i+1, id)
 			}
 		}

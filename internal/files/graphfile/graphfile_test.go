@@ -117,11 +117,14 @@ func FuzzImport(f *testing.F) {
 	for _, c := range readings {
 		f.Add(c.source)
 	}
+	for _, c := range demandTables {
+		f.Add(c.source)
+	}
 	f.Fuzz(func(t *testing.T, source string) {
 		if _, _, err := imported(source); err != nil && strings.Contains(err.Error(), "not valid YAML") {
 			t.Errorf("a name broke out of its quotes: %v", err)
 		}
-		if g, err := graphfile.Read(strings.NewReader("a b\nb c"), "", graphfile.Options{}); err == nil && g.ReadDemands(strings.NewReader(source)) == nil {
+		if g, err := graphfile.Read(strings.NewReader("A B\nB C\nC D\nD 1\n1 0"), "", graphfile.Options{}); err == nil && g.ReadDemands(strings.NewReader(source)) == nil {
 			_, _, _ = g.NetworkFile("g", graphfile.Settings{Rate: 1, Deadline: time.Second}) // only a crash is wrong
 		}
 	})

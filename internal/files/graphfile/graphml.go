@@ -67,19 +67,26 @@ func (g *Graph) readGraphML(source string) error {
 	var file graphML
 	if err := decoder.Decode(&file); err != nil {
 		return fmt.Errorf("not valid GraphML: %w", err)
+	} else if strings.Contains(file.XMLName.Space, "sndlib") {
+		return fmt.Errorf("this is SNDlib's XML; export it as %s", known)
 	} else if file.XMLName.Local != "graphml" {
 		return fmt.Errorf("this XML is %s, not graphml; export it as GraphML", file.XMLName.Local)
 	} else if len(file.Graphs) != 1 {
 		return fmt.Errorf("the file has %d graphs, and must have one", len(file.Graphs))
 	}
 	keys := xmlKeys{names: map[string]string{}}
+	siblings := map[string][]string{}
+	for _, key := range file.Keys[:min(len(file.Keys), 3*maxAttributes)] {
+		siblings[key.For] = append(siblings[key.For], key.Name)
+	}
 	for _, key := range file.Keys {
-		name := cmp.Or(key.Name, key.ID)
-		if keys.names[key.ID] = name; key.For != "edge" && key.For != "graph" {
-			keys.node.set(name, key.Default)
+		name := keyAmong(cmp.Or(key.Name, key.ID), siblings[key.For])
+		keys.names[key.ID] = name
+		if key.For != "edge" && key.For != "graph" {
+			keys.node.put(name, key.Default)
 		}
 		if key.For != "node" && key.For != "graph" {
-			keys.edge.set(name, key.Default)
+			keys.edge.put(name, key.Default)
 		}
 	}
 	if g.own = keys.read(nil, file.Graphs[0].Data); file.Graphs[0].EdgeDefault != "" {
@@ -97,7 +104,7 @@ type xmlKeys struct {
 func (k *xmlKeys) read(defaults attributes, all []xmlData) attributes {
 	a := slices.Clone(defaults)
 	for _, data := range all {
-		a.set(cmp.Or(k.names[data.Key], data.Key), data.Value)
+		a.put(cmp.Or(k.names[data.Key], keyAmong(data.Key, nil)), data.Value)
 		for _, shape := range data.Shapes {
 			if len(shape.Labels) > 0 && a.get("name") == "" {
 				a.set("name", shape.Labels[0])

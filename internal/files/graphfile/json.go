@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -60,10 +61,30 @@ func idAt(items []item, key string) string {
 	return idOf(found)
 }
 
+// pythonsNumber matches strings too, so that their text is passed over.
+var pythonsNumber = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|\bNaN\b|-?\bInfinity\b`)
+
+// withoutPythonsNumbers makes JSON of what Python writes: NaN is a missing value, and Infinity becomes text.
+func withoutPythonsNumbers(source string) string {
+	if !strings.Contains(source, "NaN") && !strings.Contains(source, "Infinity") {
+		return source
+	}
+	return pythonsNumber.ReplaceAllStringFunc(source, func(token string) string {
+		switch token {
+		case "NaN":
+			return "null"
+		case "Infinity", "-Infinity":
+			return strconv.Quote(token)
+		}
+		return token
+	})
+}
+
 func (g *Graph) readJSON(source string) error {
 	if !utf8.ValidString(source) {
 		return errors.New("the file is in a legacy encoding; save it as UTF-8")
 	}
+	source = withoutPythonsNumbers(source)
 	d := json.NewDecoder(strings.NewReader(source))
 	d.UseNumber()
 	top, err := decodeItem(d, 0)
@@ -114,11 +135,20 @@ func (g *Graph) addNodeLink(top []item) error {
 		e.add(link.list, "source", "target")
 		g.edges = append(g.edges, e)
 	}
-	g.resolveIndexes()
-	if demands, ok := find(slices.Concat(graph.list, top), "demands"); ok {
-		return g.addJSONDemands(demands.list)
+	err := g.resolveAddresses(nodes.list)
+	if err != nil {
+		return err
 	}
-	return nil
+	g.resolveIndexes()
+	demands, found := find(slices.Concat(graph.list, top), "demands")
+	switch {
+	case !found:
+		return nil
+	case g.OtherDemands:
+		g.say("the graph's own demands give way to those of --demands")
+		return nil
+	}
+	return g.addJSONDemands(demands.list)
 }
 
 func (g *Graph) addJSONNodes(nodes []item) error {
@@ -127,7 +157,39 @@ func (g *Graph) addJSONNodes(nodes []item) error {
 		if err != nil {
 			return err
 		}
-		v.add(node.list, "id")
+		v.add(node.list, "id", "local_addresses")
+	}
+	return nil
+}
+
+// resolveAddresses is for NetJSON, whose links can name a node by any of its local_addresses.
+func (g *Graph) resolveAddresses(nodes []item) error {
+	owners := map[string][]string{}
+	for i, node := range nodes {
+		addresses, _ := find(node.list, "local_addresses")
+		for _, address := range addresses.list {
+			known := owners[address.value]
+			if len(known) == 0 || known[len(known)-1] != g.vertices[i].id {
+				owners[address.value] = append(known, g.vertices[i].id)
+			}
+		}
+	}
+	resolved := 0
+	for i := range g.edges {
+		for _, end := range [...]*string{&g.edges[i].from, &g.edges[i].to} {
+			ids := owners[*end]
+			switch {
+			case len(ids) == 0 || g.byID(*end) >= 0:
+			case len(ids) > 1:
+				return fmt.Errorf("edge %d names %.70q, which is a local address of both %s; name one by its id", i+1, *end, list(ids[:2], 2))
+			default:
+				*end = ids[0]
+				resolved++
+			}
+		}
+	}
+	if resolved > 0 {
+		g.say("ends of links that name a node by one of its local_addresses: %d", resolved)
 	}
 	return nil
 }

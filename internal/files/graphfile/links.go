@@ -88,17 +88,19 @@ func (t *tidy) readLinks() ([]topology.Link, error) {
 		return nil, err
 	}
 	if loss != nil && loss.unit == "" && loss.key != "loss" && lossKey.MatchString(loss.key) { // Mininet's loss is in percent
-		loss.unit = "fraction"
+		loss.unit, loss.why = "fraction", "by its name"
+	}
+	var settings [3][]float64
+	for k, q := range [...]quality{{"delay", delay, duration, netfile.MaxLinkDelay.Seconds()}, {"jitter", jitter, duration, netfile.MaxLinkDelay.Seconds()}, {"loss", loss, share, netfile.MaxLinkLoss}} {
+		settings[k], err = t.readQuality(q)
+		if err != nil {
+			return nil, err
+		}
 	}
 	links, byPlace, without := make([]topology.Link, len(t.edges)), 0, 0
 	for i := range t.edges {
 		e := &t.edges[i]
-		var values [3]float64
-		for k, q := range [...]quality{{"delay", delay, duration, netfile.MaxLinkDelay.Seconds()}, {"jitter", jitter, duration, netfile.MaxLinkDelay.Seconds()}, {"loss", loss, share, netfile.MaxLinkLoss}} {
-			if values[k], err = q.of(e); err != nil {
-				return nil, err
-			}
-		}
+		values := [...]float64{settings[0][i], settings[1][i], settings[2][i]}
 		round := func(seconds float64) time.Duration {
 			return time.Duration(math.Round(zeroForNone(seconds)*1e6)) * time.Microsecond
 		}
@@ -129,12 +131,40 @@ type quality struct {
 	most float64
 }
 
-// of returns NaN for an edge without it.
-func (q quality) of(e *edge) (float64, error) {
+// readQuality returns each edge's, or NaN for one without it.
+func (t *tidy) readQuality(q quality) ([]float64, error) {
 	if q.column == nil {
-		return math.NaN(), nil
+		return slices.Repeat([]float64{math.NaN()}, len(t.edges)), nil
 	}
-	value, measures, err := q.read(e)
+	wanted := q.dimension
+	if lengthKey.MatchString(q.key) {
+		wanted = length
+	}
+	t.findUnits(q.column, wanted)
+	t.edgeKeys.use(q.unitKey)
+	values, notes, err := t.readNumbers(q.key)
+	var bad *badValue
+	if errors.As(err, &bad) {
+		return nil, fmt.Errorf("%w; correct it, or give --%s none", err, q.flag)
+	}
+	if err != nil {
+		return nil, err
+	}
+	t.notes = append(t.notes, notes...)
+	for i, value := range values {
+		if !math.IsNaN(value) {
+			values[i], err = q.of(&t.edges[i], value)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return values, nil
+}
+
+// of converts an edge's number to seconds, or to a share.
+func (q quality) of(e *edge, number float64) (float64, error) {
+	value, measures, err := q.scale(e, number)
 	if measures == length && q.flag == "delay" {
 		value, measures = value*perKm.Seconds(), duration
 	}

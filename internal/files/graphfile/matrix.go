@@ -1,57 +1,176 @@
 package graphfile
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/veilhop/veilhop/internal/files/table"
 )
 
-// A matrix has a row and a column for each node.
+// A matrix has an entry for each two nodes. A pivot table may lack the rows or the columns of some, and have them in any order.
 type matrix struct {
 	names []string
-	rows  []row // without their names
+	// rowOf and columnOf hold each node's, or -1.
+	rowOf, columnOf []int
+	rows            []table.Row // without their names
+	// transposed says that the rows are the targets.
+	transposed bool
+	// unnamedRows says that only the columns have names.
+	unnamedRows bool
+	// fault says why it cannot be read, although it is a matrix.
+	fault error
 }
 
-// matrixOf returns nil unless the rows are a square of numbers. Without names, nodes count from 0.
-func matrixOf(rows []row) (m *matrix, named bool) {
-	if len(rows) < 2 {
-		return nil, false
-	}
-	n, header := len(rows)-1, rows[0].fields
-	m = &matrix{}
-	for _, r := range rows[1:] {
-		m.names, m.rows = append(m.names, r.at(0)), append(m.rows, row{r.line, r.fields[min(1, len(r.fields)):]})
-	}
-	named = n > 1 && (len(header) == n || len(header) == n+1 && !number.MatchString(header[0])) && slices.Equal(header[len(header)-n:], m.names)
-	if !named && len(header) == n && !slices.ContainsFunc(header, isValue) { // titles, and rows in their order
-		m, named = &matrix{header, rows[1:]}, true
-	} else if !named {
-		m = &matrix{rows: rows}
-		for i := range rows {
-			m.names = append(m.names, strconv.Itoa(i))
+func newMatrix(beside, above []string, rows []table.Row) *matrix {
+	m := &matrix{rows: rows}
+	index := map[string]int{}
+	place := func(names []string, places *[]int) {
+		for at, name := range names {
+			_, known := index[name]
+			if !known {
+				index[name] = len(m.names)
+				m.names = append(m.names, name)
+				m.rowOf = append(m.rowOf, -1)
+				m.columnOf = append(m.columnOf, -1)
+			}
+			if (*places)[index[name]] >= 0 {
+				m.fault = fmt.Errorf("the matrix has two rows, or two columns, for %.64q", name)
+			}
+			(*places)[index[name]] = at
 		}
 	}
-	if slices.ContainsFunc(m.rows, func(r row) bool {
-		return len(r.fields) != len(m.names) || slices.ContainsFunc(r.fields, func(f string) bool { return f != "" && f != "-" && !number.MatchString(f) })
-	}) {
-		return nil, false
+	place(beside, &m.rowOf)
+	place(above, &m.columnOf)
+	for _, r := range rows {
+		if r.Width() > len(above) {
+			m.fault = fmt.Errorf("line %d has %d entries, and the matrix %d columns; put a name or a number that holds the separator in quotes", r.Line, r.Width(), len(above))
+		}
 	}
-	return m, named
+	return m
 }
 
-// at returns nothing for a zero.
-func (m *matrix) at(i, j int) string {
-	mantissa, _, _ := strings.Cut(strings.ToLower(m.rows[i].fields[j]), "e")
-	if strings.Trim(mantissa, "0.,+-") == "" {
-		return ""
+// labelledMatrix returns nil unless the rows have names above and beside them, below any titles. Without
+// isNode, it has only the names to go by.
+func labelledMatrix(rows []table.Row, isNode func(string) bool) *matrix {
+	rows = rows[titlesAbove(rows):]
+	if len(rows) < 2 || namesEnds(rows[0].Fields) {
+		return nil
 	}
-	return m.rows[i].fields[j]
+	header, body := rows[0].Fields, rows[1:]
+	corner, above := header[0], header[1:]
+	if all(body, func(r table.Row) bool { return len(r.Fields) == len(header)+1 }) && !slices.Contains(header, "") { // R writes no corner
+		corner, above = "", header
+	}
+	if len(body[0].Filled()) == 1 && isEndTitle(body[0].At(0)) { // pandas can put the rows' title below that of the columns
+		corner, body = body[0].At(0), body[1:]
+	}
+	var beside []string
+	var entries []table.Row
+	for _, r := range body {
+		beside = append(beside, r.At(0))
+		entries = append(entries, table.Row{Line: r.Line, Fields: r.Fields[1:]})
+	}
+	rowsTitle, _, _ := strings.Cut(strings.ReplaceAll(corner, "/", `\`), `\`)
+	rowsTitle = strings.TrimSpace(rowsTitle)
+	sameNodes := len(above) > 1 && slices.Equal(slices.Sorted(slices.Values(above)), slices.Sorted(slices.Values(beside)))
+	switch {
+	case number.MatchString(corner):
+		return nil
+	case sameNodes && (allEntries(entries) || corner == "" && !countsFromZero(above)):
+	case countsFromZero(above) && countsFromZero(beside): // pandas's titles for a list that has none
+		return nil
+	case isNode != nil && !isNode(corner) && most(above, isNode) && most(beside, isNode):
+	case isNode == nil && (corner == "" || isEndTitle(rowsTitle)) && allEntries(entries) && most(above, func(name string) bool { return slices.Contains(beside, name) }):
+	default:
+		return nil
+	}
+	m := newMatrix(beside, above, entries)
+	m.transposed = targetTitle.MatchString(rowsTitle)
+	return m
+}
+
+func isEndTitle(title string) bool {
+	return sourceTitle.MatchString(title) || targetTitle.MatchString(title)
+}
+
+// most reports whether more than half of the names are so.
+func most(names []string, is func(string) bool) bool {
+	others := slices.DeleteFunc(slices.Clone(names), is)
+	return 2*len(others) < len(names)
+}
+
+func countsFromZero(names []string) bool { return slices.Equal(names, numbers(len(names))) }
+
+func numbers(n int) (names []string) {
+	for i := range n {
+		names = append(names, strconv.Itoa(i))
+	}
+	return names
+}
+
+func isEntry(field string) bool {
+	return isMissing(field) || number.MatchString(field) || table.IsNumber(field)
+}
+
+func allEntries(rows []table.Row) bool {
+	return all(rows, func(r table.Row) bool { return all(r.Fields, isEntry) })
+}
+
+func isSquare(rows []table.Row) bool {
+	return len(rows) > 1 && all(rows, func(r table.Row) bool { return len(r.Fields) == len(rows) }) && allEntries(rows)
+}
+
+// titledMatrix returns nil unless the rows are a square of numbers with names above it, and in their order.
+func titledMatrix(rows []table.Row) *matrix {
+	rows = rows[titlesAbove(rows):]
+	if len(rows) == 0 {
+		return nil
+	}
+	names := rows[0].Fields
+	if len(names) != len(rows)-1 || !isSquare(rows[1:]) || slices.ContainsFunc(names, isValue) || namesEnds(names) {
+		return nil
+	}
+	m := newMatrix(names, names, rows[1:])
+	m.unnamedRows = true
+	return m
+}
+
+// bareMatrix returns nil unless the rows are a square of numbers. Its nodes count from 0.
+func bareMatrix(rows []table.Row) *matrix {
+	if !isSquare(rows) {
+		return nil
+	}
+	return newMatrix(numbers(len(rows)), numbers(len(rows)), rows)
+}
+
+// entry returns the line too, and nothing for a zero or a missing value.
+func (m *matrix) entry(from, to int) (field string, line int) {
+	if m.transposed {
+		from, to = to, from
+	}
+	if m.rowOf[from] < 0 {
+		return "", 0
+	}
+	r := m.rows[m.rowOf[from]]
+	field = r.At(m.columnOf[to])
+	mantissa, _, _ := strings.Cut(strings.ToLower(field), "e")
+	if isMissing(field) || strings.Contains(mantissa, "0") && strings.Trim(mantissa, "0.,+-") == "" {
+		return "", r.Line
+	}
+	return field, r.Line
+}
+
+func (m *matrix) at(from, to int) string {
+	field, _ := m.entry(from, to)
+	return field
 }
 
 // every reports whether all entries are so.
 func (m *matrix) every(is func(i, j int) bool) bool {
-	for i := range m.rows {
-		for j := range m.rows {
+	for i := range m.names {
+		for j := range m.names {
 			if !is(i, j) {
 				return false
 			}
@@ -72,22 +191,46 @@ func (m *matrix) binary() bool {
 	return m.every(func(i, j int) bool { return m.at(i, j) == "" || m.at(i, j) == "1" })
 }
 
+func (m *matrix) direction() string {
+	if m.transposed {
+		return "from column to row, as its corner says"
+	}
+	if m.unnamedRows {
+		return "from row to column, with its rows in the order of its columns"
+	}
+	return "from row to column"
+}
+
 func (g *Graph) addMatrix(m *matrix) error {
-	g.format, g.saidBy = "an adjacency matrix", "the matrix, from row to column"
+	if m.fault != nil {
+		return m.fault
+	}
+	g.format, g.saidBy = "an adjacency matrix", "the matrix, "+m.direction()
 	for _, name := range m.names {
-		if _, err := g.declare(name); err != nil {
+		_, err := g.declare(name)
+		if err != nil {
 			return err
 		}
 	}
 	symmetric, binary := m.symmetric(), m.binary()
-	if !m.every(func(i, j int) bool {
-		a := attributes{{"weight", m.at(i, j)}}
-		if binary {
-			a = nil
+	for i, from := range m.names {
+		for j, to := range m.names {
+			field, line := m.entry(i, j)
+			if field == "" || symmetric && j < i {
+				continue
+			}
+			if !isEntry(field) {
+				return fmt.Errorf("line %d: the matrix has %.40q from %.64q to %.64q, which is no number", line, field, from, to)
+			}
+			var a attributes
+			if !binary {
+				a = attributes{{"weight", field}}
+			}
+			err := g.join(from, to, !symmetric, a)
+			if err != nil {
+				return err
+			}
 		}
-		return m.at(i, j) == "" || symmetric && j < i || g.join(m.names[i], m.names[j], !symmetric, a) == nil
-	}) {
-		return errTooMany
 	}
 	return nil
 }

@@ -12,6 +12,11 @@ import (
 	"github.com/veilhop/veilhop/internal/files/netfile"
 )
 
+// looseKey is the same for names that may be one: they differ in case, in form or by a full stop.
+func looseKey(name string) string {
+	return strings.TrimSuffix(cases.Fold().String(norm.NFKC.String(name)), ".")
+}
+
 // uniqueNames returns a name for each vertex, and tells count what it changed.
 func (g *Graph) uniqueNames(count func(n int, format string, args ...any)) (names []string) {
 	const suffixRoom = 6
@@ -27,7 +32,7 @@ func (g *Graph) uniqueNames(count func(n int, format string, args ...any)) (name
 	var repeated, alike []string
 	seen, folded := map[string]bool{}, map[string]string{}
 	for i, name := range names {
-		if key := cases.Fold().String(norm.NFKC.String(name)); folded[key] == "" {
+		if key := looseKey(name); folded[key] == "" {
 			folded[key] = name
 		} else if !seen[name] {
 			alike = append(alike, folded[key], name)
@@ -43,7 +48,7 @@ func (g *Graph) uniqueNames(count func(n int, format string, args ...any)) (name
 	if count != nil {
 		count(altered, "labels shortened, or cleared of line breaks and extra spaces: %d")
 		count(len(repeated), "repeated labels numbered: %d, as in %s", list(repeated, 3))
-		count(len(alike)/2, "names that differ from another only in case or form, and stay two nodes: %d, as in %s; --fold-case joins ids that differ in case", list(alike, 4))
+		count(len(alike)/2, "names that differ from another only in case or form, or by a full stop, and stay two nodes: %d, as in %s; --fold-case joins ids that differ in case", list(alike, 4))
 		count(len(g.respelled), "spellings taken for a node that was known, in another Unicode form or case: %d, as in %s", list(g.respelled, 3))
 	}
 	return names

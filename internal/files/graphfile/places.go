@@ -62,10 +62,14 @@ func (t *tidy) readPlaces() (geographic bool) {
 
 // stretch returns the median of the edges' lengths over a distance between their ends, or zero.
 func (t *tidy) stretch(key string, distance func(a, b place) float64) float64 {
+	lengths, _, err := t.readNumbers(key)
+	if err != nil {
+		return 0 // the fault is reported if the lengths are used
+	}
 	var ratios []float64
-	for i := range t.edges {
+	for i, value := range lengths {
 		from, to := t.ends(&t.edges[i])
-		if value, _, err := parseQuantity(t.edges[i].get(key)); err == nil && distance(t.places[from], t.places[to]) > 0 {
+		if !math.IsNaN(value) && distance(t.places[from], t.places[to]) > 0 {
 			ratios = append(ratios, value/distance(t.places[from], t.places[to]))
 		}
 	}

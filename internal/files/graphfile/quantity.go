@@ -7,8 +7,10 @@ import (
 	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
+	"unicode"
+
+	"github.com/veilhop/veilhop/internal/files/table"
 )
 
 // A dimension is what a unit measures.
@@ -40,45 +42,71 @@ var units = func() map[string]unit {
 	return all
 }()
 
-var (
-	quantity = regexp.MustCompile(`^([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(\pL*|%)$`)
-	// thousands could also be a decimal fraction.
-	thousands = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}$`)
-	// grouped is such a number with a point, and decimalComma any with a comma.
-	grouped      = regexp.MustCompile(`^[1-9]\d{0,2}\.\d{3}$`)
-	decimalComma = regexp.MustCompile(`^\d+,\d+$`)
-)
-
-// checkPoints refuses a table with decimal commas in which a point could separate thousands.
-func checkPoints(rows []row) error {
-	with := func(r *regexp.Regexp) int {
-		return slices.IndexFunc(rows, func(each row) bool { return slices.ContainsFunc(each.fields, r.MatchString) })
+// splitQuantity cuts a text into its number, and the unit behind that.
+func splitQuantity(text string) (digits, unit string) {
+	end := strings.LastIndexAny(text, "0123456789") + 1
+	if end == 0 {
+		return text, ""
 	}
-	if point, comma := with(grouped), with(decimalComma); point >= 0 && comma >= 0 {
-		return fmt.Errorf("line %d has a decimal comma, so a point on line %d could separate thousands; write all numbers one way, without separators", rows[comma].line, rows[point].line)
+	if strings.HasPrefix(text[end:], ".") || strings.HasPrefix(text[end:], ",") {
+		end++
 	}
-	return nil
+	unit = strings.TrimSpace(text[end:])
+	if strings.ContainsFunc(unit, func(r rune) bool { return !unicode.IsLetter(r) && r != '%' && r != '/' }) {
+		return text, ""
+	}
+	return text[:end], unit
 }
 
-// parseQuantity reads a number, with a point or a comma, and the unit behind it.
-func parseQuantity(text string) (value float64, unit string, err error) {
-	match := quantity.FindStringSubmatch(text)
-	if match == nil {
-		return 0, "", errors.New("is no number")
-	} else if thousands.MatchString(match[1]) {
-		return 0, "", errors.New("could have a decimal comma or a separator of thousands; write it with a point, or without a separator")
-	}
-	if value, err = strconv.ParseFloat(strings.Replace(match[1], ",", ".", 1), 64); err != nil {
-		return 0, "", errors.New("is too large")
-	}
-	return value, strings.ToLower(match[2]), nil
+// isMissing is true of what people, R and pandas write for no value.
+func isMissing(text string) bool {
+	return slices.Contains([]string{"", "nan", "na", "n/a", "none", "null", "-", "–", "—"}, strings.ToLower(text))
 }
+
+// readNumbers returns an attribute's number for each edge, without its unit, or NaN where it is missing.
+func (t *tidy) readNumbers(key string) (numbers []float64, notes []string, err error) {
+	read := table.Column{Dialect: t.dialect}
+	var having []int
+	for i := range t.edges {
+		e := &t.edges[i]
+		numbers = append(numbers, math.NaN())
+		if isMissing(e.get(key)) {
+			continue
+		}
+		digits, _ := splitQuantity(e.get(key))
+		err = read.Add(digits, func() string { return fmt.Sprintf("the %s of %v", list([]string{key}, 1), e) })
+		if err != nil {
+			return nil, nil, &badValue{e, key, err}
+		}
+		having = append(having, i)
+	}
+	values, notes, err := read.Values()
+	for k, value := range values {
+		numbers[having[k]] = value
+	}
+	return numbers, notes, err
+}
+
+// A badValue is an attribute of an edge that cannot be used.
+type badValue struct {
+	edge *edge
+	key  string
+	why  error
+}
+
+func (b *badValue) Error() string {
+	return fmt.Sprintf("%v has %s %.40q, which %v", b.edge, list([]string{b.key}, 1), b.edge.get(b.key), b.why)
+}
+
+func (b *badValue) Unwrap() error { return b.why }
 
 // A column is an attribute of the edges that holds quantities.
 type column struct {
 	key string
 	// unit is that of bare numbers, and why says where it came from.
 	unit, why string
+	// unitKey is the attribute with each edge's own unit, if there is one.
+	unitKey string
 }
 
 // keyUnit matches keys such as delay_ms, delayMs and "delay (ms)".
@@ -99,31 +127,50 @@ func (s *stock) named(words *regexp.Regexp) (found []column) {
 // errNoUnit is for a bare number other than zero.
 var errNoUnit = errors.New("has no unit")
 
-// read returns an edge's quantity, or NaN if it has none.
-func (c *column) read(e *edge) (float64, dimension, error) {
-	text := e.get(c.key)
-	if slices.Contains([]string{"", "nan", "na", "n/a", "none", "null", "-"}, strings.ToLower(text)) {
-		return math.NaN(), 0, nil
+// findUnits looks for an attribute such as delay_unit. A plain unit counts if nothing else says it, and it fits.
+func (t *tidy) findUnits(c *column, wanted dimension) {
+	for _, key := range t.edgeKeys.keys {
+		owner := unitTitle.ReplaceAllString(key, "")
+		if owner == c.key && key != c.key {
+			c.unitKey = key
+			return
+		}
+		fits := func(e edge) bool { return units[strings.ToLower(e.get(key))].dimension == wanted }
+		if owner == "" && (c.unit == "" || c.why != "") && slices.ContainsFunc(t.edges, fits) {
+			c.unitKey = key
+		}
 	}
-	value, name, err := parseQuantity(text)
-	u, known := units[cmp.Or(name, c.unit)]
+}
+
+// scale converts an edge's number by its unit.
+func (c *column) scale(e *edge, value float64) (float64, dimension, error) {
+	_, name := splitQuantity(e.get(c.key))
+	if name == "" && c.unitKey != "" {
+		name = e.get(c.unitKey)
+	}
+	u, known := units[cmp.Or(strings.ToLower(name), c.unit)]
+	var err error
 	switch {
-	case err != nil:
 	case value < 0:
 		err = errors.New("is negative")
+	case math.IsInf(value, 0):
+		err = errors.New("is infinite")
 	case name != "" && !known:
-		err = errors.New("has a unit that is not known")
+		err = fmt.Errorf("has a unit that is not known, %.20q", name)
 	case value != 0 && !known:
 		err = errNoUnit
 	}
 	if err != nil {
-		return 0, 0, fmt.Errorf("the edge from %.64q to %.64q has %s %.40q, which %w", e.from, e.to, list([]string{c.key}, 1), text, err)
+		return 0, 0, &badValue{e, c.key, err}
 	}
 	return value * u.scale, u.dimension, nil
 }
 
 func (c *column) String() string {
 	text := "the edges' " + list([]string{c.key}, 1)
+	if c.unitKey != "" {
+		return text + ", with the units in " + list([]string{c.unitKey}, 1)
+	}
 	if c.unit != "" {
 		text += ", in " + c.unit
 	}

@@ -104,7 +104,7 @@ func TestDemandsWeighThePairs(t *testing.T) {
 	for table, problem := range map[string]string{
 		"": "", "a,c,3\nc,b,1": "", "Demand;Target;Source\n1,5;c;a\n0,5;b;c": "", "0 2 1\n0 2 2\n2 1 1\n1 1 9": "", ",a,b,c\na,0,0,3\nb,0,0,0\nc,0,1,0": "",
 		"a,x,1": "line 1: the demand from \"a\" to \"x\" names a node", "a,b,-1": "from 0 to", "0,1,0\n0,0,0\n3,1,0": "needs the nodes' names", "a,b,0": "no traffic",
-		"a;c;3,5\nc;b;1.200": "line 2 could separate thousands",
+		"a;c;3,5\nc;b;1.200": "1.200 could have a decimal point or a separator of thousands",
 	} {
 		g, err := graphfile.Read(strings.NewReader(graph), "", graphfile.Options{})
 		if err == nil && table != "" {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strings"
@@ -11,6 +12,8 @@ type Dialect struct {
 	Separator rune
 	// Decimal is the mark that the user gave, if any.
 	Decimal Mark
+	// Option is the one that gives it, if that is not --decimal.
+	Option string
 	// commaSeen says that some field, of any column, has a decimal comma.
 	commaSeen bool
 }
@@ -28,6 +31,8 @@ func NewDialect(separator rune, decimal Mark, rows []Row) Dialect {
 	}
 	return d
 }
+
+func (d Dialect) option() string { return cmp.Or(d.Option, "--decimal") }
 
 // A Column reads numbers. 1,250 and 1.250 can each be two, so it decides by all the fields together.
 // The zero value is for a format that has no dialects, such as JSON.
@@ -96,12 +101,12 @@ func (c *Column) Values() (values []float64, notes []string, err error) {
 		}
 		switch c.roleOf(mark) {
 		case inDoubt:
-			return nil, nil, fmt.Errorf("%s: %s could have a decimal %v or a separator of thousands; give --decimal %[3]v for the first, or --decimal %v for the second",
-				e.place, e.doubtful, mark, mark.other())
+			return nil, nil, fmt.Errorf("%s: %s could have a decimal %v or a separator of thousands; give %s %[3]v for the first, or %[4]s %v for the second",
+				e.place, e.doubtful, mark, c.option(), mark.other())
 		case groupsThousands:
 			c.multiply(mark)
 			if c.Decimal == Unknown {
-				notes = append(notes, fmt.Sprintf("%s: the %v in %s is taken to separate thousands; --decimal %[2]v makes it the decimal mark", e.place, mark, e.doubtful))
+				notes = append(notes, fmt.Sprintf("%s: the %v in %s is taken to separate thousands; %s %[2]v makes it the decimal mark", e.place, mark, e.doubtful, c.option()))
 			}
 		}
 	}

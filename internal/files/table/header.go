@@ -89,7 +89,7 @@ func (h Header) Rejoin(r Row, d Dialect) (Row, error) {
 		return r, h.Check(r)
 	}
 	if d.Decimal == Unknown {
-		return r, fmt.Errorf("%w; if %.40q is one number, give --decimal comma, or --decimal point if its comma separates thousands", h.Check(r), joined)
+		return r, fmt.Errorf("%w; if %.40q is one number, give %s comma, or %[3]s point if its comma separates thousands", h.Check(r), joined, d.option())
 	}
 	r.Fields = append(slices.Clone(r.Fields[:len(h.Titles)-1]), joined)
 	return r, nil

@@ -54,7 +54,7 @@ const quoteReach = 1 << 12
 var (
 	multiline  = regexp.MustCompile(`^(?:[ \t]*[#%][^\r\n]*|(?:"(?:[^"]|"")*")?(?:[\t ,;|]"(?:[^"]|"")*"|[^\r\n])*)`)
 	remark     = regexp.MustCompile(`^\s*(?:[#%]|"# )`)
-	cellError  = regexp.MustCompile(`^(?:#N/A|#NV|#[\p{Lu}/0¡¿]+[!?]|###+)[\t;|,]`) // a spreadsheet's, such as #VALUE!
+	cellError  = regexp.MustCompile(`^(?:#N/A|#NV|#[\p{Lu}/0¡¿]+[!?]|###+)$`)
 	declared   = regexp.MustCompile(`^"?sep=([\t;|, ])"?[\t;|, ]*$`)
 	lineBreaks = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 )
@@ -108,7 +108,7 @@ func (s *Scanner) Next() (Record, error) {
 		case strings.Contains(r.Text, "sep=") && declared.MatchString(r.Text):
 			s.Declared = rune(declared.FindStringSubmatch(r.Text)[1][0])
 		default:
-			r.Remark = strings.ContainsAny(r.Text, "#%") && remark.MatchString(r.Text) && !cellError.MatchString(r.Text)
+			r.Remark = isRemark(r.Text)
 			return r, nil
 		}
 	}
@@ -120,6 +120,19 @@ func (s *Scanner) Next() (Record, error) {
 		return Record{}, err
 	}
 	return Record{}, io.EOF
+}
+
+func isRemark(line string) bool {
+	if !strings.ContainsAny(line, "#%") || !remark.MatchString(line) {
+		return false
+	}
+	end := strings.IndexAny(line, delimiters)
+	return end < 0 || !IsCellError(line[:end])
+}
+
+// IsCellError is true of what a spreadsheet writes for a value that it cannot give, such as #VALUE!.
+func IsCellError(field string) bool {
+	return strings.HasPrefix(field, "#") && cellError.MatchString(field)
 }
 
 func (s *Scanner) tooLong() error {

@@ -31,14 +31,14 @@ var (
 	pairTitles    = answerTitles{"inflow", "outflow", "score"}
 )
 
-func (t answerTitles) among(row []string) bool {
-	for _, title := range t {
-		if !slices.ContainsFunc(row, func(field string) bool { return strings.EqualFold(field, title) }) {
-			return false
-		}
-	}
-	return true
+// missing returns the titles that a row lacks.
+func (t answerTitles) missing(row []string) []string {
+	return slices.DeleteFunc(t[:], func(title string) bool {
+		return slices.ContainsFunc(row, func(field string) bool { return strings.EqualFold(field, title) })
+	})
 }
+
+func (t answerTitles) among(row []string) bool { return len(t.missing(row)) == 0 }
 
 // An answerFile is what an attacker handed in.
 type answerFile struct {
@@ -99,7 +99,7 @@ func (f *answerFile) explain(err error) error {
 func (r *answerReader) readHeader() (notes []string, err error) {
 	r.header, err = r.FindHeader(func(row []string) bool { return sessionTitles.among(row) || pairTitles.among(row) })
 	if errors.Is(err, table.ErrNoHeader) {
-		return nil, errors.New("the answers need a header: session,label,probability or inflow,outflow,score")
+		return nil, r.noHeader()
 	}
 	if err != nil {
 		return nil, err
@@ -125,6 +125,17 @@ func (r *answerReader) readHeader() (notes []string, err error) {
 		}
 	}
 	return notes, nil
+}
+
+// noHeader names the column that is missing, if some row has the other two.
+func (r *answerReader) noHeader() error {
+	for _, titles := range [...]answerTitles{sessionTitles, pairTitles} {
+		header, err := r.FindHeader(func(row []string) bool { return len(titles.missing(row)) == 1 })
+		if err == nil {
+			return fmt.Errorf("no column has the title %s; the answers need a header with %s", titles.missing(header.Titles)[0], strings.Join(titles[:], ","))
+		}
+	}
+	return errors.New("the answers need a header: session,label,probability or inflow,outflow,score")
 }
 
 func (r *answerReader) valueIsLast() bool {

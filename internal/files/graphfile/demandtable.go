@@ -1,0 +1,239 @@
+package graphfile
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/veilhop/veilhop/internal/files/table"
+)
+
+const demandColumnsOption = "--demand-columns"
+
+var (
+	// amountTitles are those of the amount, the surer ones first.
+	amountTitles = []*regexp.Regexp{
+		regexp.MustCompile(`(?i)^(demand|traffic|volume|amount)`),
+		regexp.MustCompile(`(?i)^(value|rate|weight|load|bandwidth|bytes|[kmgt]?(bps|bit))`),
+	}
+	// notAmount matches titles such as demand_id, demandID and traffic class.
+	notAmount = regexp.MustCompile(`(?i:(^|[ _.-])(id|no\.?|nr\.?|num|number|index|key|name|type|class|priority|rank|year|date|time|timestamp|units?))$|[a-z]I[Dd]$|#$`)
+	unitTitle = regexp.MustCompile(`(?i)(^|[ _.-])units?$`)
+)
+
+// demandsIn reads a table of either shape.
+func (g *Graph) demandsIn(rows []table.Row, dialect table.Dialect) ([]rawDemand, error) {
+	if g.DemandColumns == nil {
+		m, err := demandMatrix(rows, g.hasNode())
+		if err != nil {
+			return nil, err
+		}
+		if m != nil {
+			g.say("demands: a matrix, %s", m.direction())
+			return m.demands(), m.fault
+		}
+	}
+	l, err := headerFor(rows, g.demandsHaveHeader(rows), g.DemandColumns)
+	if err != nil {
+		return nil, errors.New("give the columns the titles source, target and demand")
+	}
+	return g.listedDemands(l, dialect, g.DemandColumns)
+}
+
+// demandMatrix returns nil for a table that is none.
+func demandMatrix(rows []table.Row, isNode func(string) bool) (*matrix, error) {
+	if len(rows) == 0 {
+		return nil, nil
+	}
+	bare := bareMatrix(rows)
+	// Titles have no nodes.
+	first := slices.IndexFunc(rows, func(r table.Row) bool { return namesEnds(r.Fields) || slices.ContainsFunc(r.Fields, isNode) })
+	if first >= 0 && first <= table.MostTitles {
+		rows = rows[first:]
+	}
+	labelled, titled := labelledMatrix(rows, isNode), titledMatrix(rows)
+	words := rows[0].Filled()
+	nodesAbove := !slices.ContainsFunc(words, isValue) && !namesEnds(words) && len(words) > 2 && most(words, isNode) && (all(words, isNode) || len(words) > 3)
+	switch {
+	case labelled != nil:
+		return labelled, nil
+	case titled != nil && most(titled.names, isNode):
+		return titled, nil
+	case bare != nil && (len(bare.names) != 3 || bare.hollow()):
+		return nil, errors.New("a matrix of demands needs the nodes' names above its columns, and beside its rows")
+	case nodesAbove:
+		return nil, fmt.Errorf("line %d has the nodes' names, as above a matrix, but no rows follow that each start with a node's name", rows[0].Line)
+	}
+	return nil, nil
+}
+
+// demandsHaveHeader goes by the graph's nodes, and is nil where those leave it open.
+func (g *Graph) demandsHaveHeader(rows []table.Row) *bool {
+	if len(rows) == 0 || namesEnds(rows[0].Fields) {
+		return nil
+	}
+	isNode := g.hasNode()
+	if isNode(rows[0].At(0)) && isNode(rows[0].At(1)) {
+		return new(false)
+	}
+	if !slices.ContainsFunc(rows[0].Filled(), isValue) && !slices.ContainsFunc(rows[0].Fields, isNode) && len(rows[0].Filled()) > 2 {
+		return new(true)
+	}
+	return nil
+}
+
+func (m *matrix) demands() (demands []rawDemand) {
+	for i, from := range m.names {
+		for j, to := range m.names {
+			amount, line := m.entry(i, j)
+			if amount != "" && len(demands) <= maxEdges {
+				demands = append(demands, rawDemand{line: line, from: from, to: to, amount: amount})
+			}
+		}
+	}
+	return demands
+}
+
+// listedDemands says which column it took for what. The columns that are given may be nil.
+func (g *Graph) listedDemands(l *listing, dialect table.Dialect, given []string) (demands []rawDemand, err error) {
+	amount := -1
+	if given != nil {
+		chosen, err := l.choose(demandColumnsOption, given, 3)
+		if err != nil {
+			return nil, err
+		}
+		l.from, l.to, amount = chosen[0], chosen[1], chosen[2]
+	}
+	err = l.align(dialect)
+	if err != nil || len(l.rows) == 0 {
+		return nil, err
+	}
+	if given == nil {
+		amount, err = l.findAmount(g.hasNode())
+		if err != nil {
+			return nil, err
+		}
+	}
+	unit := l.findUnit(amount)
+	for _, r := range l.rows {
+		demands = append(demands, rawDemand{r.Line, r.At(l.from), r.At(l.to), r.At(amount), r.At(unit)})
+	}
+	g.say("demands: %s", l.describe(amount, unit))
+	return demands, nil
+}
+
+// findAmount also corrects ends that were only guessed.
+func (l *listing) findAmount(isNode func(string) bool) (int, error) {
+	const settle = "give " + demandColumnsOption + " FROM,TO,AMOUNT"
+	if l.Titles == nil {
+		for _, r := range l.rows {
+			if r.Width() != 3 && (r.Width() != 4 || !isTrafficUnit(r.At(3))) {
+				return 0, fmt.Errorf("line %d has %d fields; a demand is a source, a target and an amount, and for further columns, add a header or %s", r.Line, r.Width(), settle)
+			}
+		}
+		return 2, nil
+	}
+	err := l.settleEnds(isNode)
+	if err != nil {
+		return 0, fmt.Errorf("%w; %s", err, settle)
+	}
+	candidates := l.amountCandidates()
+	for _, pattern := range amountTitles {
+		fitting := slices.DeleteFunc(slices.Clone(candidates), func(column int) bool { return !pattern.MatchString(l.Titles[column]) })
+		if len(fitting) > 0 {
+			candidates = fitting
+			break
+		}
+	}
+	switch len(candidates) {
+	case 0:
+		return 0, fmt.Errorf("none of %s holds the amounts; give a column of numbers the title demand, or %s", list(l.Titles, 20), settle)
+	case 1:
+		return candidates[0], nil
+	}
+	return 0, fmt.Errorf("both %s could be the amount; %s", list([]string{l.Title(candidates[0]), l.Title(candidates[1])}, 2), settle)
+}
+
+// settleEnds takes the columns that hold the graph's nodes, unless the titles name the ends.
+func (l *listing) settleEnds(isNode func(string) bool) error {
+	if l.named {
+		return l.checkTitlesOfEnds()
+	}
+	var ends []int
+	for column, title := range l.Titles {
+		var fields []string
+		for _, r := range l.rows {
+			fields = append(fields, r.At(column))
+		}
+		if most(fields, isNode) && !rowTitle.MatchString(title) && !strings.EqualFold(title, "id") && !measureTitle.MatchString(title) {
+			ends = append(ends, column)
+		}
+	}
+	switch {
+	case len(ends) > 2 && len(l.Titles) > 3:
+		return fmt.Errorf("each of %s could hold the nodes", list([]string{l.Title(ends[0]), l.Title(ends[1]), l.Title(ends[2])}, 3))
+	case len(ends) < 2:
+		return fmt.Errorf("a demand needs two ends, and no two of %s hold the graph's nodes", list(l.Titles, 20))
+	}
+	l.from, l.to = ends[0], ends[1]
+	return nil
+}
+
+// amountCandidates returns the columns with numbers that are neither ends nor ids.
+func (l *listing) amountCandidates() (columns []int) {
+	for column, title := range l.Titles {
+		hasNumber := slices.ContainsFunc(l.rows, func(r table.Row) bool {
+			digits, _ := splitQuantity(r.At(column))
+			return table.IsNumber(digits)
+		})
+		isID := notAmount.MatchString(title) || rowTitle.MatchString(title) && (title != "" || column < l.from)
+		if hasNumber && !isID && column != l.from && column != l.to {
+			columns = append(columns, column)
+		}
+	}
+	if len(columns) > 1 && columns[0] < min(l.from, l.to) && l.numbersRows(columns[0]) {
+		return columns[1:]
+	}
+	return columns
+}
+
+func isTrafficUnit(field string) bool {
+	s, known := scaleOf(field)
+	return known && s.hasSize && len(field) > 1
+}
+
+// findUnit returns the column with the unit of the amounts, or -1. Of several, it is the first behind them.
+func (l *listing) findUnit(amount int) int {
+	width := max(len(l.Titles), len(l.rows[0].Fields))
+	for step := 1; step < width; step++ {
+		column := (amount + step) % width
+		if column == l.from || column == l.to || l.allValues(column) {
+			continue
+		}
+		byContent := all(l.rows, func(r table.Row) bool { return r.At(column) == "" || isTrafficUnit(r.At(column)) })
+		if byContent || unitTitle.MatchString(l.Title(column)) {
+			return column
+		}
+	}
+	return -1
+}
+
+func (l *listing) describe(amount, unit int) string {
+	name := func(column int) string { return list([]string{l.Title(column)}, 1) }
+	text := fmt.Sprintf("the sources are in %s, the targets in %s, and the amounts in %s", name(l.from), name(l.to), name(amount))
+	if unit >= 0 {
+		text += ", with their units in " + name(unit)
+	}
+	var left []string
+	for column := range max(len(l.Titles), len(l.rows[0].Fields)) {
+		if !slices.Contains([]int{l.from, l.to, amount, unit}, column) {
+			left = append(left, l.Title(column))
+		}
+	}
+	if left != nil {
+		text += "; unused: " + list(left, 32)
+	}
+	return text
+}
