@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/settings"
@@ -91,7 +92,7 @@ func TestMistakesInANodesFileAreNamed(t *testing.T) {
 }
 
 func TestSlugsAreSafeAndDistinct(t *testing.T) {
-	var network topology.Network
+	network := spec.Network{Graph: &topology.Graph{}}
 	for _, name := range []string{"New York", "new/york", "../..", "Zürich", strings.Repeat("x", 30)} {
 		network.Nodes = append(network.Nodes, topology.Node{Name: name})
 	}
