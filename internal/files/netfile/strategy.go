@@ -103,7 +103,7 @@ func (p *parser) checkUnlisted(top fields) {
 	for _, c := range []struct {
 		key  string
 		used bool
-	}{{"stay", n.Stay > 0}, {"objective", n.MaxLoss > 0}, {"eavesdropper", !n.Adversary.Unheard.Union(n.Adversary.Corrupt).Empty()}} {
+	}{{"stay", n.Stay > 0}, {"objective", n.MaxLoss > 0}} {
 		if c.used && !n.Prior.Listed() {
 			p.fail(top[c.key], "this %s needs a prior that is listed, and %d of %d pairs are not; take fewer pairs, or name fewer nodes in among or demands", c.key, n.Prior.Size(), len(n.Prior.Entries()))
 		}

@@ -13,7 +13,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/steady"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/peer"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
 
@@ -56,8 +56,8 @@ type Conductor struct {
 }
 
 type session struct {
-	outcome *plan.Outcome
-	windows *plan.Windows
+	outcome *predict.Outcome
+	windows *predict.Windows
 	inside  public.Inside
 	parts   Parts
 	number  uint32

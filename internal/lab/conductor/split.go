@@ -12,7 +12,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
@@ -29,10 +29,10 @@ type Parts struct {
 // Split cuts a session into parts, with a fresh end-to-end key for each flow.
 // Flows are taken in random order, so that a label says nothing about the rest of
 // its path. The caller sets the fields that all parts share.
-func Split(network *spec.Network, o *plan.Outcome, windows *plan.Windows, rng *mathrand.Rand) Parts {
+func Split(network *spec.Network, o *predict.Outcome, windows *predict.Windows, rng *mathrand.Rand) Parts {
 	l, codes := o.Layout, o.Codes
 	p := Parts{Nodes: make([]control.Part, len(network.Nodes)), Ends: make([][2]int, len(l.Flows))}
-	relays, segmented := make(plan.Relays, len(network.Nodes)), network.LongestTick() > 0
+	relays, segmented := make(predict.Relays, len(network.Nodes)), network.LongestTick() > 0
 	relays.Add(o, 1)
 	streamEnds := streamEnds(network)
 	for id, node := range network.Nodes {

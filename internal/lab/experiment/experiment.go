@@ -20,6 +20,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -81,13 +82,13 @@ type Planned struct {
 }
 
 // Region is that of the planner.
-func (p *Planned) Region() (*plan.Region, error) {
+func (p *Planned) Region() (*predict.Region, error) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	return p.planner.Region()
 }
 
-func (p *Planned) prepare(d topology.Draw) (*plan.Outcome, error) {
+func (p *Planned) prepare(d topology.Draw) (*predict.Outcome, error) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	return p.planner.Prepare(d)
@@ -154,7 +155,7 @@ func (e *Experiment) Constant() bool {
 }
 
 // Next draws a session and its covert relays. It returns nil after the last.
-func (e *Experiment) Next() (*plan.Outcome, error) {
+func (e *Experiment) Next() (*predict.Outcome, error) {
 	if Count(e.drawn) == e.count {
 		return nil, nil
 	}
@@ -171,7 +172,7 @@ func (e *Experiment) Next() (*plan.Outcome, error) {
 }
 
 // Mark draws the patterns of a session's marks. It returns the windows of the session, which allow for their delay.
-func (e *Experiment) Mark(o *plan.Outcome, length time.Duration) (inside public.Inside, windows *plan.Windows) {
+func (e *Experiment) Mark(o *predict.Outcome, length time.Duration) (inside public.Inside, windows *predict.Windows) {
 	marks := &e.Adversary.Marks
 	for range marks.Links {
 		inside.Keys = append(inside.Keys, e.Random.Uint64()>>11) // which every reader of JSON keeps whole
@@ -190,7 +191,7 @@ func (e *Experiment) Mark(o *plan.Outcome, length time.Duration) (inside public.
 
 // Tell adds what the corrupt nodes knew of the session that started then. Beyond a limit for the whole
 // run, they tell only their places.
-func (e *Experiment) Tell(o *plan.Outcome, start time.Time, data func(flow, i int) []time.Duration) {
+func (e *Experiment) Tell(o *predict.Outcome, start time.Time, data func(flow, i int) []time.Duration) {
 	const mostTold = 20_000_000
 	if i, found := slices.BinarySearchFunc(e.Facts.Windows, start, func(w public.Window, t time.Time) int { return w.Start.Compare(t) }); found && !e.Adversary.Corrupt.Empty() {
 		e.Facts.Inside[i].See(e.Network, e.Session(o.Entries), func(flow, i int) []time.Duration {
@@ -205,7 +206,7 @@ func (e *Experiment) Tell(o *plan.Outcome, start time.Time, data func(flow, i in
 
 // Ran notes that a session took place. After the wall clock has been set back, the sessions
 // that share their times in the capture are left out of the analysis.
-func (e *Experiment) Ran(o *plan.Outcome, inside public.Inside, start, end time.Time) {
+func (e *Experiment) Ran(o *predict.Outcome, inside public.Inside, start, end time.Time) {
 	shared := start.Before(e.latest)
 	if end.After(e.latest) {
 		e.latest = end

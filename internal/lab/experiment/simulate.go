@@ -15,7 +15,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/internal/planner/parity"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/planner/sim"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/summary"
@@ -99,7 +99,7 @@ type recording struct {
 	nodes    []tally.Live
 
 	start   time.Time
-	outcome *plan.Outcome
+	outcome *predict.Outcome
 	fates   sim.Fates
 	// The cohorts are by flow and by node, and so are the phases of the mixes that batch.
 	flows, air, relaying []tally.LiveCohort
@@ -120,7 +120,7 @@ type transmission struct {
 	node topology.ID
 }
 
-func (r *recording) run(o *plan.Outcome) error {
+func (r *recording) run(o *predict.Outcome) error {
 	r.outcome, r.fates, r.latest = o, make(sim.Fates, len(o.Flows)), make([]struct{ due, left time.Duration }, len(r.Nodes))
 	inside, windows := r.Mark(o, r.Duration)
 	r.inside, r.data, r.counted = inside, map[[2]int][]time.Duration{}, make([]int, len(r.Nodes))

@@ -10,11 +10,12 @@ import (
 
 	"github.com/veilhop/veilhop/internal/planner/parity"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/planner/sim"
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-func sized(t *testing.T, source string) (*plan.Outcome, error) {
+func sized(t *testing.T, source string) (*predict.Outcome, error) {
 	n := networks.Parse(t, source)
 	planner := plan.NewPlanner(n.Network)
 	o, err := planner.Evaluate(networks.Draw(n.Network, 0))
@@ -26,7 +27,7 @@ func sized(t *testing.T, source string) (*plan.Outcome, error) {
 
 // fatesOf uses another seed than the planner, so the code meets losses that it
 // was not sized on.
-func fatesOf(o *plan.Outcome, cells float64) []sim.Fate {
+func fatesOf(o *predict.Outcome, cells float64) []sim.Fate {
 	fates := make(sim.Fates, len(o.Flows))
 	sim.Run(o.Layout, sim.Session{Duration: time.Duration(cells/o.Flows[0].Sent) * time.Second, Random: rand.New(rand.NewPCG(7, 7)), Observe: func(e sim.Epoch) time.Duration {
 		fates.Record(o.Layout, e, e.At)

@@ -3,15 +3,17 @@ package plan
 import (
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // rounding is the share by which a figure may pass its bound through arithmetic alone.
 const rounding = 1e-6
 
 // check holds an outcome that a plan can draw to the constraints of its file.
-func (p *Planner) check(o *Outcome) error {
+func (p *Planner) check(o *predict.Outcome) error {
 	n := p.network
 	for f, flow := range o.Flows {
 		if loss := 1 - flow.Delivered/flow.Sent; n.MaxLoss > 0 && loss > n.MaxLoss*(1+rounding) {
@@ -22,7 +24,7 @@ func (p *Planner) check(o *Outcome) error {
 	for i, rates := range o.Lanes {
 		node := &n.Nodes[o.Layout.Lanes[i].Node]
 		if bound := max(node.MeanDelay, node.LongestDeadline()); rates.MeanDelay > bound.Seconds()*(1+rounding) {
-			return fmt.Errorf("%s would hold its cells for %v on average, and may for %v; shorten its tick, or allow it more delay", node.Name, deadlineOf(rates.MeanDelay), bound)
+			return fmt.Errorf("%s would hold its cells for %v on average, and may for %v; shorten its tick, or allow it more delay", node.Name, time.Duration(rates.MeanDelay*1e9), bound)
 		}
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // A coverer solves the rate-distortion problem in which the cover is chosen too.
@@ -60,7 +61,7 @@ type column struct {
 func newCoverer(ctx context.Context, t *table, choices [][]choice) *coverer {
 	n := t.network
 	c := &coverer{
-		ctx: ctx, t: t, settled: provenWithin / 3, rng: rand.New(rand.NewPCG(1, 1)), cost: make([]float64, len(n.Nodes)), all: ratesOf(n, n.Cover), first: make([]int32, t.observations+1),
+		ctx: ctx, t: t, settled: provenWithin / 3, rng: rand.New(rand.NewPCG(1, 1)), cost: make([]float64, len(n.Nodes)), all: predict.TotalRate(n.Graph, n.Cover), first: make([]int32, t.observations+1),
 		numbers: map[columnKey]int32{}, gatherers: map[int32]*gatherer{}, best: make([]float64, len(choices)), own: make([]float64, len(choices)), served: make([]float64, len(choices)),
 	}
 	for _, id := range n.Cover.Members() {

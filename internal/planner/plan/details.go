@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
@@ -12,86 +11,13 @@ import (
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/exposure"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
-
-// A Relay is what one relay does, averaged over some outcomes.
-type Relay struct {
-	// Deadline is the longest that it keeps, in seconds; +Inf for none.
-	Deadline float64
-
-	// used and covert are the weights of the outcomes in which it relays, and does so covertly.
-	used, covert, in, relayed, waited float64
-}
-
-// Covert returns the fraction of its time as a relay for which it is covert.
-func (r *Relay) Covert() float64 {
-	if r.used == 0 {
-		return 0
-	}
-	return math.Round(r.covert/r.used*1e9) / 1e9
-}
-
-// Loss returns the fraction of its data cells that the relay drops.
-func (r *Relay) Loss() float64 {
-	if r.in == 0 {
-		return 0
-	}
-	return max(0, 1-r.relayed/r.in)
-}
-
-// In returns the data cells per second that reach it.
-func (r *Relay) In() float64 { return r.in }
-
-// Relayed returns the cells per second that it passes on.
-func (r *Relay) Relayed() float64 { return r.relayed }
-
-// MeanDelay returns the mean wait of its relayed cells, in seconds.
-func (r *Relay) MeanDelay() float64 {
-	if r.relayed == 0 {
-		return 0
-	}
-	return r.waited / r.relayed
-}
-
-// Relays is indexed by node.
-type Relays []Relay
-
-// Add includes an outcome with the given weight. The weights add up to 1.
-func (r Relays) Add(o *Outcome, weight float64) {
-	var relays topology.Set
-	for _, flow := range o.Layout.Flows {
-		relays.Add(flow.Path.Relays()...)
-	}
-	for _, id := range relays.Members() {
-		if r[id].used += weight; o.Covert.Has(id) {
-			r[id].covert += weight
-		}
-	}
-	for i, rates := range o.Lanes {
-		if lane := &o.Layout.Lanes[i]; rates.In > 0 {
-			relay := &r[lane.Node]
-			relay.in += weight * rates.In
-			relay.relayed += weight * rates.Relayed
-			relay.waited += weight * rates.Relayed * rates.MeanDelay
-			relay.Deadline = max(relay.Deadline, Seconds(lane.Policy.Longest()))
-		}
-	}
-	for f, flow := range o.Layout.Flows {
-		for i, leg := range flow.Legs {
-			rate := o.leaving(f, i)
-			for hop, visible := range o.Layout.Fragments[leg.Fragment].Nodes[1:] {
-				r[visible].waited += weight * rate * leg.Hops[hop].Mix.Mean().Seconds()
-				r[visible].in += weight * rate
-				r[visible].relayed += weight * rate
-			}
-		}
-	}
-}
 
 // A Flow is what one path achieves, averaged over the outcomes that use it.
 type Flow struct {
 	topology.Flow
-	FlowRates
+	predict.FlowRates
 	// Code is the one with the lowest goodput among those outcomes; nil for a
 	// synthetic flow without repair.
 	Code *repair.Code
@@ -106,9 +32,9 @@ func (f *Flow) Share() float64 { return f.weight }
 
 // Details are a plan's predictions for each relay and each path.
 type Details struct {
-	Relays Relays
+	Relays predict.Relays
 	Flows  []*Flow
-	Figures
+	predict.Figures
 	Exposure exposure.Exposure
 	// Patience is nil unless sessions stay.
 	Patience *exposure.Patience
@@ -116,7 +42,7 @@ type Details struct {
 }
 
 // outcomes yields all that a plan can draw, with their weights. For a prior that is not listed, it yields a sample.
-func (p *Planner) outcomes(plan *Plan, each func(o *Outcome, weight float64) error) (err error) {
+func (p *Planner) outcomes(plan *Plan, each func(o *predict.Outcome, weight float64) error) (err error) {
 	if plan.Drawn != nil {
 		for _, o := range plan.Drawn.outcomes {
 			err = cmp.Or(err, each(o, 1/float64(len(plan.Drawn.outcomes))))
@@ -127,7 +53,7 @@ func (p *Planner) outcomes(plan *Plan, each func(o *Outcome, weight float64) err
 		if err := p.step("predicting flows", s, len(plan.Strategy)); err != nil {
 			return err
 		}
-		var o *Outcome
+		var o *predict.Outcome
 		for _, option := range options {
 			if o != nil && o.Covert == option.Covert {
 				o.Cover, o.OnAir = option.Cover, o.Layout.OnAir(p.network.Graph, option.Cover)
@@ -146,10 +72,10 @@ func (p *Planner) outcomes(plan *Plan, each func(o *Outcome, weight float64) err
 // breaks a constraint of the file, or cannot meet a flow's wish for repair.
 func (p *Planner) Details(plan *Plan) (*Details, error) {
 	n := p.network
-	d := &Details{Relays: make(Relays, len(n.Nodes))}
+	d := &Details{Relays: make(predict.Relays, len(n.Nodes))}
 	flows := map[string]*Flow{}
 	var pooled topology.Set
-	if err := p.outcomes(plan, func(o *Outcome, weight float64) error {
+	if err := p.outcomes(plan, func(o *predict.Outcome, weight float64) error {
 		if err := cmp.Or(p.check(o), p.SizeCodes(o)); err != nil {
 			return err
 		}
@@ -170,7 +96,7 @@ func (p *Planner) Details(plan *Plan) (*Details, error) {
 	starved := 0
 	for _, key := range slices.Sorted(maps.Keys(flows)) {
 		flow := flows[key]
-		flow.FlowRates = FlowRates{flow.Sent / flow.weight, flow.Delivered / flow.weight, flow.Delay / flow.weight}
+		flow.FlowRates = predict.FlowRates{Sent: flow.Sent / flow.weight, Delivered: flow.Delivered / flow.weight, Delay: flow.Delay / flow.weight}
 		if d.Flows = append(d.Flows, flow); flow.starved != "" {
 			if starved++; starved <= mostStarved {
 				d.Warnings = append(d.Warnings, fmt.Sprintf("path %s is starved: in some session %s", n.List(flow.Path), flow.starved))
@@ -219,7 +145,7 @@ func (d *Details) expose(cases *law.Listing) {
 
 // starvation says why a flow delivers under a hundredth of its source's cap, if the
 // cause is another flow.
-func (p *Planner) starvation(o *Outcome, f int) string {
+func (p *Planner) starvation(o *predict.Outcome, f int) string {
 	n, flow := p.network, &o.Layout.Flows[f]
 	source := &n.Nodes[flow.Path[0]]
 	if o.Flows[f].Delivered >= 0.01*source.Rate {
@@ -243,7 +169,7 @@ func (p *Planner) starvation(o *Outcome, f int) string {
 	return ""
 }
 
-func (p *Planner) addFlows(flows map[string]*Flow, o *Outcome, weight float64) {
+func (p *Planner) addFlows(flows map[string]*Flow, o *predict.Outcome, weight float64) {
 	for f := range o.Flows {
 		given := o.Layout.Flows[f].Flow
 		key := topology.Observation{given.Path}.Key() + given.Listen

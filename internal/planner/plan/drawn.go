@@ -12,8 +12,8 @@ import (
 	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/planner/crowd"
 	"github.com/veilhop/veilhop/internal/planner/exposure"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // An Interval is at 95 %.
@@ -31,14 +31,13 @@ type Drawn struct {
 	Price     Interval `json:"price"`
 
 	Exposure exposure.Exposure `json:"exposure"`
-	outcomes []*Outcome
+	outcomes []*predict.Outcome
 }
 
 // A drawer estimates what strategies achieve.
 type drawer struct {
 	*Planner
-	catalog *crowd.Catalog
-	scale   crowd.Scale
+	catalog *law.Catalog
 	entropy float64
 }
 
@@ -51,14 +50,7 @@ const (
 )
 
 func (d *drawer) session(from stream, i int) []int {
-	return d.catalog.Law.Draw(rand.New(rand.NewPCG(uint64(from), uint64(i))))
-}
-
-func (d *drawer) cuts(options []law.Option) (cuts []crowd.Cut) {
-	for _, o := range options {
-		cuts = append(cuts, d.catalog.Cut(o.Choice, o.Probability))
-	}
-	return cuts
+	return d.network.Prior.Draw(rand.New(rand.NewPCG(uint64(from), uint64(i))))
 }
 
 // An estimate has its standard error.
@@ -70,18 +62,18 @@ func (e estimate) interval() Interval { return Interval{e.mean - 1.96*e.error, e
 // surprisal, whose mean is known. It also returns the share of the sessions that are identified.
 func (d *drawer) anonymity(options []law.Option, from stream, precision float64) (alpha estimate, identified float64) {
 	const batch, work = 100, 40_000_000 // pieces
-	cuts := d.cuts(options)
+	sampler := d.catalog.Sampler(law.Strategy{options})
 	var bits, surprisals, named []float64
 	for most := min(max(work/len(d.network.Prior.Entries()), 2*batch), 8000); len(bits) < most && d.ctx.Err() == nil; {
 		done := len(bits)
 		bits, surprisals, named = slices.Grow(bits, batch)[:done+batch], slices.Grow(surprisals, batch)[:done+batch], slices.Grow(named, batch)[:done+batch]
 		parallel.For(batch, func(i int) {
 			entries := d.session(from, done+i)
-			surprisals[done+i] = -d.catalog.Law.LogProbability(entries) / math.Ln2
-			for j := range cuts {
-				left := d.scale.Equivocation(cuts, j, entries)
-				if bits[done+i] += cuts[j].Probability * left; math.Exp2(-left) >= exposure.Identifying {
-					named[done+i] += cuts[j].Probability
+			surprisals[done+i] = -d.network.Prior.LogProbability(entries) / math.Ln2
+			for _, option := range options {
+				left, _ := law.Equivocation(sampler, topology.Draw{Entries: entries, Choice: option.Choice})
+				if bits[done+i] += option.Probability * left; math.Exp2(-left) >= exposure.Identifying {
+					named[done+i] += option.Probability
 				}
 			}
 		})
@@ -99,7 +91,7 @@ func (d *drawer) anonymity(options []law.Option, from stream, precision float64)
 }
 
 // sample predicts some sessions. The options take turns in proportion.
-func (d *drawer) sample(options []law.Option, from stream, count int) (outcomes []*Outcome, err error) {
+func (d *drawer) sample(options []law.Option, from stream, count int) (outcomes []*predict.Outcome, err error) {
 	draws := make([]topology.Draw, count)
 	for i := range draws {
 		o := options[len(options)-1]
@@ -107,23 +99,12 @@ func (d *drawer) sample(options []law.Option, from stream, count int) (outcomes 
 			o = options[0]
 		}
 		draws[i] = topology.Draw{Entries: d.session(from, i), Choice: o.Choice}
-		if _, _, err := d.loadOf(d.network.Session(draws[i].Entries), o.Covert); err != nil {
-			return nil, err
-		}
 	}
-	for i, err := 0, d.solveAll(); i < count; i++ {
-		if outcomes = append(outcomes, nil); err == nil {
-			outcomes[i], err = d.Evaluate(draws[i])
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	return outcomes, nil
+	return d.EvaluateSample(draws, d.simulating())
 }
 
 // meansOf leaves out the anonymity.
-func meansOf(outcomes []*Outcome) (p Point, rate, price estimate) {
+func meansOf(outcomes []*predict.Outcome) (p Point, rate, price estimate) {
 	var rates, airs []float64
 	n := float64(len(outcomes))
 	for _, o := range outcomes {
@@ -137,18 +118,13 @@ func meansOf(outcomes []*Outcome) (p Point, rate, price estimate) {
 
 // ends returns the anonymity of the pairs that enough of the draws have. Each one's entropy given a look
 // is held against its cross-entropy with the prior, which has the prior's entropy as its mean.
-func (d *drawer) ends(outcomes []*Outcome) (all []exposure.Ends) {
+func (d *drawer) ends(strategy law.Strategy, outcomes []*predict.Outcome) (all []exposure.Ends) {
 	const fewest = 5
-	n, before := d.network, d.catalog.Law.Shares()
+	n, before := d.network, d.network.Prior.Shares()
 	after := make([][]float64, len(outcomes))
-	cuts := make([]crowd.Cut, len(outcomes))
-	for i, o := range outcomes {
-		cuts[i] = d.catalog.Cut(o.Choice, 1)
-	}
+	sampler := d.catalog.Sampler(strategy)
 	parallel.For(len(outcomes), func(i int) {
-		entries := outcomes[i].Entries
-		after[i] = make([]float64, len(before))
-		cuts[i].Behind(cuts[i].Look(entries)).Shares(entries, after[i], rand.New(rand.NewPCG(3, uint64(i))))
+		after[i] = sampler.Shares(outcomes[i].Draw, rand.New(rand.NewPCG(3, uint64(i))))
 	})
 	for entry, p := range before {
 		var left, whole float64
@@ -166,8 +142,8 @@ func (d *drawer) ends(outcomes []*Outcome) (all []exposure.Ends) {
 // planByDraws is Plan for a prior that is not listed.
 func (p *Planner) planByDraws(scope Scope) (*Plan, error) {
 	const precision = 0.001
-	n, catalog := p.network, crowd.NewCatalog(p.network)
-	d := &drawer{Planner: p, catalog: catalog, entropy: catalog.Law.Entropy()}
+	n, catalog := p.network, law.NewCatalog(p.network)
+	d := &drawer{Planner: p, catalog: catalog, entropy: n.Prior.Entropy()}
 	plan, options, err := &Plan{Drawn: &Drawn{Family: "the file's own"}}, []law.Option{{Choice: topology.Choice{Covert: n.Covert, Cover: n.Cover}, Probability: 1}}, error(nil)
 	if n.Strategy != "" || n.AutoCover {
 		options, err = d.search(plan, scope)
@@ -183,6 +159,6 @@ func (p *Planner) planByDraws(scope Scope) (*Plan, error) {
 	point.Anonymity = alpha.mean
 	plan.Point, plan.Strategy = point, law.Strategy{options}
 	plan.Drawn.Anonymity, plan.Drawn.SumRate, plan.Drawn.Price = Interval{max(alpha.interval().Low, 0), min(alpha.interval().High, 1)}, rate.interval(), price.interval()
-	plan.Drawn.Exposure = exposure.Exposure{Identified: identified, Sources: map[string]float64{}, Flows: d.ends(plan.Drawn.outcomes)}
+	plan.Drawn.Exposure = exposure.Exposure{Identified: identified, Sources: map[string]float64{}, Flows: d.ends(plan.Strategy, plan.Drawn.outcomes)}
 	return plan, p.ctx.Err()
 }

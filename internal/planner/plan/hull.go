@@ -13,6 +13,8 @@ type Point struct {
 	MeanDelay float64 `json:"mean_delay_s"`
 	// Price is the cells on the air for each delivered cell.
 	Price float64 `json:"price,omitzero"`
+	// LowerBound is set if the adversary was given more than it may be able to get, so that the true α can be higher.
+	LowerBound bool `json:"alpha_is_lower_bound,omitempty"`
 }
 
 // frontier returns the strategies that no other beats in both anonymity and

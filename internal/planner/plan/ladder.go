@@ -9,6 +9,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // A ladder is choices of rising anonymity. A strategy for a prior that is not listed draws one of
@@ -30,7 +31,7 @@ func (l ladder) at(height float64) []law.Option {
 // ladders returns those of a network, and what they are in words.
 func (d *drawer) ladders() (all []ladder, family string) {
 	n, sending, relaying := d.network, make([]float64, len(d.network.Nodes)), make([]float64, len(d.network.Nodes))
-	for entry, share := range d.catalog.Law.Shares() {
+	for entry, share := range d.network.Prior.Shares() {
 		path := n.Prior.Entries()[entry].Flows[0].Path
 		for i, id := range path[:len(path)-1] {
 			sending[id], relaying[id] = sending[id]+share, relaying[id]+share*float64(min(i, 1))
@@ -93,7 +94,7 @@ func (d *drawer) search(plan *Plan, scope Scope) (best []law.Option, err error) 
 	const rough, fine, compared = 0.005, 0.001, 60
 	n, chosen, cheapest := d.network, Point{}, math.Inf(1)
 	pointOf := func(options []law.Option) (p Point) {
-		var outcomes []*Outcome
+		var outcomes []*predict.Outcome
 		if err == nil {
 			outcomes, err = d.sample(options, searching, compared)
 		}

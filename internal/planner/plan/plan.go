@@ -17,6 +17,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // A FixedSet is what a covert set achieves when every session uses it.
@@ -72,7 +73,7 @@ func (p *Planner) Plan(scope Scope) (*Plan, error) {
 	}
 	compare := n.Strategy != "" || scope == Compared && small(n) && !n.AutoCover
 	t, err := p.tabulate(compare)
-	if n.Strategy == "" && compare && (errors.Is(err, errSimulations) || err == nil && !t.everySet) {
+	if n.Strategy == "" && compare && (errors.Is(err, predict.ErrSimulations) || err == nil && !t.everySet) {
 		compare = false
 		t, err = p.tabulate(compare)
 	}
@@ -187,7 +188,7 @@ func Interpolate(curve []Point, anonymity float64) (Point, bool) {
 	for i := 1; i < len(curve); i++ {
 		if a, b := curve[i-1], curve[i]; a.Anonymity < anonymity && anonymity <= b.Anonymity {
 			x := (anonymity - a.Anonymity) / (b.Anonymity - a.Anonymity)
-			return Point{anonymity, a.SumRate + x*(b.SumRate-a.SumRate), a.MeanDelay + x*(b.MeanDelay-a.MeanDelay), a.Price + x*(b.Price-a.Price)}, true
+			return Point{anonymity, a.SumRate + x*(b.SumRate-a.SumRate), a.MeanDelay + x*(b.MeanDelay-a.MeanDelay), a.Price + x*(b.Price-a.Price), false}, true
 		}
 	}
 	return Steps(curve, anonymity)

@@ -231,7 +231,7 @@ func (e *economy) curve(steps int, scope Scope) (curve []Point, err error) {
 	for _, anonymity := range slices.Compact(all) {
 		price := e.least(anonymity)
 		a, b, share := around(e.corners(price), anonymity)
-		curve = append(curve, Point{anonymity, a.SumRate + share*(b.SumRate-a.SumRate), a.MeanDelay + share*(b.MeanDelay-a.MeanDelay), price})
+		curve = append(curve, Point{anonymity, a.SumRate + share*(b.SumRate-a.SumRate), a.MeanDelay + share*(b.MeanDelay-a.MeanDelay), price, false})
 	}
 	return curve, err
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/planner/sim"
 	"github.com/veilhop/veilhop/test/networks"
 )
@@ -75,13 +76,13 @@ func near(t *testing.T, what string, got, want, tolerance float64) {
 }
 
 // relayB returns the prediction for relay B, which sorts first.
-func relayB(t *testing.T, source string) (*plan.Relay, *plan.Outcome) {
+func relayB(t *testing.T, source string) (*predict.Relay, *predict.Outcome) {
 	n := networks.Parse(t, source)
 	o, err := plan.NewPlanner(n.Network).Evaluate(networks.Draw(n.Network, 0))
 	if err != nil {
 		t.Fatal(err)
 	}
-	relays := make(plan.Relays, len(n.Nodes))
+	relays := make(predict.Relays, len(n.Nodes))
 	relays.Add(o, 1)
 	return &relays[0], o
 }

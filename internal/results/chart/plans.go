@@ -12,6 +12,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -101,7 +102,7 @@ func Patience(p *summary.Patient) *Chart {
 }
 
 // Region draws the rate region of a relay with two sources.
-func Region(r *plan.Region, measured ...theory.Rates) *Chart {
+func Region(r *predict.Region, measured ...theory.Rates) *Chart {
 	c := newChart("Rate region of "+shorten(r.Relay, 24), shorten(r.Sources[0], 24)+" (cells/s)", shorten(r.Sources[1], 24)+" (cells/s)", wide, wide*0.85).grid()
 	xys := func(corners ...theory.Rates) (points plotter.XYs) {
 		for _, corner := range corners {

@@ -19,6 +19,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
@@ -44,7 +45,7 @@ type Forecast struct {
 	Flows    []Flow             `json:"flows"`
 	Sets     []Set              `json:"covert_sets"`
 	Curves   *plan.Curves       `json:"curves,omitempty"`
-	Region   *plan.Region       `json:"region,omitempty"`
+	Region   *predict.Region    `json:"region,omitempty"`
 	// Sessions is empty for a prior that is not listed. Drawn is then there, and Options hold for every session.
 	Sessions []Session   `json:"sessions"`
 	Drawn    *plan.Drawn `json:"drawn,omitempty"`
@@ -105,7 +106,7 @@ type Option struct {
 }
 
 // NewForecast describes a plan. Region may be nil.
-func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region *plan.Region) *Forecast {
+func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region *predict.Region) *Forecast {
 	n := file.Network
 	f := &Forecast{
 		Proven: p.Proven, Sampled: n.Sampled, OnAir: details.OnAir, Exposure: details.Exposure, Patience: details.Patience, Region: region, Goal: chart.GoalOf(n),

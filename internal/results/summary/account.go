@@ -7,12 +7,12 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/steady"
 	"github.com/veilhop/veilhop/internal/node/tally"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // An entry is the steady state of a session, a flow or a relay, for each second.
 type entry struct {
-	plan.Figures
+	predict.Figures
 	// waited is the total delay of the timed cells.
 	timed, waited float64
 }
@@ -25,13 +25,13 @@ func (e *entry) add(o entry, weight float64) {
 func (e *entry) delay() float64 { return e.waited / e.timed }
 
 func plannedEntry(sent, delivered, delay float64) entry {
-	return entry{plan.Figures{Sent: sent, Delivered: delivered}, delivered, delivered * delay}
+	return entry{predict.Figures{Sent: sent, Delivered: delivered}, delivered, delivered * delay}
 }
 
 // measuredEntry returns false if the window is empty.
 func measuredEntry(c *tally.Cohort, w steady.Window) (e entry, ok bool) {
 	if w.Seconds() > 0 {
-		e.add(entry{plan.Figures{Sent: float64(c.Entered), Delivered: float64(c.Passed)}, float64(c.Timed), c.Waited}, 1/w.Seconds())
+		e.add(entry{predict.Figures{Sent: float64(c.Entered), Delivered: float64(c.Passed)}, float64(c.Timed), c.Waited}, 1/w.Seconds())
 	}
 	return e, w.Seconds() > 0
 }

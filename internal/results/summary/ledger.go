@@ -12,7 +12,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/tally"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // A Ledger adds up a run, session by session. Simulated and live runs fill it alike.
@@ -31,7 +31,7 @@ type Ledger struct {
 	census   bool
 	sessions int
 	seconds  float64
-	relays   plan.Relays
+	relays   predict.Relays
 	lanes    []map[lane]float64 // by node, with the cells that each relays
 	flows    map[string]*flowTotal
 	// These weigh each session by its time and, in a census, by its prior.
@@ -61,7 +61,7 @@ func NewLedger(network *spec.Network, census bool) *Ledger {
 	n := len(network.Nodes)
 	l := &Ledger{
 		Nodes: make([]tally.Tally, n), MaxDelays: make([]time.Duration, n),
-		network: network, census: census, relaying: make([]account, n), relays: make(plan.Relays, n), flows: map[string]*flowTotal{},
+		network: network, census: census, relaying: make([]account, n), relays: make(predict.Relays, n), flows: map[string]*flowTotal{},
 	}
 	for range n {
 		l.lanes = append(l.lanes, map[lane]float64{})
@@ -70,7 +70,7 @@ func NewLedger(network *spec.Network, census bool) *Ledger {
 }
 
 // Add enters a session that has ended.
-func (l *Ledger) Add(o *plan.Outcome, c *Counts) {
+func (l *Ledger) Add(o *predict.Outcome, c *Counts) {
 	seconds := c.Length.Seconds()
 	weight := seconds
 	if l.census {
@@ -82,7 +82,7 @@ func (l *Ledger) Add(o *plan.Outcome, c *Counts) {
 	for i, rates := range o.Lanes {
 		if spec := &o.Layout.Lanes[i]; rates.Relayed > 0 {
 			for _, phase := range spec.Policy {
-				l.lanes[spec.Node][lane{theory.Relay{In: rates.In, Out: spec.Rate}, plan.Seconds(phase.Deadline)}] += seconds * phase.Share * rates.Relayed
+				l.lanes[spec.Node][lane{theory.Relay{In: rates.In, Out: spec.Rate}, predict.Seconds(phase.Deadline)}] += seconds * phase.Share * rates.Relayed
 			}
 		}
 	}

@@ -7,13 +7,13 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/tally"
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // Counts are those of a session that has ended.
 type Counts struct {
 	Length  time.Duration
-	Windows *plan.Windows
+	Windows *predict.Windows
 	// Flows is indexed like the layout's, and Nodes by node.
 	Flows []FlowCounts
 	Nodes []NodeCounts
@@ -48,7 +48,7 @@ type steadyState struct {
 
 // addSteady weighs the flows of a session alike in its delay, as the plan does. Where a flow
 // delivers more or less than planned, as a periodic one does by its phase, so much more or less.
-func (l *Ledger) addSteady(o *plan.Outcome, c *Counts, weight float64) {
+func (l *Ledger) addSteady(o *predict.Outcome, c *Counts, weight float64) {
 	air := c.Windows.Air.Within(c.Length).Seconds()
 	planned, usable := entry{Figures: o.Figures()}, !c.Partial && air > 0
 	var measured entry
@@ -72,7 +72,7 @@ func (l *Ledger) addSteady(o *plan.Outcome, c *Counts, weight float64) {
 			l.steady.delays.add(&counts.Steady, weight*share*e.timed)
 		}
 	}
-	relays := make(plan.Relays, len(c.Nodes))
+	relays := make(predict.Relays, len(c.Nodes))
 	relays.Add(o, 1)
 	for id := range c.Nodes {
 		measured.OnAir += ratio(float64(c.Nodes[id].Air.Entered), air)

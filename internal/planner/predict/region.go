@@ -1,4 +1,4 @@
-package plan
+package predict
 
 import (
 	"slices"
@@ -24,11 +24,11 @@ type Region struct {
 
 // Region returns nil unless the first session is two Poisson sources that share
 // one relay with one deadline.
-func (p *Planner) Region() (*Region, error) {
+func (p *Predictor) Region() (*Region, error) {
 	n := p.network
 	session := &n.Prior.Entries()[0]
 	relays := session.Relays().Members()
-	if len(session.Flows) != 2 || len(relays) != 1 || !plain(n) || n.LongestTick() > 0 {
+	if len(session.Flows) != 2 || len(relays) != 1 || !hasPlainLinks(n) || n.LongestTick() > 0 {
 		return nil, nil
 	}
 	o, err := p.Evaluate(topology.Draw{Entries: []int{0}, Choice: topology.Choice{Covert: topology.SetOf(relays...)}})
@@ -48,7 +48,7 @@ func (p *Planner) Region() (*Region, error) {
 	for i, rank := range [][]int{{1, 0}, {0, 1}} {
 		lane.Policy, lane.MeanDelay = match.Policy{{Share: 1, Deadline: deadline, Rank: rank}}, 0
 		corner := shape{layout: l}
-		corner.solve(p.epochs)
+		corner.solve(p.effort.floor)
 		yielding[i] = corner.flows[i].Delivered
 	}
 	two := theory.TwoSources{In: theory.Rates{o.Flows[0].Sent, o.Flows[1].Sent}, Out: lane.Rate, Deadline: Seconds(deadline)}

@@ -1,9 +1,8 @@
-package plan
+package predict
 
 import (
 	"math"
 	"slices"
-	"time"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/spec"
@@ -14,8 +13,8 @@ import (
 // flow's rate, which is off by under 0.5 % for each covert relay behind it.
 const lossStep = 0.02
 
-// plain reports whether no link or mix changes which cells arrive, or their spacing.
-func plain(network *spec.Network) bool {
+// hasPlainLinks reports whether no link or mix changes which cells arrive, or their spacing.
+func hasPlainLinks(network *spec.Network) bool {
 	return !network.HasMix() && !slices.ContainsFunc(network.Nodes, func(node topology.Node) bool {
 		return slices.ContainsFunc(node.Links, func(l topology.Link) bool { return l.Loss > 0 || l.Jitter > 0 })
 	})
@@ -23,7 +22,7 @@ func plain(network *spec.Network) bool {
 
 // reduce returns l with only those effects of links and mixes that a queue can feel,
 // so that many sessions share a shape. Kept is the factor that each flow's rate then lacks.
-func (p *Planner) reduce(l *lanes.Layout) (reduced *lanes.Layout, kept []float64) {
+func (p *Predictor) reduce(l *lanes.Layout) (reduced *lanes.Layout, kept []float64) {
 	reduced = &lanes.Layout{Fragments: l.Fragments, Lanes: l.Lanes, Flows: slices.Clone(l.Flows)}
 	for f := range reduced.Flows {
 		legs, share := slices.Clone(l.Flows[f].Legs), 1.0
@@ -37,7 +36,7 @@ func (p *Planner) reduce(l *lanes.Layout) (reduced *lanes.Layout, kept []float64
 			case p.network.MaxLoss > 0: // the deadlines must make up for every loss
 			case last:
 				loss = 0
-			case p.coarse:
+			case p.effort.coarse:
 				loss = min(math.Round(loss/lossStep)*lossStep, 1-lossStep)
 			}
 			if share *= hops.Kept() / (1 - loss); loss > 0 {
@@ -51,9 +50,9 @@ func (p *Planner) reduce(l *lanes.Layout) (reduced *lanes.Layout, kept []float64
 
 // disturbing returns the jitters and mixes among hops that lead to a lane of the given
 // rate. A coarse plan leaves out jitter of under a quarter of the lane's mean gap.
-func (p *Planner) disturbing(hops lanes.Hops, rate float64) (kept lanes.Hops) {
+func (p *Predictor) disturbing(hops lanes.Hops, rate float64) (kept lanes.Hops) {
 	for _, hop := range hops {
-		if p.coarse && hop.Jitter.Seconds()*rate < 0.25 {
+		if p.effort.coarse && hop.Jitter.Seconds()*rate < 0.25 {
 			hop.Jitter = 0
 		}
 		if hop.Jitter > 0 || hop.Mix.Mean() > 0 {
@@ -61,12 +60,4 @@ func (p *Planner) disturbing(hops lanes.Hops, rate float64) (kept lanes.Hops) {
 		}
 	}
 	return kept
-}
-
-// held returns the mean time that a flow's cells spend in mixes.
-func held(flow *lanes.Flow) (total time.Duration) {
-	for _, leg := range flow.Legs {
-		total += leg.Hops.Held()
-	}
-	return total
 }

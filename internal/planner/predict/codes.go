@@ -1,4 +1,4 @@
-package plan
+package predict
 
 import (
 	"fmt"
@@ -24,7 +24,7 @@ type codeKey struct {
 
 // SizeCodes gives each flow of o its code, from the losses that it meets at all
 // its covert relays while every competing flow is busy.
-func (p *Planner) SizeCodes(o *Outcome) error {
+func (p *Predictor) SizeCodes(o *Outcome) error {
 	o.Codes = make([]repair.Code, len(o.Flows))
 	if !slices.ContainsFunc(o.Layout.Flows, func(f lanes.Flow) bool { return f.IsStream() }) {
 		return nil
@@ -37,9 +37,6 @@ func (p *Planner) SizeCodes(o *Outcome) error {
 			}
 			key := codeKey{c.key, position, len(flow.Path), flow.Repair}
 			if _, ok := p.codes[key]; !ok {
-				if err := p.ctx.Err(); err != nil {
-					return err
-				}
 				var loads []LaneRates
 				for _, lane := range c.lanes {
 					loads = append(loads, o.Lanes[lane])
@@ -53,9 +50,9 @@ func (p *Planner) SizeCodes(o *Outcome) error {
 						code.Disorder += 2*hop.Jitter + hop.Mix.Longest()
 					}
 				}
-				p.codes[key] = code
+				p.codes[key] = sizedCode{code, err}
 			}
-			o.Codes[f] = p.codes[key]
+			o.Codes[f] = p.codes[key].Code
 		}
 	}
 	return nil

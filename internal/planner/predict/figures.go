@@ -1,4 +1,4 @@
-package plan
+package predict
 
 import (
 	"math"
@@ -35,18 +35,6 @@ func (o *Outcome) Figures() Figures {
 		f.Sent += flow.Sent
 	}
 	return f
-}
-
-// MeanDelay returns the mean from end to end, in seconds: over each flow's delivered cells, and
-// then over the flows that deliver any.
-func (o *Outcome) MeanDelay() (delay float64) {
-	delivering := 0.0
-	for _, flow := range o.Flows {
-		if flow.Delivered > 0 {
-			delay, delivering = delay+flow.Delay, delivering+1
-		}
-	}
-	return delay / max(delivering, 1)
 }
 
 func passagesOf(l *lanes.Layout, rates []LaneRates) steady.Passages {

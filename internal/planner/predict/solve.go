@@ -1,4 +1,4 @@
-package plan
+package predict
 
 import (
 	"math"
@@ -14,13 +14,6 @@ import (
 	"github.com/veilhop/veilhop/internal/planner/sim"
 )
 
-// FlowRates are in data cells per second. Delay is the mean from end to end, in seconds.
-type FlowRates struct{ Sent, Delivered, Delay float64 }
-
-// LaneRates are the data cells per second that reach a lane and that it relays,
-// and their mean wait in seconds.
-type LaneRates struct{ In, Relayed, MeanDelay float64 }
-
 // A shape is a component's layout and, once solved, its rates. Solving also
 // gives each lane with a mean-delay constraint its deadline.
 type shape struct {
@@ -29,10 +22,11 @@ type shape struct {
 	closed bool
 	// maxLoss, if set, has solving shorten the deadlines until a flow loses that much.
 	// The shape is lossy if one does so even with the longest.
-	maxLoss float64
-	lossy   bool
-	flows   []FlowRates
-	lanes   []LaneRates
+	maxLoss      float64
+	leastMaxLoss float64
+	key          string
+	flows        []FlowRates
+	lanes        []LaneRates
 }
 
 // hasClosedForm reports whether every queue meets the terms of Theorem 1: Poisson
@@ -96,7 +90,13 @@ func (s *shape) tighten(epochs int) {
 		return !slices.ContainsFunc(s.flows, func(f FlowRates) bool { return f.Delivered < (1-s.maxLoss)*f.Sent })
 	}
 	low, high := float64(10*time.Microsecond), float64(longest)
-	if s.lossy = !meets(high, epochs); s.lossy {
+	met := meets(high, epochs)
+	for _, f := range s.flows {
+		if f.Sent > 0 {
+			s.leastMaxLoss = max(s.leastMaxLoss, 1-f.Delivered/f.Sent)
+		}
+	}
+	if !met {
 		return
 	}
 	for high > 1.002*low {
@@ -298,3 +298,11 @@ func durationOf(l *lanes.Layout, epochs float64) time.Duration {
 	}
 	return deadlineOf(min(epochs/l.Rate(), longest)).Truncate(cycle) + cycle
 }
+
+const rounding = 1e-6
+
+func newShape(key string, layout *lanes.Layout, maxLoss float64) *shape {
+	return &shape{key: key, layout: layout, seed: hash([]byte(key)), closed: hasClosedForm(layout), maxLoss: maxLoss}
+}
+
+func (s *shape) solved() bool { return s.flows != nil }
