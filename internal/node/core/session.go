@@ -143,7 +143,7 @@ func agendaOf(part *control.Part, budgets pacer.Budgets) pacer.Agenda {
 		Forwarding: slices.ContainsFunc(part.Routes, func(r control.Route) bool { return r.Action == control.Forward }),
 	}
 	a.Loose = part.Tick == 0 && a.Gap >= 40*time.Millisecond && !slices.ContainsFunc(part.Lanes, func(l control.Lane) bool { return l.Schedule != schedule.Poisson })
-	a.ReadsTwice = part.Tick == 0 && part.HeardRate > 0 && !a.Forwarding && budgets.NeedsLastRead(part.Deadline)
+	a.ReadsTwice = part.Tick == 0 && part.HeardRate > 0 && !a.Forwarding && budgets.NeedsLastRead(part.Deadline, rate)
 	if len(part.Lanes) > 0 { // few must be left for the short drain before an epoch
 		waiting := 8.0
 		if a.ReadsTwice {

@@ -46,8 +46,9 @@ func (b Budgets) LastRead() time.Duration { return b.Read + b.Datagram + b.Prepa
 
 // NeedsLastRead reports whether a node without ticks reads twice for each epoch. What arrives
 // in the slot misses the epoch, which matters once that is over a hundredth of the deadline.
-func (b Budgets) NeedsLastRead(deadline time.Duration) bool {
-	return deadline > 0 && deadline < 100*b.Slot
+// A node whose slots take a tenth of its time cannot spare more, and a cell there soon gets another epoch.
+func (b Budgets) NeedsLastRead(deadline time.Duration, rate float64) bool {
+	return deadline > 0 && deadline < 100*b.Slot && rate*b.Slot.Seconds() < 0.1
 }
 
 // Margin returns the end of a deadline that is kept free to send so many copies of a cell. It
@@ -68,7 +69,7 @@ func (b Budgets) Turnaround(deadline, tick time.Duration, heardRate, rate float6
 	case tick > 0:
 		reading, sealing, _ := b.Tick(tick, heardRate, rate)
 		lead += reading + sealing
-	case b.NeedsLastRead(deadline):
+	case b.NeedsLastRead(deadline, rate):
 		lead = b.LastRead()
 	}
 	return lead + b.Margin(deadline, tick, copies)

@@ -45,15 +45,17 @@ func TestShields(t *testing.T) {
 func TestTurnaround(t *testing.T) {
 	for name, c := range map[string]struct {
 		deadline, tick time.Duration
+		rate           float64
 		copies         int
 		want           time.Duration
 	}{
-		"the last read, and a 64th of the deadline": {640 * us, 0, 2, 13*us + 10*us},
-		"a slot, and two sends":                     {10 * ms, 0, 2, 25*us + 20*us},
-		"a slot, and the longest margin":            {10 * ms, 0, 9, 25*us + 60*us},
-		"the work of a tick too":                    {10 * ms, ms, 2, 25*us + 131*2900 + 60*us},
+		"the last read, and a 64th of the deadline": {640 * us, 0, 1000, 2, 13*us + 10*us},
+		"no time for a last read":                   {640 * us, 0, 10_000, 2, 25*us + 10*us},
+		"a slot, and two sends":                     {10 * ms, 0, 1000, 2, 25*us + 20*us},
+		"a slot, and the longest margin":            {10 * ms, 0, 1000, 9, 25*us + 60*us},
+		"the work of a tick too":                    {10 * ms, ms, 100_000, 2, 25*us + 131*2900 + 60*us},
 	} {
-		if got := least.Turnaround(c.deadline, c.tick, 100_000, 100_000, c.copies); got != c.want {
+		if got := least.Turnaround(c.deadline, c.tick, c.rate, c.rate, c.copies); got != c.want {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
 	}
