@@ -41,6 +41,8 @@ type Trial struct {
 	Heard   []traffic.Sighting
 	// Side holds further packets, which are no epochs.
 	Side []streams.Packet
+	// Brought makes Heard a capture that the user brought, in place of the run's own.
+	Brought bool
 }
 
 // Plan plans a network file.
@@ -86,6 +88,7 @@ func (r *Trial) Analyze(t testing.TB) verdict.Run {
 	strategy, err := r.Facts.Resolve(r.Network)
 	must(t, err)
 	run, heard := verdict.Run{Network: r.Network, Facts: r.Facts, Ear: streams.NewEar(r.Network, r.Facts), Summary: r.Summary}, traffic.New(r.Network, r.Facts)
+	heard.Own = !r.Brought
 	for _, s := range r.Heard {
 		run.Ear.Add(&streams.Packet{UnixNano: s.UnixNano, From: heard.Add(s), Bytes: s.Bytes})
 	}

@@ -145,7 +145,7 @@ func Run(heard *traffic.Traffic, network *spec.Network, facts *public.Facts, str
 		}
 	}
 	var found []clocks.Clock
-	found, r.Links = clocks.Align(set, epochs, heard.Sessions)
+	found, r.Links = clocks.Align(set, epochs, heard, facts)
 	r.Meter = measure.NewMeter(set)
 	r.prepare(heard, epochs)
 

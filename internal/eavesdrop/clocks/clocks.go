@@ -10,6 +10,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -63,14 +64,15 @@ type alignment struct {
 // Align finds each channel's clock, corrects its epochs, and moves the origin of each pair
 // whose lag is not the one that the network file implies. A capture from one host with true
 // links is left exactly as it is.
-func Align(m *pairs.Set, epochs [][]time.Duration, sessions []traffic.Span) ([]Clock, []Link) {
+func Align(m *pairs.Set, epochs [][]time.Duration, heard *traffic.Traffic, facts *public.Facts) ([]Clock, []Link) {
+	sessions := heard.Sessions
 	a := &alignment{search: newSearch(m, epochs, sessions), end: sessions[len(sessions)-1].End, clocks: make([]line, len(epochs))}
 	seeds := a.seeds()
 	found := make([][]lagged, len(seeds))
 	parallel.For(len(seeds), func(i int) { found[i] = a.peaksOf(a.searched[i], seeds[i]) })
 	var ties []tie
 	for _, peaks := range found {
-		if a.peaks = append(a.peaks, peaks...); len(peaks) > 0 {
+		if a.peaks = append(a.peaks, peaks...); len(peaks) > 0 && !heard.ShareClock(m.All[peaks[0].pair].From, m.All[peaks[0].pair].To) {
 			ties = append(ties, a.tieOf(peaks))
 		}
 	}

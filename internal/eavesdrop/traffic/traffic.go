@@ -1,8 +1,8 @@
-// Package traffic turns the packets of a capture into each channel's epochs.
+// Package traffic turns the packets of a capture into each channel's epochs, and says which
+// channels were timed by the same clock.
 package traffic
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -19,11 +19,18 @@ import (
 const (
 	// MaxPackets bounds the packets kept for one analysis, at about 2 GB.
 	MaxPackets = 200_000_000
-	// maxStreams bounds the recipients and interfaces kept for one channel.
+	// maxStreams bounds the recipients and interfaces kept for one channel, and maxSizes its sizes.
 	maxStreams = 4096
 	maxSizes   = 64
 	// MaxOffset is how far a channel's clock may be from the controller's.
 	MaxOffset = 250 * time.Millisecond
+	// margin is how long before and after the run packets are kept: twice what two clocks can differ by.
+	margin = 4 * MaxOffset
+	// marginDrift adds to that after the run: two clocks that are off by 100 ppm in opposite ways.
+	marginDrift = 200e-6
+	// coarsestResolution is the most to which a capture rounds. A larger step means that there
+	// were too few packets to tell.
+	coarsestResolution = 10 * time.Millisecond
 )
 
 // A Sighting is one packet, as far as the eavesdropper uses it.
@@ -45,118 +52,172 @@ type Copy struct {
 	File int
 }
 
-// A stream's times count from the start of the first session.
-type stream struct {
-	Copy
-	times []time.Duration
-}
-
-// A Span is a stretch of time, counted from the start of the first session.
-type Span struct{ Start, End time.Duration }
-
 // Traffic sorts sightings by channel. They may come in any order.
 type Traffic struct {
+	// Own is for the caller to set before Take, if the sightings are of the run's own capture
+	// and not of one that the user brought.
+	Own      bool
 	Sessions []Span
 	// Sizes holds, by node, the lengths of payload that were seen.
 	Sizes [][]int
 	// Resolution is the step to which the capture has rounded its times.
 	Resolution time.Duration
 
-	first     int64 // the time of the first packet
-	network   *spec.Network
-	facts     *public.Facts
-	channels  map[netip.AddrPort]topology.ID
-	origin    int64
-	streams   [][]stream // by node
-	kept      int
-	unrelated int
-	// hosts holds the nodes at each address, for sightings without a port. Ambiguous is one
-	// with several that was seen so.
-	hosts     map[netip.Addr][]topology.ID
+	network  *spec.Network
+	facts    *public.Facts
+	channels map[netip.AddrPort]topology.ID
+	// hosts holds the nodes at each address, for sightings without a port.
+	hosts map[netip.Addr][]topology.ID
+	// origin is the start of the first session, and first the time of the first packet kept.
+	origin, first int64
+	streams       [][]stream // by node
+	// clocks holds, by node, a number that those who share a clock have in common. Take sets it.
+	clocks []int
+
+	// kept counts cells. Unrelated counts the packets of no channel, and outside the channels'
+	// packets that are far from every session.
+	kept, unrelated, outside int
+	// ambiguous is an address of several nodes that was seen without a port.
 	ambiguous netip.Addr
-	// outside counts the channels' packets that are far from every session.
-	outside int
 	// unheard is set if the capture has a channel that the eavesdropper is not to hear.
 	unheard bool
 }
 
 // New returns a Traffic without sightings.
 func New(network *spec.Network, facts *public.Facts) *Traffic {
-	n := len(network.Nodes)
-	t := &Traffic{network: network, facts: facts, channels: map[netip.AddrPort]topology.ID{}, hosts: map[netip.Addr][]topology.ID{}, streams: make([][]stream, n), Sizes: make([][]int, n)}
+	t := &Traffic{
+		Sizes:    make([][]int, len(network.Nodes)),
+		network:  network,
+		facts:    facts,
+		channels: map[netip.AddrPort]topology.ID{},
+		hosts:    map[netip.Addr][]topology.ID{},
+		streams:  make([][]stream, len(network.Nodes)),
+	}
 	for id, node := range network.Nodes {
 		channel := facts.Channels[node.Name]
-		t.channels[channel], t.hosts[channel.Addr()] = topology.ID(id), append(t.hosts[channel.Addr()], topology.ID(id))
+		t.channels[channel] = topology.ID(id)
+		t.hosts[channel.Addr()] = append(t.hosts[channel.Addr()], topology.ID(id))
+	}
+	if len(facts.Windows) > 0 {
+		t.origin = facts.Windows[0].Start.UnixNano()
 	}
 	for _, w := range facts.Windows {
-		t.origin = facts.Windows[0].Start.UnixNano()
-		t.Sessions = append(t.Sessions, Span{time.Duration(w.Start.UnixNano() - t.origin), time.Duration(w.End.UnixNano() - t.origin)})
+		t.Sessions = append(t.Sessions, Span{t.since(w.Start.UnixNano()), t.since(w.End.UnixNano())})
 	}
 	return t
 }
+
+func (t *Traffic) since(unixNano int64) time.Duration { return time.Duration(unixNano - t.origin) }
 
 // End returns the end of the last session.
 func (t *Traffic) End() time.Duration { return t.Sessions[len(t.Sessions)-1].End }
 
 // Add notes a packet, and returns its channel, or else its sender as given.
 func (t *Traffic) Add(s Sighting) netip.AddrPort {
-	id, ok := t.channels[s.From]
-	if ok {
+	id, exact := t.channels[s.From]
+	if exact {
 		t.add(id, s)
 		return s.From
 	}
-	if !s.From.IsValid() {
-		id, ok = t.network.Lookup(s.Name)
-	} else if nodes := t.hosts[s.From.Addr()]; s.From.Port() == 0 && len(nodes) > 1 {
-		t.ambiguous = s.From.Addr()
-	} else if s.From.Port() == 0 && len(nodes) == 1 && s.Bytes%wire.CellSize == 0 { // link and control packets are shorter
-		id, ok = nodes[0], true
-	}
-	if !ok {
+	id, known := t.identify(s)
+	if !known {
 		t.unrelated++
 		return s.From
 	}
 	t.add(id, s)
+	return t.channel(id)
+}
+
+func (t *Traffic) channel(id topology.ID) netip.AddrPort {
 	return t.facts.Channels[t.network.Nodes[id].Name]
 }
 
-// add counts a packet that the kernel has coalesced as all its cells.
+// identify finds the sender of a packet that is given by a name, or by an address without a port.
+func (t *Traffic) identify(s Sighting) (id topology.ID, known bool) {
+	if !s.From.IsValid() {
+		return t.network.Lookup(s.Name)
+	}
+	nodes := t.hosts[s.From.Addr()]
+	if s.From.Port() != 0 || len(nodes) == 0 {
+		return 0, false
+	}
+	if len(nodes) > 1 {
+		t.ambiguous = s.From.Addr()
+		return 0, false
+	}
+	holdsCells := s.Bytes%wire.CellSize == 0 // link and control packets are shorter
+	return nodes[0], holdsCells
+}
+
 func (t *Traffic) add(id topology.ID, s Sighting) {
-	at := time.Duration(s.UnixNano - t.origin)
 	if !t.network.Adversary.Hears(id) {
 		t.unheard = true
 		return
-	} else if len(t.Sessions) == 0 || at < -4*MaxOffset || at > t.End()+4*MaxOffset+t.End()/5000 {
+	}
+	at := t.since(s.UnixNano)
+	if !t.nearRun(at) {
 		t.outside++
 		return
 	}
 	if t.kept == 0 {
 		t.first = s.UnixNano
 	}
-	for step := time.Duration(s.UnixNano - t.first).Abs(); step != 0 && t.Resolution != 1; { // Euclid's algorithm
-		t.Resolution, step = step, t.Resolution%step
+	if t.Resolution != time.Nanosecond {
+		t.Resolution = gcd(t.Resolution, time.Duration(s.UnixNano-t.first).Abs())
 	}
-	cells := 1
-	if s.Bytes > wire.CellSize && s.Bytes%wire.CellSize == 0 {
-		cells, s.Bytes = s.Bytes/wire.CellSize, wire.CellSize
-	}
-	if t.kept += cells; t.kept > MaxPackets {
+	cells, size := cellsIn(s.Bytes)
+	t.kept += cells
+	if t.kept > MaxPackets {
 		return
 	}
-	if s.Bytes > 0 && len(t.Sizes[id]) < maxSizes && !slices.Contains(t.Sizes[id], s.Bytes) {
-		t.Sizes[id] = append(t.Sizes[id], s.Bytes)
+	if size > 0 && len(t.Sizes[id]) < maxSizes && !slices.Contains(t.Sizes[id], size) {
+		t.Sizes[id] = append(t.Sizes[id], size)
 	}
+	copies := t.streamOf(id, s.Copy)
+	if copies == nil {
+		return
+	}
+	for range cells {
+		copies.times = append(copies.times, at)
+	}
+}
+
+func (t *Traffic) nearRun(at time.Duration) bool {
+	if len(t.Sessions) == 0 {
+		return false
+	}
+	drifted := time.Duration(marginDrift * float64(t.End()))
+	return at >= -margin && at <= t.End()+margin+drifted
+}
+
+// cellsIn counts a packet that the kernel has coalesced as all its cells.
+func cellsIn(bytes int) (cells, size int) {
+	if bytes > wire.CellSize && bytes%wire.CellSize == 0 {
+		return bytes / wire.CellSize, wire.CellSize
+	}
+	return 1, bytes
+}
+
+func gcd(a, b time.Duration) time.Duration {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
+}
+
+// streamOf returns nil if the copy is new and the channel has too many.
+func (t *Traffic) streamOf(id topology.ID, c Copy) *stream {
 	streams := t.streams[id]
-	i := len(streams) - 1
-	for i >= 0 && streams[i].Copy != s.Copy {
-		i--
+	for i := len(streams) - 1; i >= 0; i-- { // the file that is being read has the last ones
+		if streams[i].Copy == c {
+			return &streams[i]
+		}
 	}
-	if i < 0 && len(streams) < maxStreams {
-		i, t.streams[id] = len(streams), append(streams, stream{Copy: s.Copy})
+	if len(streams) == maxStreams {
+		return nil
 	}
-	for ; i >= 0 && cells > 0; cells-- {
-		t.streams[id][i].times = append(t.streams[id][i].times, at)
-	}
+	t.streams[id] = append(streams, stream{Copy: c, files: []int{c.File}})
+	return &t.streams[id][len(streams)]
 }
 
 const exportAdvice = "give the pcap itself, or export it with: tshark -r FILE -Y udp -T fields -E header=y -e frame.time_epoch -e ip.src -e ipv6.src -e udp.srcport -e ip.dst -e ipv6.dst -e udp.dstport -e udp.length"
@@ -180,63 +241,17 @@ func (t *Traffic) Check() error {
 
 // Take returns each channel's epochs over the whole run, and frees the other copies.
 func (t *Traffic) Take() [][]time.Duration {
-	const coarsest = 10 * time.Millisecond // beyond which there were too few packets to tell
-	if t.Resolution > coarsest {
-		t.Resolution = 1
+	if t.Resolution > coarsestResolution {
+		t.Resolution = time.Nanosecond
 	}
 	epochs := make([][]time.Duration, len(t.streams))
-	parallel.For(len(epochs), func(id int) { epochs[id], t.streams[id] = leading(joinRotated(t.streams[id])), nil })
+	files := make([][]int, len(t.streams))
+	parallel.For(len(epochs), func(id int) {
+		chosen := leading(joinRotated(t.streams[id]))
+		epochs[id] = chosen.times
+		files[id] = chosen.files
+		t.streams[id] = nil
+	})
+	t.clocks = t.groupByClock(files)
 	return epochs
-}
-
-// joinRotated joins the streams of files that follow each other. Files that overlap
-// in time are from different hosts, and have different clocks.
-func joinRotated(streams []stream) (joined []stream) {
-	for _, s := range streams {
-		slices.Sort(s.times)
-	}
-	slices.SortStableFunc(streams, func(a, b stream) int { return cmp.Compare(a.times[0], b.times[0]) })
-	for _, s := range streams {
-		i := slices.IndexFunc(joined, func(known stream) bool {
-			return known.To == s.To && known.Link == s.Link && known.times[len(known.times)-1] < s.times[0]+time.Millisecond
-		})
-		if i < 0 {
-			joined = append(joined, s)
-		} else {
-			joined[i].times = append(joined[i].times, s.times...)
-		}
-	}
-	for _, s := range joined {
-		slices.Sort(s.times)
-	}
-	return joined
-}
-
-// leading returns the times of one copy of each cell: among the streams that are
-// nearly complete, those of the one that is sent first.
-func leading(streams []stream) (best []time.Duration) {
-	most := 0
-	for _, s := range streams {
-		most = max(most, len(s.times))
-	}
-	for _, s := range streams {
-		if len(s.times) >= most-most/100-1 && (best == nil || leads(s.times, best)) {
-			best = s.times
-		}
-	}
-	return best
-}
-
-// leads compares a packet in the middle of a with the nearest one in b.
-func leads(a, b []time.Duration) bool {
-	at := a[len(a)/2]
-	i, _ := slices.BinarySearch(b, at)
-	return i < len(b) && b[i] > at && (i == 0 || b[i]-at < at-b[i-1])
-}
-
-// Between returns the sorted times from start up to end.
-func Between(times []time.Duration, start, end time.Duration) []time.Duration {
-	first, _ := slices.BinarySearch(times, start)
-	last, _ := slices.BinarySearch(times, end)
-	return times[first:last:last]
 }

@@ -97,6 +97,7 @@ func (a Analysis) Hear(known runfolder.Public, captures []string, each func(*cap
 		return nil, nil, fmt.Errorf("%s has no %s; name a capture with --capture", a.Dir, runfolder.CaptureFile)
 	}
 	heard = traffic.New(known.Network, known.Facts)
+	heard.Own = len(a.Captures) == 0
 	for file, path := range captures {
 		a.Progress("reading captures", file, len(captures))
 		stats, err := capture.ReadFile(path, func(p *capture.Packet) {

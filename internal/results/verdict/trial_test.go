@@ -36,8 +36,9 @@ func census(t testing.TB, duration time.Duration, lines ...string) *trial {
 	return simulate(t, planned(t, networks.Switch(lines...)), experiment.All, duration, 1)
 }
 
-// skew puts the clocks of some nodes ahead, and makes them faster.
+// skew puts the clocks of some nodes ahead, and makes them faster, in a capture that the user brings.
 func (r *trial) skew(ahead time.Duration, ppm float64, names ...string) *trial {
+	r.Brought = true
 	start := r.Facts.Windows[0].Start.UnixNano()
 	for _, name := range names {
 		for i, s := range r.Heard {
