@@ -28,6 +28,8 @@ func (d *decoder) readCSV(r io.Reader) error {
 	if err != nil {
 		return err
 	}
+	// tshark's rows can be longer than its header: it puts commas between addresses, and into summaries.
+	ours := strings.EqualFold(titles.Title(max(0, layout[channelField])), "channel")
 	for {
 		row, err := reader.Read()
 		if errors.Is(err, io.EOF) {
@@ -39,7 +41,7 @@ func (d *decoder) readCSV(r io.Reader) error {
 		if titles.Repeats(row) {
 			continue
 		}
-		if titles.Titles != nil && layout[portField] < 0 { // tshark lists several addresses and ports with commas
+		if ours {
 			err = titles.Check(row)
 		}
 		if err != nil {

@@ -15,7 +15,7 @@ var (
 	sourceTitle = regexp.MustCompile(`(?i)^(source|src|from|origin|start|tail|u|(source|src|from|start)[ _.]?(node)?[ _.]?(id|name)?|(node|vertex|v|x|id)[ _.]?[1a])$`)
 	targetTitle = regexp.MustCompile(`(?i)^(target|dst|dest|destination|to|end|head|v|(target|dst|dest|to|end)[ _.]?(node)?[ _.]?(id|name)?|(node|vertex|v|x|id)[ _.]?[2b])$`)
 	// usualEnds come first, since start and end can also be times, and source the origin of the data.
-	usualEnds = [][2]string{{"source", "target"}, {"from", "to"}, {"src", "dst"}, {"source", "destination"}}
+	usualEnds = [][2]string{{"source", "target"}, {"from", "to"}, {"src", "dst"}, {"source", "destination"}, {"a_end", "z_end"}}
 	// rowTitle is that of a column which names or numbers the rows, and idTitle of one that may name nodes too.
 	rowTitle = regexp.MustCompile(`(?i)^(|#|no\.?|nr\.?|num|number|idx|index|row|unnamed: 0|(link|edge|arc)|(link|edge|arc|row|demand|flow|traffic)[ _.-]?(id|no\.?|nr\.?|num|number|index|name|#))$`)
 	idTitle  = regexp.MustCompile(`(?i)^(id|key|name|label)$`)
@@ -58,7 +58,8 @@ func (l *listing) findEnds() {
 	var open []int
 	for column, title := range l.Titles {
 		isID := rowTitle.MatchString(title) && (title == "" || l.distinct(column))
-		if !isID && !(measureTitle.MatchString(title) && l.allValues(column)) {
+		isMeasure := measureTitle.MatchString(title) && l.allValues(column)
+		if !isID && !isMeasure {
 			open = append(open, column)
 		}
 	}
@@ -112,12 +113,12 @@ func (l *listing) overlap(first, second int) float64 {
 	return float64(common) / float64(max(1, len(a)+len(b)-common))
 }
 
-// simpleGraph reports whether two columns would make edges with neither loops nor repeats.
-func (l *listing) simpleGraph(from, to int) bool {
+// couldBeEnds reports whether two columns would make edges without loops. Unless there is a header, they must not repeat either.
+func (l *listing) couldBeEnds(from, to int) bool {
 	seen := map[[2]string]bool{}
 	for _, r := range l.rows {
 		pair := [2]string{r.At(from), r.At(to)}
-		if pair[0] == pair[1] || pair[0] == "" || pair[1] == "" || seen[pair] {
+		if pair[0] == pair[1] || pair[0] == "" || pair[1] == "" || seen[pair] && l.Titles == nil {
 			return false
 		}
 		seen[pair] = true
@@ -143,19 +144,31 @@ func (l *listing) checkEnds() error {
 			return fmt.Errorf("an edge needs two columns of names, and %s has quantities; add the other end, or give --columns", list([]string{l.Title(end)}, 1))
 		}
 	}
+	return l.checkNextColumn()
+}
+
+// checkNextColumn weighs the column behind the ends, by the names that it shares with them.
+func (l *listing) checkNextColumn() error {
 	next := l.to + 1
-	if !l.distinct(l.from) || !l.simpleGraph(l.to, next) || l.overlap(l.to, next) <= l.overlap(l.from, l.to) {
+	if !l.couldBeEnds(l.to, next) || measureTitle.MatchString(l.Title(next)) {
 		return nil
 	}
-	if l.allValues(l.from) && !l.allValues(l.to) {
+	taken, shifted := l.overlap(l.from, l.to), l.overlap(l.to, next)
+	wordsFollow := taken == 0 && !l.allValues(next)
+	switch {
+	case wordsFollow && shifted == 0 && l.overlap(l.from, next) > 0: // as in Cytoscape's SIF, and in a -> b
+		return fmt.Errorf("%s shares no name with the columns beside it, and may be the kind of the edge; give --columns %d,%d if it is, or --columns %[2]d,%[4]d if it is an end",
+			list([]string{l.Title(l.to)}, 1), l.from+1, next+1, l.to+1)
+	case !l.distinct(l.from):
+		return nil
+	case shifted > taken && l.allValues(l.from) && !l.allValues(l.to):
 		l.from, l.to = l.to, next
 		return nil
+	case shifted > taken, wordsFollow && len(l.rows) > 1 && l.distinct(next) && (l.Titles != nil || l.numbersRows(l.from)):
+		return fmt.Errorf("%s has another value in each row, and may name the rows instead of nodes; give --columns %d,%d if it does, or --columns %d,%[2]d if it is an end",
+			list([]string{l.Title(l.from)}, 1), l.to+1, next+1, l.from+1)
 	}
-	if measureTitle.MatchString(l.Title(next)) {
-		return nil
-	}
-	return fmt.Errorf("%s has another value in each row, and may name the rows instead of nodes; give --columns %d,%d if it does, or --columns %d,%[2]d if it is an end",
-		list([]string{l.Title(l.from)}, 1), l.to+1, next+1, l.from+1)
+	return nil
 }
 
 func (l *listing) checkTitlesOfEnds() error {
@@ -202,8 +215,16 @@ func (l *listing) choose(option string, names []string, count int) ([]int, error
 	return found, nil
 }
 
+// maxColumns is for a listing: a row's name, its ends and its attributes.
+const maxColumns = 3 + maxAttributes
+
+var errTooWide = fmt.Errorf("a row has more fields than the limit of %d", maxColumns)
+
 // headerFor is findHeader, for a table in which the user may have named some columns.
 func headerFor(rows []table.Row, given *bool, columns []string) (*listing, error) {
+	if slices.ContainsFunc(rows, func(r table.Row) bool { return len(r.Fields) > maxColumns }) {
+		return nil, errTooWide
+	}
 	if given == nil && len(columns) > 0 && !number.MatchString(columns[0]) {
 		for i, r := range rows[:min(len(rows), table.MostTitles+1)] {
 			if titled(r.Fields, columns[0]) >= 0 {

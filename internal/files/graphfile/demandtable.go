@@ -31,11 +31,13 @@ func (g *Graph) demandsIn(rows []table.Row, dialect table.Dialect) ([]rawDemand,
 			return nil, err
 		}
 		if m != nil {
-			g.say("demands: a matrix, %s", m.direction())
-			return m.demands(), m.fault
+			return g.matrixDemands(m)
 		}
 	}
 	l, err := headerFor(rows, g.demandsHaveHeader(rows), g.DemandColumns)
+	if errors.Is(err, errTooWide) {
+		return nil, err
+	}
 	if err != nil {
 		return nil, errors.New("give the columns the titles source, target and demand")
 	}
@@ -84,7 +86,24 @@ func (g *Graph) demandsHaveHeader(rows []table.Row) *bool {
 	return nil
 }
 
-func (m *matrix) demands() (demands []rawDemand) {
+// matrixDemands leaves the columns that are no node's and hold no number, such as one of remarks.
+func (g *Graph) matrixDemands(m *matrix) (demands []rawDemand, err error) {
+	if m.fault != nil {
+		return nil, m.fault
+	}
+	isNode := g.hasNode()
+	var unused []string
+	for i, name := range m.names {
+		hasNumber := slices.ContainsFunc(m.rows, func(r table.Row) bool { return isAmount(r.At(m.columnOf[i])) })
+		if m.rowOf[i] < 0 && !isNode(name) && !hasNumber {
+			unused = append(unused, name)
+			m.columnOf[i] = -1
+		}
+	}
+	g.say("demands: a matrix, %s", m.direction())
+	if unused != nil {
+		g.say("demands: unused columns: %s", list(unused, 32))
+	}
 	for i, from := range m.names {
 		for j, to := range m.names {
 			amount, line := m.entry(i, j)
@@ -93,7 +112,12 @@ func (m *matrix) demands() (demands []rawDemand) {
 			}
 		}
 	}
-	return demands
+	return demands, nil
+}
+
+func isAmount(field string) bool {
+	digits, _ := splitQuantity(field)
+	return table.IsNumber(digits)
 }
 
 // listedDemands says which column it took for what. The columns that are given may be nil.
@@ -135,7 +159,7 @@ func (l *listing) findAmount(isNode func(string) bool) (int, error) {
 		}
 		return 2, nil
 	}
-	err := l.settleEnds(isNode)
+	err := l.findEndsByNodes(isNode)
 	if err != nil {
 		return 0, fmt.Errorf("%w; %s", err, settle)
 	}
@@ -156,8 +180,8 @@ func (l *listing) findAmount(isNode func(string) bool) (int, error) {
 	return 0, fmt.Errorf("both %s could be the amount; %s", list([]string{l.Title(candidates[0]), l.Title(candidates[1])}, 2), settle)
 }
 
-// settleEnds takes the columns that hold the graph's nodes, unless the titles name the ends.
-func (l *listing) settleEnds(isNode func(string) bool) error {
+// findEndsByNodes takes the columns that hold the graph's nodes, unless the titles name the ends.
+func (l *listing) findEndsByNodes(isNode func(string) bool) error {
 	if l.named {
 		return l.checkTitlesOfEnds()
 	}
@@ -184,10 +208,7 @@ func (l *listing) settleEnds(isNode func(string) bool) error {
 // amountCandidates returns the columns with numbers that are neither ends nor ids.
 func (l *listing) amountCandidates() (columns []int) {
 	for column, title := range l.Titles {
-		hasNumber := slices.ContainsFunc(l.rows, func(r table.Row) bool {
-			digits, _ := splitQuantity(r.At(column))
-			return table.IsNumber(digits)
-		})
+		hasNumber := slices.ContainsFunc(l.rows, func(r table.Row) bool { return isAmount(r.At(column)) })
 		isID := notAmount.MatchString(title) || rowTitle.MatchString(title) && (title != "" || column < l.from)
 		if hasNumber && !isID && column != l.from && column != l.to {
 			columns = append(columns, column)

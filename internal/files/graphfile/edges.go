@@ -100,7 +100,10 @@ func (s *sheet) checkForeign(rows []table.Row) error {
 	for _, r := range s.remarks[1:] {
 		remarks[r.Text] = true
 	}
-	if slices.ContainsFunc(rows, func(r table.Row) bool { return remarks["# "+r.At(0)] }) {
+	isRemarked := func(r table.Row) bool { // a neighbour's name, which may have spaces, and perhaps a weight
+		return remarks["# "+strings.Join(r.Fields, " ")] || remarks["# "+strings.Join(r.Fields[:len(r.Fields)-1], " ")]
+	}
+	if slices.ContainsFunc(rows, isRemarked) {
 		return fmt.Errorf("this looks like LGL, since a remark is a node's name; export it as %s, or remove the remarks if it is a list of edges", known)
 	}
 	return nil
@@ -131,21 +134,16 @@ func (g *Graph) matrixIn(rows []table.Row) (*matrix, error) {
 // edgesIn finds the header and the ends, and says so.
 func (g *Graph) edgesIn(rows []table.Row) (*listing, error) {
 	l, err := headerFor(rows, g.Header, g.Columns)
+	if errors.Is(err, errTooWide) {
+		return nil, fmt.Errorf("%w; give --format adjacency if each line is a node and its neighbours", err)
+	}
 	if err != nil {
 		return nil, err
 	}
 	if l.Titles != nil && len(l.rows) == 0 {
 		return nil, errors.New("there is a header, and no edge below it; give --no-header if that line is an edge")
 	}
-	if g.Columns != nil {
-		ends, err := l.choose("--columns", g.Columns, 2)
-		if err != nil {
-			return nil, err
-		}
-		l.from, l.to = ends[0], ends[1]
-	} else if l.Titles != nil || g.isOpen() {
-		err = l.checkEnds()
-	}
+	err = g.settleEnds(l)
 	if err != nil {
 		return nil, err
 	}
@@ -162,6 +160,25 @@ func (g *Graph) edgesIn(rows []table.Row) (*listing, error) {
 		g.say("the ends are in %s", list([]string{l.Title(l.from), l.Title(l.to)}, 2))
 	}
 	return l, nil
+}
+
+// settleEnds takes those that --columns gives, or else checks the ones that were found.
+func (g *Graph) settleEnds(l *listing) error {
+	if g.Columns == nil && (l.Titles != nil || g.isOpen()) {
+		return l.checkEnds()
+	}
+	if g.Columns == nil {
+		return nil
+	}
+	ends, err := l.choose("--columns", g.Columns, 2)
+	if err != nil {
+		return err
+	}
+	l.from, l.to = ends[0], ends[1]
+	if l.Titles == nil && g.Header == nil {
+		return l.checkFirstRow()
+	}
+	return nil
 }
 
 // checkNames refuses a row that lacks an end.
@@ -211,7 +228,7 @@ func (l *listing) checkBare(separator rune) error {
 func (l *listing) keys() ([]string, error) {
 	width := 0
 	for _, r := range l.rows {
-		width = min(max(width, len(r.Fields)), maxAttributes+3)
+		width = max(width, len(r.Fields))
 	}
 	keys := make([]string, width)
 	for column := range keys {

@@ -88,6 +88,7 @@ func TestRefusals(t *testing.T) {
 		"a b\nstart end\nc d\n":                  "--no-header",
 		"a,b c\n":                                "--separator",
 		"# a\nb 1\n# b\nc 2\n":                   "LGL",
+		"# a\nNew York 1\n# New York\nc 2\n":     "LGL",
 		"%%MatrixMarket matrix\n3 3 2\n1 2\n":    "Matrix Market",
 		`{"elements": {}}`:                       "Cytoscape",
 		"{\n\"nodes\": [,]}":                     "line 2: not valid JSON",

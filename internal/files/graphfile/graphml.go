@@ -65,13 +65,15 @@ func (g *Graph) readGraphML(source string) error {
 		return charset.NewReaderLabel(label, r)
 	}
 	var file graphML
-	if err := decoder.Decode(&file); err != nil {
+	err := decoder.Decode(&file)
+	switch {
+	case err != nil:
 		return fmt.Errorf("not valid GraphML: %w", err)
-	} else if strings.Contains(file.XMLName.Space, "sndlib") {
+	case strings.Contains(file.XMLName.Space, "sndlib"):
 		return fmt.Errorf("this is SNDlib's XML; export it as %s", known)
-	} else if file.XMLName.Local != "graphml" {
+	case file.XMLName.Local != "graphml":
 		return fmt.Errorf("this XML is %s, not graphml; export it as GraphML", file.XMLName.Local)
-	} else if len(file.Graphs) != 1 {
+	case len(file.Graphs) != 1:
 		return fmt.Errorf("the file has %d graphs, and must have one", len(file.Graphs))
 	}
 	keys := xmlKeys{names: map[string]string{}}

@@ -84,9 +84,6 @@ func findHeader(rows []table.Row, given *bool) (*listing, error) {
 	if len(rows) == 0 || given != nil && !*given {
 		return bare, nil
 	}
-	doubt := func(r table.Row) error {
-		return fmt.Errorf("line %d, with %s, could be a header or an edge; give --header or --no-header", r.Line, list(r.Fields, 4))
-	}
 	first := titlesAbove(rows)
 	measures := slices.ContainsFunc(rows[first].Fields[min(2, len(rows[first].Fields)):], measureTitle.MatchString)
 	if first == len(rows)-1 && (namesEnds(rows[first].Fields) || measures) {
@@ -102,7 +99,7 @@ func findHeader(rows []table.Row, given *bool) (*listing, error) {
 			case given != nil:
 				return l, nil
 			case strangers && likeRowAbove && !strings.EqualFold(l.Title(l.from), "source") && !l.aboveNumbers():
-				return nil, doubt(r)
+				return nil, headerInDoubt(r)
 			case strangers:
 				return l, nil
 			}
@@ -114,10 +111,28 @@ func findHeader(rows []table.Row, given *bool) (*listing, error) {
 	switch {
 	case given != nil, strangers && (measures || l.aboveNumbers()), l.Titles[0] == "" && l.numbersRows(0):
 		return l, nil
-	case strangers && len(l.rows) > 1 && len(l.Titles) > 1 && !slices.ContainsFunc(rows[first].Fields, isValue) && l.connected():
-		return nil, doubt(rows[first])
+	case strangers && l.couldBeHeader(rows[first]):
+		return nil, headerInDoubt(rows[first])
 	}
 	return bare, nil
+}
+
+// couldBeHeader is for a row whose words are no nodes. It would be an edge apart from all the others.
+func (l *listing) couldBeHeader(r table.Row) bool {
+	return len(l.rows) > 1 && len(r.Fields) > 1 && !slices.ContainsFunc(r.Fields, isValue) && l.connected()
+}
+
+func headerInDoubt(r table.Row) error {
+	return fmt.Errorf("line %d, with %s, could be a header or an edge; give --header or --no-header", r.Line, list(r.Fields, 4))
+}
+
+// checkFirstRow is for a listing without a header, once an option has moved its ends.
+func (l *listing) checkFirstRow() error {
+	rest := &listing{rows: l.rows[1:], from: l.from, to: l.to}
+	if !rest.names(l.rows[0].Fields...) && rest.couldBeHeader(l.rows[0]) {
+		return headerInDoubt(l.rows[0])
+	}
+	return nil
 }
 
 // titlesAbove counts the rows at the top that have one field, and so can be neither a header nor an edge.

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/veilhop/veilhop/internal/files/table"
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A matrix has an entry for each two nodes. A pivot table may lack the rows or the columns of some, and have them in any order.
@@ -48,6 +49,9 @@ func newMatrix(beside, above []string, rows []table.Row) *matrix {
 			m.fault = fmt.Errorf("line %d has %d entries, and the matrix %d columns; put a name or a number that holds the separator in quotes", r.Line, r.Width(), len(above))
 		}
 	}
+	if len(m.names) > topology.MaxNodes {
+		m.fault = errTooMany
+	}
 	return m
 }
 
@@ -67,9 +71,11 @@ func labelledMatrix(rows []table.Row, isNode func(string) bool) *matrix {
 		corner, body = body[0].At(0), body[1:]
 	}
 	var beside []string
+	isBeside := map[string]bool{}
 	var entries []table.Row
 	for _, r := range body {
 		beside = append(beside, r.At(0))
+		isBeside[r.At(0)] = true
 		entries = append(entries, table.Row{Line: r.Line, Fields: r.Fields[1:]})
 	}
 	rowsTitle, _, _ := strings.Cut(strings.ReplaceAll(corner, "/", `\`), `\`)
@@ -82,7 +88,7 @@ func labelledMatrix(rows []table.Row, isNode func(string) bool) *matrix {
 	case countsFromZero(above) && countsFromZero(beside): // pandas's titles for a list that has none
 		return nil
 	case isNode != nil && !isNode(corner) && most(above, isNode) && most(beside, isNode):
-	case isNode == nil && (corner == "" || isEndTitle(rowsTitle)) && allEntries(entries) && most(above, func(name string) bool { return slices.Contains(beside, name) }):
+	case isNode == nil && (corner == "" || isEndTitle(rowsTitle)) && allEntries(entries) && most(above, func(name string) bool { return isBeside[name] }):
 	default:
 		return nil
 	}

@@ -79,13 +79,13 @@ func (s *sheet) reclaim(separator rune, isNode func(string) bool) {
 	var header table.Record
 	var remarks []table.Record
 	for _, r := range s.remarks {
-		name := fieldsOf(r, separator).At(0)
+		name, _, _ := strings.Cut(r.Text, string(separator))
 		if strings.Trim(name, "#%") != "" && isNode(name) {
 			s.records = append(s.records, r)
 			continue
 		}
 		remarks = append(remarks, r)
-		if r.Line < first.Line && !namesEnds(first.Fields) {
+		if r.Line < first.Line && r.Line >= first.Line-table.MostTitles && !namesEnds(first.Fields) {
 			titles, found := s.titlesIn(r, first, separator, isNode)
 			if found {
 				header = table.Record{Line: r.Line, Text: strings.Join(titles, string(separator))}

@@ -148,8 +148,8 @@ func (r *answerReader) add(row table.Row) (err error) {
 		return nil
 	case len(r.lines) == mostRows:
 		return fmt.Errorf("there are more answers than the limit of %d", mostRows)
-	case r.header.RowNames && len(row.Fields) < len(r.header.Titles):
-		return fmt.Errorf("line %d has %d fields, and the rows above it %d", row.Line, len(row.Fields), len(r.header.Titles))
+	case len(row.Fields) < len(r.header.Titles) && (r.header.RowNames || r.Separator == ' '): // any of its fields may be the missing one
+		return fmt.Errorf("line %d has %d fields, and the table %d columns", row.Line, len(row.Fields), len(r.header.Titles))
 	case r.valueIsLast():
 		row, err = r.header.Rejoin(row, r.Dialect)
 	default:

@@ -54,6 +54,7 @@ func TestAnswersInDoubtAreRefusedWithTheCause(t *testing.T) {
 	for source, want := range map[string]string{
 		"0,5,0.93\n":                                  "need a header",
 		"inflow,outflow,similarity\n0,5,1\n":          "no column has the title score",
+		"inflow outflow score rank\n0 5  1\n":         "line 2 has 3 fields, and the table 4 columns",
 		"inflow,outflow,score,score\n0,5,1,2\n":       `two columns have the title "score"`,
 		header + "0,5,0.93,1\n0,1,0.12,0\n":           "line 2 has 4 fields, and the header 3",
 		header + "0,5,93,1\n0,1,12,0\n":               `if "93,1" is one number, give --decimal comma`,
