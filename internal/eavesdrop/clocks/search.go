@@ -12,161 +12,219 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
-	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/parallel"
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
-// The wide search correlates counts in coarse bins, a block at a time. Within one block
-// no drift that is allowed smears a peak by much.
+// The wide search cross-correlates counts in coarse bins by FFT, a block at a time. Within one
+// block, the largest drift smears a peak over less than two bins.
 const (
 	transformSize = 8192
 	widestLag     = 1024 // bins, either way
-	blockBins     = transformSize - widestLag
-	// mostBlocks and mostProducts bound the search. Later parts of a long run only refine it.
-	mostBlocks, mostProducts = 100, 60_000
-	// Beyond mostSearched pairs, only neighbours are searched.
-	mostSearched = 200
+	// blockBins leaves enough zeros that the circular correlation does not wrap around.
+	blockBins = transformSize - widestLag
+	finestBin = time.Millisecond
+	// mostBlocks and mostCorrelations bound the work. Later parts of a long run only refine a peak.
+	mostBlocks       = 100
+	mostCorrelations = 60_000
+	// widestCandidate is in bins. The widths double from one.
+	widestCandidate = 32
+	candidateWidths = 6
+	// directions is the number of peaks that a pair's own links can give.
+	directions = 2
 )
 
-var seedWidths = [...]int{1, 2, 4, 8, 16, 32}
-
-// A seed is a coarse peak of the lag from one channel to another, seen during some time.
-type seed struct {
+// A candidate is a coarse peak of the lag from one channel to another, seen during some time.
+type candidate struct {
 	during     traffic.Span
 	lag, width time.Duration
 	sigma      float64
-	// summed is set if it comes from all blocks together.
+	// summed is set if it comes from several blocks together.
 	summed bool
 }
 
-// A search looks for the lags at which channels follow each other, whatever their clocks.
-type search struct {
-	*pairs.Set
-	epochs   [][]time.Duration
-	sessions []traffic.Span
-	bin      time.Duration
-	// searched holds one direction of each pair.
-	searched []int
+// A correlation is the excess of coincidences at each lag from -widestLag on, and what
+// independent channels give at any one lag.
+type correlation struct {
+	excess   []float64
+	expected float64
 }
 
-func newSearch(m *pairs.Set, epochs [][]time.Duration, sessions []traffic.Span) *search {
-	s := &search{Set: m, epochs: epochs, sessions: sessions, bin: time.Millisecond}
-	for p := 0; p < len(m.All); p += 2 {
-		if forth, back := &m.All[p], &m.All[p+1]; (len(m.All) <= 2*mostSearched || forth.Adjacent() || back.Adjacent()) && !forth.Locked && len(epochs[forth.From]) > 0 && len(epochs[forth.To]) > 0 {
-			s.searched = append(s.searched, p)
-			s.bin = max(s.bin, (2*traffic.MaxOffset+max(forth.Origin, back.Origin)+correlogram.Edge(m.Bins)/4)/(widestLag-64), m.Channels[forth.From].Tick, m.Channels[forth.To].Tick)
-		}
+// search returns the significant peaks of each of some pairs, the highest first.
+func (a *aligner) search(searched []int) [][]candidate {
+	found := make([][]candidate, len(searched))
+	start := a.end
+	var nodes topology.Set
+	for _, p := range searched {
+		pair := &a.All[p]
+		nodes.Add(pair.From, pair.To)
+		start = min(start, max(a.channels[pair.From].epochs[0], 0))
+		a.bin = max(a.bin, a.binFor(p))
 	}
-	return s
-}
-
-// A block is the spectrum of one channel's counts, less each session's mean, and those means.
-type block struct {
-	spectrum []complex128
-	means    []float64
-}
-
-func (s *search) transform(id int, start time.Duration, fft *fourier.FFT) (b block) {
-	end := start + blockBins*s.bin
-	epochs := traffic.Between(s.epochs[id], start, end)
-	if len(epochs) == 0 {
-		return b
-	}
-	counts := make([]float64, transformSize)
-	for _, at := range epochs {
-		counts[(at-start)/s.bin]++
-	}
-	b.means = make([]float64, transformSize)
-	for _, session := range s.sessions {
-		if first, last := max(session.Start-start, 0)/s.bin, (min(session.End, end)-start)/s.bin; first < last {
-			floats.AddConst(floats.Sum(counts[first:last])/float64(last-first), b.means[first:last])
-		}
-	}
-	floats.Sub(counts, b.means)
-	b.spectrum = fft.Coefficients(nil, counts)
-	return b
-}
-
-// seeds returns each searched pair's significant peaks, the strongest first.
-func (s *search) seeds() [][]seed {
-	start, end := time.Duration(math.MaxInt64), s.sessions[len(s.sessions)-1].End
-	for _, p := range s.searched {
-		start = min(start, max(s.epochs[s.All[p].From][0], 0))
-	}
-	found, sums, expected := make([][]seed, len(s.searched)), make([][]float64, len(s.searched)), make([]float64, len(s.searched))
-	if len(s.searched) == 0 || start >= end {
+	if start == a.end {
 		return found
 	}
-	length := blockBins * s.bin
-	blocks := min(int((end-start)/length)+1, mostBlocks, 1+mostProducts/len(s.searched))
-	threshold := correlogram.Threshold(len(s.searched)*(blocks+1)*2*widestLag*len(seedWidths)) + 0.3
-	transforms := sync.Pool{New: func() any { return fourier.NewFFT(transformSize) }}
-	withFFT := func(n int, work func(int, *fourier.FFT)) {
-		parallel.For(n, func(i int) {
-			fft := transforms.Get().(*fourier.FFT)
-			work(i, fft)
-			transforms.Put(fft)
+	length := blockBins * a.bin
+	blocks := min(int((a.end-start)/length)+1, mostBlocks, 1+mostCorrelations/len(searched))
+	threshold := correlogram.Threshold(len(searched) * (blocks + 1) * 2 * widestLag * candidateWidths)
+
+	members := nodes.Members()
+	spectra := make([]spectrum, len(a.channels))
+	totals := make([]correlation, len(searched))
+	during := traffic.Span{End: start}
+	for range blocks {
+		during = traffic.Span{Start: during.End, End: during.End + length}
+		withFFT(len(members), func(i int, fft *fourier.FFT) {
+			spectra[members[i]] = spectrumOf(a.channels[members[i]].binned(during.Start, a.bin, blockBins, line{}), fft)
 		})
-	}
-	for n := range time.Duration(blocks) {
-		during, spectra := traffic.Span{Start: start + n*length, End: start + (n+1)*length}, make([]block, len(s.epochs))
-		withFFT(len(spectra), func(id int, fft *fourier.FFT) { spectra[id] = s.transform(id, during.Start, fft) })
-		withFFT(len(s.searched), func(i int, fft *fourier.FFT) {
-			a, b := spectra[s.All[s.searched[i]].From], spectra[s.All[s.searched[i]].To]
-			if a.spectrum == nil || b.spectrum == nil {
-				return
-			}
-			excess, mean := crossCorrelate(a.spectrum, b.spectrum, fft), floats.Dot(a.means, b.means)
-			if sums[i] == nil {
-				sums[i] = make([]float64, len(excess))
-			}
-			floats.Add(sums[i], excess)
-			found[i], expected[i] = append(found[i], s.peaks(excess, mean, during, threshold)...), expected[i]+mean
+		withFFT(len(searched), func(i int, fft *fourier.FFT) {
+			pair := &a.All[searched[i]]
+			c := crossCorrelate(spectra[pair.From], spectra[pair.To], fft)
+			totals[i].add(c)
+			found[i] = append(found[i], a.candidates(c, during, threshold)...)
 		})
 	}
 	for i := range found {
-		found[i] = append(found[i], s.peaks(sums[i], expected[i], traffic.Span{Start: start, End: start + time.Duration(blocks)*length}, threshold)...)
-		slices.SortStableFunc(found[i], func(a, b seed) int { return cmp.Compare(b.sigma, a.sigma) })
+		if blocks > 1 {
+			found[i] = append(found[i], a.candidates(totals[i], traffic.Span{Start: start, End: during.End}, threshold)...)
+		}
+		slices.SortStableFunc(found[i], func(x, y candidate) int { return cmp.Compare(y.sigma, x.sigma) })
 	}
 	return found
 }
 
-// crossCorrelate returns the excess at each lag, from -widestLag on.
-func crossCorrelate(a, b []complex128, fft *fourier.FFT) []float64 {
-	product := make([]complex128, len(a))
-	for k := range product {
-		product[k] = cmplx.Conj(a[k]) * b[k] / transformSize
-	}
-	circular := fft.Sequence(nil, product)
-	return slices.Concat(circular[transformSize-widestLag:], circular[:widestLag])
+// binFor returns a bin with which the search reaches every lag that a pair can have, with room for a
+// wide peak there: the offsets of two clocks, the links' delay, and a relay's deadline.
+func (a *aligner) binFor(p int) time.Duration {
+	const deadlinesInCorrelogram = 4
+	pair := &a.All[p]
+	delay := max(pair.Origin, a.All[pair.Reverse].Origin)
+	farthest := 2*traffic.MaxOffset + delay + correlogram.Edge(a.Bins)/deadlinesInCorrelogram
+	return max(finestBin, farthest/(widestLag-2*widestCandidate), a.Blur(pair.From), a.Blur(pair.To))
 }
 
-// peaks returns up to two, one for each direction. It alters excess. The noise is measured
-// at the other lags, so it holds for every kind of schedule.
-func (s *search) peaks(excess []float64, expected float64, during traffic.Span, threshold float64) (found []seed) {
-	for len(found) < 2 && expected > 0 {
-		cumulative := floats.CumSum(make([]float64, len(excess)+1), append([]float64{0}, excess...))
-		var best seed
-		var place, bins int
-		for _, width := range seedWidths {
-			sums := floats.SubTo(make([]float64, len(excess)+1-width), cumulative[width:], cumulative[:len(cumulative)-width])
-			at := floats.MaxIdx(sums)
-			before, after := sums[:max(at-2*width-8, 0)], sums[min(at+2*width+8, len(sums)):]
-			mean := expected * float64(width)
-			spread := math.Sqrt((floats.Dot(before, before) + floats.Dot(after, after)) / float64(len(before)+len(after)) / mean)
-			// Few windows of this width are independent, so their spread is itself uncertain.
-			spread = max(spread*(1+4*math.Sqrt(float64(width)/float64(4*len(sums)))), 0.5)
-			if sigma := correlogram.Deviation(mean+sums[at], mean) / spread; sigma > best.sigma {
-				best = seed{during, time.Duration(2*(at-widestLag)+width-1) * s.bin / 2, time.Duration(width) * s.bin, sigma, during.End-during.Start > blockBins*s.bin}
-				place, bins = at, width
-			}
-		}
+var transforms = sync.Pool{New: func() any { return fourier.NewFFT(transformSize) }}
+
+// withFFT is parallel.For with a transform of its own for each call.
+func withFFT(n int, work func(i int, fft *fourier.FFT)) {
+	parallel.For(n, func(i int) {
+		fft := transforms.Get().(*fourier.FFT)
+		defer transforms.Put(fft)
+		work(i, fft)
+	})
+}
+
+// A spectrum is that of a series' excess. It is empty for a silent one.
+type spectrum struct {
+	coefficients []complex128
+	mean         []float64
+}
+
+func spectrumOf(s series, fft *fourier.FFT) spectrum {
+	if floats.Sum(s.mean) == 0 {
+		return spectrum{}
+	}
+	padded := make([]float64, transformSize)
+	copy(padded, s.excess)
+	return spectrum{fft.Coefficients(nil, padded), s.mean}
+}
+
+func crossCorrelate(from, to spectrum, fft *fourier.FFT) correlation {
+	if from.coefficients == nil || to.coefficients == nil {
+		return correlation{}
+	}
+	product := make([]complex128, len(from.coefficients))
+	for k := range product {
+		product[k] = cmplx.Conj(from.coefficients[k]) * to.coefficients[k] / transformSize
+	}
+	circular := fft.Sequence(nil, product)
+	negative, positive := circular[transformSize-widestLag:], circular[:widestLag]
+	return correlation{slices.Concat(negative, positive), floats.Dot(from.mean, to.mean)}
+}
+
+func (c *correlation) add(other correlation) {
+	if other.excess == nil {
+		return
+	}
+	if c.excess == nil {
+		c.excess = make([]float64, len(other.excess))
+	}
+	floats.Add(c.excess, other.excess)
+	c.expected += other.expected
+}
+
+// candidates returns up to one peak for each direction. It overwrites the correlation.
+func (a *aligner) candidates(c correlation, during traffic.Span, threshold float64) (found []candidate) {
+	for c.expected > 0 && len(found) < directions {
+		best := c.highest()
 		if best.sigma < threshold {
 			break
 		}
-		found = append(found, best)
-		clear(excess[max(place-bins-2, 0):min(place+3*bins+2, len(excess))])
+		lowest := time.Duration(best.low-widestLag) * a.bin
+		width := time.Duration(best.bins) * a.bin
+		found = append(found, candidate{
+			during: during,
+			lag:    lowest + (width-a.bin)/2,
+			width:  width,
+			sigma:  best.sigma,
+			summed: during.End-during.Start > blockBins*a.bin,
+		})
+		low, high := best.skirts(len(c.excess))
+		clear(c.excess[low:high])
 	}
 	return found
+}
+
+// A window is some adjacent bins of lag, and its height.
+type window struct {
+	low, bins int
+	sigma     float64
+}
+
+// skirts returns the bins that the window's peak may reach: two widths on either side for the
+// tail of a mix or a queue, and the two bins that drift smears.
+func (w window) skirts(lags int) (low, high int) {
+	reach := 2*w.bins + 2
+	return max(w.low-reach, 0), min(w.low+w.bins+reach, lags)
+}
+
+// highest is a bank of boxcar filters with a constant false-alarm rate: the noise is measured at
+// the other lags, so it holds for every kind of schedule.
+func (c *correlation) highest() (best window) {
+	for bins := 1; bins <= widestCandidate; bins *= 2 {
+		sums := movingSums(c.excess, bins)
+		w := window{low: floats.MaxIdx(sums), bins: bins}
+		low, high := w.skirts(len(sums))
+		expected := c.expected * float64(bins)
+		noise := noiseOf(slices.Concat(sums[:low], sums[high:]), bins, expected)
+		w.sigma = correlogram.Deviation(expected+sums[w.low], expected) / noise
+		if w.sigma > best.sigma {
+			best = w
+		}
+	}
+	return best
+}
+
+// noiseOf bounds the standard deviation of moving sums from above, in units of Poisson's.
+func noiseOf(sums []float64, bins int, expected float64) float64 {
+	const (
+		standardErrors = 3
+		// least keeps a regular schedule, whose counts hardly vary, from making much of a few cells.
+		least = 0.5
+	)
+	measured := math.Sqrt(floats.Dot(sums, sums) / float64(len(sums)) / expected)
+	independent := float64(len(sums)) / float64(bins)
+	relativeError := 1 / math.Sqrt(2*independent)
+	return max(measured*(1+standardErrors*relativeError), least)
+}
+
+// movingSums returns the sum of each run of so many values.
+func movingSums(values []float64, n int) []float64 {
+	sums := make([]float64, len(values)-n+1)
+	sums[0] = floats.Sum(values[:n])
+	for i := 1; i < len(sums); i++ {
+		sums[i] = sums[i-1] - values[i-1] + values[i+n-1]
+	}
+	return sums
 }
