@@ -1,47 +1,11 @@
-// Package correlogram counts how often one channel sends at each lag after another.
+// Package correlogram counts how often one channel sends at each lag after another. This is the
+// cross-correlogram of spike-train analysis, on a circle and with logarithmic bins.
 package correlogram
 
 import (
-	"math/bits"
 	"slices"
 	"time"
 )
-
-// Lags are binned at 0, 8, 12, 16, 24, 32, 48 µs and so on, in units of 1024 ns.
-const firstEdgeBit = 13
-
-// Edge returns the least lag in a bin.
-func Edge(bin int) time.Duration {
-	if bin == 0 {
-		return 0
-	}
-	return time.Duration(2+(bin-1)%2) << (firstEdgeBit - 1 + (bin-1)/2)
-}
-
-// BinOf returns the bin of a lag.
-func BinOf(lag time.Duration) int {
-	length := bits.Len64(uint64(lag))
-	if length <= firstEdgeBit {
-		return 0
-	}
-	return 2*(length-firstEdgeBit) - 1 + int(lag>>(length-2)&1)
-}
-
-// A Window is the bins from Low up to, but not including, High.
-type Window struct{ Low, High int }
-
-// Width returns the range of lags in w.
-func (w Window) Width() time.Duration { return Edge(w.High) - Edge(w.Low) }
-
-// Windows returns those that start at zero, and those that span a doubling of the lag.
-func Windows(bins int) (windows []Window) {
-	for high := 1; high <= bins; high++ {
-		if windows = append(windows, Window{0, high}); high > 2 {
-			windows = append(windows, Window{high - 2, high})
-		}
-	}
-	return windows
-}
 
 // A Correlogram counts the pairs of an epoch of one channel and a later epoch of another.
 type Correlogram struct {
@@ -69,6 +33,10 @@ type Counter struct {
 	seen     []int
 }
 
+// mostVisited is the number of pairs for each epoch up to which visiting them is quicker than a
+// pass over both channels for each bin.
+const mostVisited = 24
+
 // Count takes sorted times that lie within one stretch of the given length, and counts lags
 // from origin on. It joins the stretch's end to its start. Given the two numbers of epochs,
 // each bin then has a known mean, with no edge effect. The last bin must end within length.
@@ -77,44 +45,51 @@ func (c *Counter) Count(from, to []time.Duration, length, origin time.Duration, 
 	if len(from) == 0 || len(to) == 0 {
 		return Correlogram{Seen: c.seen}
 	}
-	c.unroll(from, to, length, origin, Edge(bins))
-	// Short lags have few pairs, which are visited. Long ones are counted in bulk.
-	const mostVisited = 24
-	visited := min(bins, BinOf(mostVisited*length/time.Duration(len(to))))
-	visit(c.from, c.to, c.seen[:visited])
-	if visited < bins {
-		below := countBefore(c.from, c.to, Edge(visited))
-		for bin := visited; bin < bins; bin++ {
-			next := countBefore(c.from, c.to, Edge(bin+1))
-			c.seen[bin], below = next-below, next
-		}
-	}
-	return Correlogram{c.seen, float64(len(from)) * float64(len(to)) / float64(length)}
+	c.rotate(from, origin, to[0], length)
+	c.unroll(to, length, Edge(bins))
+
+	longestVisited := mostVisited * length / time.Duration(len(to))
+	visited := min(bins, BinOf(longestVisited))
+	c.visitPairs(visited)
+	c.countInBulk(visited)
+	density := float64(len(from)) * float64(len(to)) / float64(length)
+	return Correlogram{Seen: c.seen, Density: density}
 }
 
-// unroll moves from by origin into the turn that begins at to's first epoch, and continues
-// to beyond that turn, until an epoch that no lag reaches.
-func (c *Counter) unroll(from, to []time.Duration, length, origin, reach time.Duration) {
-	shift := to[0] - from[0] + ((from[0]+origin-to[0])%length+length)%length
-	wrap, _ := slices.BinarySearch(from, to[0]+length-shift)
+// rotate sets c.from to the times plus origin, on the turn of the circle that begins at start.
+func (c *Counter) rotate(from []time.Duration, origin, start, length time.Duration) {
+	firstAt := start + modulo(from[0]+origin-start, length)
+	shift := firstAt - from[0]
+	wrapped, _ := slices.BinarySearch(from, start+length-shift)
 	c.from = c.from[:0]
-	for _, at := range from[wrap:] {
+	for _, at := range from[wrapped:] {
 		c.from = append(c.from, at+shift-length)
 	}
-	for _, at := range from[:wrap] {
+	for _, at := range from[:wrapped] {
 		c.from = append(c.from, at+shift)
 	}
-	again, _ := slices.BinarySearch(to, to[0]+reach)
-	c.to = append(c.to[:0], to...)
-	for _, at := range to[:again] {
-		c.to = append(c.to, at+length)
-	}
-	c.to = append(c.to, to[0]+3*length)
 }
 
-func visit(from, to []time.Duration, seen []int) {
-	limit := Edge(len(seen))
-	for _, at := range from {
+// modulo is never negative.
+func modulo(d, length time.Duration) time.Duration { return (d%length + length) % length }
+
+// unroll sets c.to to one turn of the circle, and as much of the next as a lag can reach. A
+// sentinel that no lag reaches spares the loops a test for the end.
+func (c *Counter) unroll(to []time.Duration, length, reach time.Duration) {
+	repeated, _ := slices.BinarySearch(to, to[0]+reach)
+	c.to = append(c.to[:0], to...)
+	for _, at := range to[:repeated] {
+		c.to = append(c.to, at+length)
+	}
+	sentinel := to[0] + 3*length
+	c.to = append(c.to, sentinel)
+}
+
+// visitPairs fills the first so many bins, one pair at a time.
+func (c *Counter) visitPairs(bins int) {
+	limit := Edge(bins)
+	to, seen := c.to, c.seen
+	for _, at := range c.from {
 		for to[0] < at {
 			to = to[1:]
 		}
@@ -127,14 +102,27 @@ func visit(from, to []time.Duration, seen []int) {
 	}
 }
 
-// countBefore counts the pairs whose lag, negative ones included, is under lag.
-func countBefore(from, to []time.Duration, lag time.Duration) (pairs int) {
-	i := 0
+// countInBulk fills the bins from first on, as differences of cumulative counts.
+func (c *Counter) countInBulk(first int) {
+	if first == len(c.seen) {
+		return
+	}
+	below := pairsBelow(c.from, c.to, Edge(first))
+	for bin := first; bin < len(c.seen); bin++ {
+		belowNext := pairsBelow(c.from, c.to, Edge(bin+1))
+		c.seen[bin] = belowNext - below
+		below = belowNext
+	}
+}
+
+// pairsBelow counts the pairs whose lag, negative ones included, is under lag.
+func pairsBelow(from, to []time.Duration, lag time.Duration) (pairs int) {
+	before := 0
 	for _, at := range from {
-		for to[i] < at+lag {
-			i++
+		for to[before] < at+lag {
+			before++
 		}
-		pairs += i
+		pairs += before
 	}
 	return pairs
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
-// Limits on what is measured, which bound the memory at about 90 MB.
+// Limits on what is measured, which bound the memory at about 100 MB.
 const (
 	maxStreams = 4096
 	maxTallies = 800_000 // streams × halves of sessions
