@@ -111,7 +111,7 @@ func correct(epochs []time.Duration, ahead line) {
 func (a *aligner) settle(peaks []directed, ahead []line) (settled []directed) {
 	for _, d := range peaks {
 		pair := &a.All[d.pair]
-		d.middle = d.middle.plus(ahead[pair.From]).minus(ahead[pair.To])
+		d.peak = d.corrected(ahead[pair.To].minus(ahead[pair.From]))
 		explained, how := a.explain(d.pair, d.peak, pairs.HostZone)
 		mayTurn := !d.sure || ahead[pair.From] == ahead[pair.To]
 		switch {

@@ -46,7 +46,7 @@ func peakThrough(samples []sample, slope float64) peak {
 	for i, s := range samples {
 		starts[i] = float64(s.lag) - slope*float64(s.at)
 	}
-	return peak{middle: line{correlogram.Median(starts), slope}, width: medianWidth(samples), samples: len(samples)}
+	return peak{middle: line{correlogram.Median(starts), slope}, width: medianWidth(samples), samples: samples}
 }
 
 func medianWidth(samples []sample) time.Duration {
@@ -61,11 +61,11 @@ func medianWidth(samples []sample) time.Duration {
 // clearly more than the level groups do, since lags also change when the direction of the traffic does.
 func (f lineFit) consensus(samples []sample, level [][]sample) [][]sample {
 	const tries = 300 // which all miss a line of a sixth of the samples less than once in 1000 times
-	count := func(groups [][]sample) int { return len(slices.Concat(groups...)) }
+	tolerance := toleranceOf(samples)
 	best := level
-	toBeat := count(level) + int(outliers*float64(len(samples)))
+	toBeat := support(level, 0, tolerance) + outliers*float64(len(samples))
 	rng := rand.New(rand.NewPCG(1, 1))
-	for try := 0; try < tries && toBeat < len(samples); try++ {
+	for try := 0; try < tries && toBeat < float64(len(samples)); try++ {
 		x := samples[rng.IntN(len(samples))]
 		y := samples[rng.IntN(len(samples))]
 		slope := float64(y.lag-x.lag) / float64(y.at-x.at)
@@ -73,17 +73,34 @@ func (f lineFit) consensus(samples []sample, level [][]sample) [][]sample {
 			continue
 		}
 		groups := f.inliers(samples, slope)
-		if count(groups) > toBeat {
+		score := support(groups, slope, tolerance)
+		if score > toBeat {
 			best = groups
-			toBeat = count(groups)
+			toBeat = score
 		}
 	}
 	return best
 }
 
+// support is the score of MSAC: a sample counts as 1 on its line, and as less the farther it is off.
+// A plain count would be as high for a line that slants from one direction's samples to the other's.
+func support(groups [][]sample, slope float64, tolerance time.Duration) (score float64) {
+	for _, group := range groups {
+		fitted := peakThrough(group, slope).middle
+		for _, s := range group {
+			off := float64(s.lag-fitted.at(s.at)) / float64(tolerance)
+			score += 1 - off*off
+		}
+	}
+	return score
+}
+
+// toleranceOf returns the range within which the samples of one line lie.
+func toleranceOf(samples []sample) time.Duration { return max(medianWidth(samples), pairs.Forwarding) }
+
 // inliers returns the largest groups of samples that lie on lines of the given slope.
 func (f lineFit) inliers(samples []sample, slope float64) (groups [][]sample) {
-	tolerance := max(medianWidth(samples), pairs.Forwarding)
+	tolerance := toleranceOf(samples)
 	start := func(s sample) time.Duration { return s.lag - time.Duration(slope*float64(s.at)) }
 	rest := slices.SortedFunc(slices.Values(samples), func(x, y sample) int { return cmp.Compare(start(x), start(y)) })
 	for len(groups) < f.lines && len(rest) > 0 {

@@ -21,8 +21,13 @@ type Link struct {
 // isLink reports whether a peak is between neighbours that some fragment joins. A broad peak counts
 // only where the network file spreads the cells, since elsewhere a visible relay gives a sharp one.
 func (a *aligner) isLink(d directed) bool {
-	return a.routes[d.pair].visible && (d.sharp() || a.scatter(&a.All[d.pair]) > 0)
+	scatter := a.scatter(&a.All[d.pair])
+	return a.routes[d.pair].visible && (d.sharp() || scatter > 0 && fills(d.peak, scatter))
 }
+
+// fills reports whether a peak is wide enough to hold most of the cells that are scattered so far.
+// An exponential mix scatters them over seven times its mean.
+func fills(p peak, scatter time.Duration) bool { return 8*p.width >= scatter }
 
 // links lists the visible links among some peaks, in the order of the pairs.
 func (a *aligner) links(peaks []directed) []Link {
@@ -81,12 +86,13 @@ func (a *aligner) measureLink(p int) (found peak, seen bool) {
 		found = peakThrough(samples, 0)
 	}
 	// Of a mix's peak, only the tip may be sharp.
-	if found.width*binsPerPeak >= a.scatter(pair) {
+	if fills(found, a.scatter(pair)) {
 		return found, found.sharp()
 	}
 	f := a.follower(p, pair.Spread/2)
 	broad := f.best(f.whole, constant(pair.Origin+pair.Spread/2), 0)
-	if broad.sigma > significant && a.onRoute(directed{peak: broad, pair: p}, 0) {
+	d := directed{peak: broad, pair: p}
+	if broad.sigma > significant && a.isLink(d) && a.onRoute(d, 0) {
 		return broad, true
 	}
 	return found, found.sharp()

@@ -13,15 +13,30 @@ import (
 type peak struct {
 	middle line
 	width  time.Duration
-	// samples counts those on a sharp peak. A broad one has none, and its height in sigma.
-	samples int
+	// samples holds those on a sharp peak. A broad one has none, and its height in sigma.
+	samples []sample
 	sigma   float64
 }
 
 // sharp reports whether a good part of the cells follow closely, as through a visible relay.
-func (p *peak) sharp() bool { return p.samples > 0 }
+func (p *peak) sharp() bool { return len(p.samples) > 0 }
 
-func (s sample) peak() peak { return peak{middle: constant(s.lag), width: s.width, samples: 1} }
+func (s sample) peak() peak {
+	return peak{middle: constant(s.lag), width: s.width, samples: []sample{s}}
+}
+
+// corrected takes off what the clocks add to the lag. A sharp peak is then fitted again, without
+// drift, since a slope of its own from a few sessions is less sure than that of the clocks.
+func (p *peak) corrected(ahead line) peak {
+	if !p.sharp() {
+		return peak{middle: p.middle.minus(ahead), width: p.width, sigma: p.sigma}
+	}
+	samples := slices.Clone(p.samples)
+	for i, s := range samples {
+		samples[i].lag -= ahead.at(s.at)
+	}
+	return peakThrough(samples, 0)
+}
 
 // A directed peak has its lag counted in the direction in which the cells flow.
 type directed struct {
@@ -35,6 +50,10 @@ type directed struct {
 func (a *aligner) reversed(d directed) directed {
 	d.pair = a.All[d.pair].Reverse
 	d.middle = d.middle.negated()
+	d.samples = slices.Clone(d.samples)
+	for i, s := range d.samples {
+		d.samples[i].lag = -s.lag
+	}
 	return d
 }
 
@@ -146,7 +165,7 @@ func (a *aligner) asExpected(p int, samples []sample) (peaks []directed, agrees 
 		d, how := a.explain(p, s.peak(), a.slackFor(pair))
 		switch how {
 		case byRoute:
-			byDirection[d.pair] = append(byDirection[d.pair], sample{s.at, d.middle.at(s.at), s.width})
+			byDirection[d.pair] = append(byDirection[d.pair], d.samples...)
 		case unexplained:
 			others++
 		}

@@ -24,10 +24,16 @@ type routes struct {
 }
 
 func lagRangeOf(network *spec.Network, route topology.Path) lagRange {
-	r := lagRange{earliest: network.Delay(route)}
-	r.latest = r.earliest
-	for _, id := range route[1:] {
-		r.latest += network.Nodes[id].Mix.Longest() + 2*pairs.Forwarding
+	var r lagRange
+	for i := 1; i < len(route); i++ {
+		link := network.Link(route[i-1], route[i])
+		if link.Jitter <= link.Delay {
+			r.earliest += link.Delay
+			r.latest += link.Delay
+		} else { // no cell arrives before it was sent, so many pile up at no delay
+			r.latest += link.Delay + link.Jitter
+		}
+		r.latest += network.Nodes[route[i]].Mix.Longest() + 2*pairs.Forwarding
 	}
 	return r
 }

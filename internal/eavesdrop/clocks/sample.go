@@ -1,7 +1,9 @@
 package clocks
 
 import (
+	"cmp"
 	"iter"
+	"maps"
 	"slices"
 	"time"
 
@@ -56,7 +58,25 @@ func (a *aligner) probe(p int, low, high time.Duration) probe {
 
 // samplesNear measures a pair around the candidates that single blocks gave.
 func (a *aligner) samplesNear(p int, candidates []candidate, slope float64) (samples []sample) {
-	stretches := 0
+	byStretch := a.measureStretches(p, candidates, slope)
+	pair := &a.All[p]
+	regular := a.Channels[pair.From].Order > 1 && a.Channels[pair.To].Order > 1
+	for _, start := range slices.Sorted(maps.Keys(byStretch)) {
+		found := byStretch[start]
+		if regular && len(found) > 1 {
+			// A regular schedule's peak has side lobes, whole gaps away, which are wider than it is.
+			main := slices.MinFunc(found, func(x, y sample) int { return cmp.Compare(x.width, y.width) })
+			found = []sample{main}
+		}
+		samples = append(samples, found...)
+	}
+	return samples
+}
+
+// measureStretches returns the samples by the start of their stretch.
+func (a *aligner) measureStretches(p int, candidates []candidate, slope float64) map[time.Duration][]sample {
+	byStretch := map[time.Duration][]sample{}
+	samples, stretches := 0, 0
 	for _, c := range candidates {
 		if c.summed {
 			continue
@@ -66,15 +86,17 @@ func (a *aligner) samplesNear(p int, candidates []candidate, slope float64) (sam
 		pr.slope = slope
 		for _, session := range a.heard.Sessions {
 			for stretch := range pr.stretches(overlap(session, c.during)) {
-				samples = append(samples, pr.measure(stretch)...)
+				found := pr.measure(stretch)
+				byStretch[stretch.Start] = append(byStretch[stretch.Start], found...)
+				samples += len(found)
 				stretches++
-				if len(samples) >= mostSamples || stretches == mostStretches {
-					return samples
+				if samples >= mostSamples || stretches == mostStretches {
+					return byStretch
 				}
 			}
 		}
 	}
-	return samples
+	return byStretch
 }
 
 // stretches cuts some time into seconds, or into what it takes to hold enough cells and ticks.
@@ -204,11 +226,19 @@ func (s *scan) highest() (lag, width time.Duration) {
 		sigma := correlogram.Deviation(seen/s.dispersion, expected/s.dispersion)
 		if sharp && sigma > highest {
 			highest = sigma
-			lag = (inside[0] + inside[len(inside)-1]) / 2
+			lag = mean(inside)
 			width = w
 		}
 	}
 	return lag, width
+}
+
+func mean(lags []time.Duration) time.Duration {
+	var sum time.Duration
+	for _, lag := range lags {
+		sum += lag
+	}
+	return sum / time.Duration(len(lags))
 }
 
 // densest takes items in order of their values, and returns the most whose values lie within a width.

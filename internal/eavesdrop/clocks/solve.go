@@ -81,7 +81,7 @@ func (a *aligner) compareTrust(x, y directed) int {
 		}
 		return other
 	}
-	precision := func(d directed) float64 { return float64(d.samples) / float64(d.width) }
+	precision := func(d directed) float64 { return float64(len(d.samples)) / float64(d.width) }
 	return cmp.Or(cmp.Compare(class(x), class(y)), cmp.Compare(precision(x), precision(y)), cmp.Compare(x.sigma, y.sigma))
 }
 
@@ -132,8 +132,6 @@ func newForest(nodes int) *forest {
 	}
 	return f
 }
-
-func (f *forest) treeOf(id topology.ID) []topology.ID { return f.trees[f.index[id]] }
 
 // join ignores an edge within a tree, so the edges that are trusted most must come first.
 func (f *forest) join(e edge) {

@@ -54,13 +54,7 @@ func TestOffsetsDriftLinksAndJitterTogether(t *testing.T) {
 
 func TestTrueClocksAreLeftAlone(t *testing.T) {
 	for _, line := range []string{"covert: []", pooled, "covert: []\ntick: 1ms", "covert: []\nmix: {exponential: 2ms}"} {
-		r := census(t, 5*time.Second, line)
-		r.Brought = true
-		for _, c := range r.Analyze(t).Result.Channels {
-			if c.Offset != 0 || c.Drift != 0 {
-				t.Errorf("%q: %s is %g s and %g ppm ahead", line, c.Node, c.Offset, c.Drift)
-			}
-		}
+		census(t, 5*time.Second, line).expectTrueClocks(t, line)
 	}
 }
 
@@ -172,16 +166,29 @@ sessions:
 	}
 }
 
+// A regular schedule's peak has side lobes, and jitter that exceeds the delay piles cells up at no lag.
+func TestOtherPeaksOfAVisibleLinkAreNoOffset(t *testing.T) {
+	for _, line := range []string{"schedule: {erlang: 32}", "link: {jitter: 5ms}"} {
+		r := simulate(t, planned(t, networks.Ring(5, "sessions: {pairs: 1}", "covert: []", line)), 6, 2*time.Second, 1)
+		r.expectTrueClocks(t, line)
+	}
+}
+
+// expectTrueClocks searches a capture that is not skewed.
+func (r *trial) expectTrueClocks(t *testing.T, name string) {
+	t.Helper()
+	r.Brought = true
+	found, _ := r.clocksOf(t)
+	for node, c := range found {
+		if c.Offset != 0 || c.Drift != 0 {
+			t.Errorf("%q: %s is %g s and %g ppm ahead", name, node, c.Offset, c.Drift)
+		}
+	}
+}
+
 func TestManyFlowsOnTrueClocksGetNoOffset(t *testing.T) {
 	for _, link := range []string{"link: {delay: 0s}", "link: {delay: 3ms, jitter: 200us}"} {
 		network := strings.Replace(networks.Mesh(24, 200, "20ms", "covert: []", "allocation: fair", link), "pairs: 1", "pairs: 20", 1)
-		r := simulate(t, planned(t, network), 10, 20*time.Second, 1)
-		r.Brought = true
-		found, _ := r.clocksOf(t)
-		for node, c := range found {
-			if c.Offset != 0 || c.Drift != 0 {
-				t.Errorf("%s: %s has the clock %+v", link, node, c)
-			}
-		}
+		simulate(t, planned(t, network), 10, 20*time.Second, 1).expectTrueClocks(t, link)
 	}
 }
