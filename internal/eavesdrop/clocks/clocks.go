@@ -6,7 +6,8 @@
 //     comb.go does that with a shift predictor. fit.go puts lines through the measurements.
 //   - broad.go follows a peak that only the whole run shows.
 //   - routes.go has the lags that the network file explains, and peaks.go holds a pair's to them.
-//   - solve.go turns the rest into clocks, along a spanning forest.
+//   - solve.go turns the rest into clocks, along a spanning forest, and anchor.go sets those
+//     against the controller's.
 //
 // Channels that share a clock have no offset to find. Where their links are also known, links.go
 // only measures those.

@@ -2,20 +2,12 @@ package clocks
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
-	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
-
-// An edge says by how much the clock of one channel is ahead of another's.
-type edge struct {
-	from, to topology.ID
-	ahead    line
-}
 
 // solve takes the peaks of each pair. It returns by how much each node's clock is ahead, and the
 // nodes whose clocks are known relative to another's.
@@ -26,24 +18,13 @@ func (a *aligner) solve(found [][]directed) (ahead []line, tied topology.Set) {
 			sending = append(sending, c.id)
 		}
 	}
-	f := newForest(len(a.channels))
-	for i, id := range sending {
-		for _, earlier := range sending[:i] {
-			if a.heard.ShareClock(earlier, id) {
-				f.join(edge{from: earlier, to: id})
-			}
-		}
-	}
 	if a.onOneClock(sending) {
 		tied.Add(sending...)
-		return f.ahead, tied
+		return make([]line, len(a.channels)), tied
 	}
-
 	found = slices.DeleteFunc(slices.Clone(found), func(peaks []directed) bool { return len(peaks) == 0 })
 	slices.SortStableFunc(found, func(x, y []directed) int { return a.compareTrust(y[0], x[0]) })
-	for _, peaks := range found {
-		f.join(a.edgeOf(peaks))
-	}
+	f := a.bestForest(a.sharedEdges(sending), found)
 	for _, tree := range f.trees {
 		if len(tree) > 1 {
 			tied.Add(tree...)
@@ -53,6 +34,71 @@ func (a *aligner) solve(found [][]directed) (ahead []line, tied topology.Set) {
 		}
 	}
 	return f.ahead, tied
+}
+
+// sharedEdges joins each channel to the first that shares its clock.
+func (a *aligner) sharedEdges(sending []topology.ID) (edges []edge) {
+	for _, id := range sending {
+		first := slices.IndexFunc(sending, func(other topology.ID) bool { return a.heard.ShareClock(other, id) })
+		edges = append(edges, edge{from: sending[first], to: id})
+	}
+	return edges
+}
+
+// bestForest takes the pairs' peaks, the most trusted first. Where an edge of the forest rests on
+// a guessed direction, it tries the other, since the pairs that close a cycle can tell them apart.
+func (a *aligner) bestForest(shared []edge, found [][]directed) *forest {
+	best, used := a.grow(shared, found)
+	for _, i := range used {
+		guess := found[i][0]
+		reversible := len(found[i]) == 1 && a.All[a.All[guess.pair].Reverse].Ordered()
+		if guess.sure || !guess.sharp() || !reversible {
+			continue
+		}
+		found[i][0] = a.reversed(guess)
+		other, _ := a.grow(shared, found)
+		const clearly = 0.5 // of a peak
+		if a.misfit(found, other.ahead) < a.misfit(found, best.ahead)-clearly {
+			best = other
+		} else {
+			found[i][0] = guess
+		}
+	}
+	return best
+}
+
+// grow returns the spanning forest, and the indexes of the pairs whose edges it has.
+func (a *aligner) grow(shared []edge, found [][]directed) (f *forest, used []int) {
+	f = newForest(len(a.channels))
+	for _, e := range shared {
+		f.join(e)
+	}
+	for i, peaks := range found {
+		pair := &a.All[peaks[0].pair]
+		if !f.connects(pair.From, pair.To) {
+			f.join(a.edgeOf(peaks))
+			used = append(used, i)
+		}
+	}
+	return f, used
+}
+
+// misfit counts the sharp peaks that some clocks leave off their route in either direction. One
+// that is off by less than its width counts in part.
+func (a *aligner) misfit(found [][]directed, ahead []line) (peaks float64) {
+	for _, d := range slices.Concat(found...) {
+		if !d.sharp() {
+			continue
+		}
+		pair := &a.All[d.pair]
+		d.peak = d.corrected(ahead[pair.To].minus(ahead[pair.From]))
+		off := a.lateness(d).at(0).Abs()
+		if a.All[pair.Reverse].Ordered() {
+			off = min(off, a.lateness(a.reversed(d)).at(0).Abs())
+		}
+		peaks += min(float64(off)/float64(d.width), 1)
+	}
+	return peaks
 }
 
 // onOneClock reports whether some node is known to share a clock with every other that sends.
@@ -114,73 +160,4 @@ func (a *aligner) lateness(d directed) line {
 		width = min(width, stated)
 	}
 	return d.middle.minus(constant(max(usual, quickest+width/2)))
-}
-
-// A forest is that of Kruskal's algorithm. It knows each clock relative to the others of its tree.
-type forest struct {
-	ahead []line // by node
-	// index holds, by node, its place in trees. A tree that has been joined to another is empty.
-	index []int
-	trees [][]topology.ID
-}
-
-func newForest(nodes int) *forest {
-	f := &forest{ahead: make([]line, nodes)}
-	for id := range nodes {
-		f.index = append(f.index, id)
-		f.trees = append(f.trees, []topology.ID{topology.ID(id)})
-	}
-	return f
-}
-
-// join ignores an edge within a tree, so the edges that are trusted most must come first.
-func (f *forest) join(e edge) {
-	kept, moved := f.index[e.from], f.index[e.to]
-	if kept == moved {
-		return
-	}
-	shift := f.ahead[e.from].plus(e.ahead).minus(f.ahead[e.to])
-	for _, id := range f.trees[moved] {
-		f.ahead[id] = f.ahead[id].plus(shift)
-		f.index[id] = kept
-	}
-	f.trees[kept] = append(f.trees[kept], f.trees[moved]...)
-	f.trees[moved] = nil
-}
-
-// anchor sets a tree's clocks against the controller's. It takes the median one to be right, unless
-// the tree would then send well before the run or after it.
-func (a *aligner) anchor(tree []topology.ID, ahead []line) {
-	slices.SortStableFunc(tree, func(x, y topology.ID) int { return cmp.Compare(ahead[x].at(a.end/2), ahead[y].at(a.end/2)) })
-	median := ahead[tree[len(tree)/2]]
-	sent := traffic.Span{Start: math.MaxInt64, End: math.MinInt64}
-	for _, id := range tree {
-		ahead[id] = ahead[id].minus(median)
-		epochs := a.channels[id].epochs
-		if len(epochs) > 0 {
-			sent.Start = min(sent.Start, epochs[0]-ahead[id].at(0))
-			sent.End = max(sent.End, epochs[len(epochs)-1]-ahead[id].at(a.end))
-		}
-	}
-	shift := constant(overhang(sent, a.end))
-	for _, id := range tree {
-		ahead[id] = ahead[id].plus(shift)
-	}
-}
-
-// overhang returns by how much some sending reaches out of a run at one end, if an offset can
-// explain that. It is negative at the start.
-func overhang(sent traffic.Span, end time.Duration) time.Duration {
-	// slack is for a node that a busy host starts or stops late.
-	const slack = 20 * time.Millisecond
-	isOffset := func(d time.Duration) bool { return d > slack && d < 2*traffic.MaxOffset+slack }
-	switch {
-	case sent.Start > sent.End, sent.End-sent.Start > end+slack:
-		return 0
-	case isOffset(-sent.Start):
-		return sent.Start
-	case isOffset(sent.End - end):
-		return sent.End - end
-	}
-	return 0
 }

@@ -69,6 +69,13 @@ func TestLinksThatRunBothWays(t *testing.T) {
 	}
 }
 
+// These draws use the link between N01 and N02 in one direction only. With an offset, its lag alone cannot say which.
+func TestACycleTellsTheDirectionOfALink(t *testing.T) {
+	r := simulate(t, planned(t, networks.Ring(7, "sessions: {pairs: 1}", "cover: all", "covert: []")), 42, 3*time.Second, 4)
+	r.skew(-90*time.Millisecond, 50, "N01").skew(7*time.Millisecond, -80, "N02", "N03")
+	r.expect(t, r.Facts.Planned.Anonymity, summary.NoLeak)
+}
+
 // onHosts makes a run a live one, with each node on a host of its own.
 func (r *trial) onHosts() *trial {
 	r.Facts.Seats = map[string]public.Seat{}
