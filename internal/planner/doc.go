@@ -2,8 +2,11 @@
 //
 //   - sim: one session in virtual time
 //   - parity: the size of a flow's code, from its simulated losses
-//   - crowd: weighs the sessions of a prior that is not listed
-//   - plan: the covert relays for a required anonymity, and what they give away
+//   - predict: the rates, delays, deadlines and codes of one session
+//   - optimize: the strategy for a required anonymity, and the curves around it
+//   - exposure: what a strategy gives away beyond its mean α
+//   - progress: one share of the work for all of those
+//   - plan: the front that ties them together, and words the refusals
 //
 // It does no I/O, and may import model.
 package planner

@@ -16,14 +16,14 @@ import (
 func CheckPlan(t testing.TB, p *experiment.Planned) {
 	t.Helper()
 	const rounding = 1e-5
-	if drawn := p.Plan.Drawn; drawn != nil {
-		if drawn.Anonymity.High < p.Anonymity-rounding || p.MaxPrice > 0 && drawn.Price.Low > p.MaxPrice {
-			t.Errorf("got %+v and %+v", drawn.Anonymity, drawn.Price)
+	if p.Plan.Anonymity < p.Anonymity || p.MaxPrice > 0 && p.Details.Price() > p.MaxPrice*(1+rounding) {
+		t.Errorf("the plan has α = %.4f and a price of %.4f, and the file asks for %g and %g", p.Plan.Anonymity, p.Details.Price(), p.Anonymity, p.MaxPrice)
+	}
+	if p.Plan.Drawn == nil && p.HasSecret() {
+		listing := law.NewListing(p.Network, p.Plan.Strategy)
+		if math.Abs(listing.Anonymity()-p.Plan.Anonymity) > rounding || listing.Generous != p.Plan.LowerBound {
+			t.Errorf("the strategy has α = %.6f (a lower bound: %v), and the plan says %+v", listing.Anonymity(), listing.Generous, p.Plan.Point)
 		}
-	} else if p.MaxPrice > 0 && p.Details.Price() > p.MaxPrice*(1+rounding) {
-		t.Errorf("the price is %.4f", p.Details.Price())
-	} else if alpha := law.NewListing(p.Network, p.Plan.Strategy).Anonymity(); p.HasSecret() && (alpha < p.Anonymity-rounding || math.Abs(alpha-p.Plan.Anonymity) > 1e-3) {
-		t.Errorf("the strategy has α = %.4f, the plan says %.4f, and the file asks for %g", alpha, p.Plan.Anonymity, p.Anonymity)
 	}
 	if math.Abs(p.Details.Delivered-p.Plan.SumRate) > 1e-3*p.Plan.SumRate {
 		t.Errorf("the flows deliver %.2f cells/s, and the plan says %.2f", p.Details.Delivered, p.Plan.SumRate)

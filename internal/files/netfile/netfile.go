@@ -99,7 +99,7 @@ func (p *parser) parse(root *yaml.Node) {
 	n.Pooled = p.choice(top["epochs"], "epochs", "lanes", "pooled") == "pooled"
 	n.Fair = p.choice(top["allocation"], "allocation", "total", "fair") == "fair"
 	n.Multicast = p.choice(top["medium"], "medium", "fanout", "multicast") == "multicast"
-	steps := []func(fields){p.parseLinks, p.parseSessions, p.parseNodes, p.parseEavesdropper, p.parseCover, p.parseStrategy, p.parseObjective, p.parseStay, p.parsePrice, p.checkUnlisted}
+	steps := []func(fields){p.parseLinks, p.parseSessions, p.parseNodes, p.parseEavesdropper, p.parseCover, p.parseStrategy, p.parseObjective, p.parseStay, p.parsePrice}
 	for _, step := range steps {
 		if p.err == nil {
 			step(top)

@@ -87,7 +87,7 @@ func TestRefusals(t *testing.T) {
 		plain + "keep_covert: true\n":                        "add, for example, stay",
 		networks.Ring(400, "sessions: {pairs: 3}"):           "add sample: 2000",
 		plain + "rate: 600\n":                                "net.yaml:8: duplicate key \"rate\"; it is also on line 1",
-		plain + "anonymity: 0.5\n":                           "net.yaml:8: covert and anonymity exclude each other",
+		plain + "anonymity: 0.5\n":                           "net.yaml:8: covert and anonymity exclude each other without cover: auto",
 		plain + "mean_delay: 5ms\n":                          "net.yaml:8: deadline and mean_delay exclude",
 		plain + "version: 2\nnew_key: 1\n":                   "net.yaml:8: version \"2\" is not known",
 		plain + "nodes: {B: {priority: [D]}}\n":              "net.yaml:8: priority names D",

@@ -11,19 +11,31 @@ import (
 
 func (p *parser) parseStrategy(top fields) {
 	n, covert, anonymity := p.network, top["covert"], top["anonymity"]
-	switch {
-	case covert != nil && anonymity != nil:
-		p.fail(anonymity, "covert and anonymity exclude each other: fix the set, or let the planner choose")
-	case anonymity != nil:
+	if anonymity != nil {
 		n.Anonymity = p.number(anonymity, "anonymity", 0, 1)
+	}
+	switch {
+	case covert != nil && anonymity != nil && !n.AutoCover:
+		p.fail(anonymity, "covert and anonymity exclude each other without cover: auto; fix the set, or let the planner choose")
+	case covert == nil && anonymity != nil:
 		n.Strategy = spec.Strategy(p.choice(top["strategy"], "strategy",
 			string(spec.Randomized), string(spec.TimeShared), string(spec.Deterministic)))
+	case top["strategy"] != nil && covert != nil:
+		p.fail(top["strategy"], "strategy says how the planner chooses the covert relays, and covert fixes them; remove strategy")
 	case top["strategy"] != nil:
 		p.fail(top["strategy"], "strategy says how to reach an anonymity; add, for example, anonymity: 0.8")
-	case covert == nil && top["max_price"] != nil:
+	case covert != nil:
+		p.parseCovert(covert)
+	case top["max_price"] != nil:
 		n.Strategy = spec.Randomized
-	case covert == nil:
+	default:
 		p.warnings = append(p.warnings, p.file+" has neither covert nor anonymity, so every relay is visible; write covert: [] if you mean that")
+	}
+}
+
+func (p *parser) parseCovert(covert *yaml.Node) {
+	n := p.network
+	switch {
 	case isOff(covert):
 	case is(covert, "all"):
 		n.Covert = n.Relays()
@@ -43,12 +55,13 @@ func (p *parser) parseCover(top fields) {
 	switch {
 	case cover == nil || isOff(cover):
 	case is(cover, "all") || is(cover, "auto"):
-		n.Cover, n.AutoCover = n.Transmitters().Without(n.Adversary.Unheard), is(cover, "auto")
+		n.Cover, n.AutoCover = n.HeardTransmitters(), is(cover, "auto")
 	case cover.Kind != yaml.SequenceNode:
 		p.fail(cover, "cover must be auto, all, none, or a list such as [A, B]")
 	default:
 		for _, id := range p.distinctNodes(cover, "cover") {
-			if n.Cover.Add(id); len(n.Nodes[id].Neighbours) == 0 {
+			n.Cover.Add(id)
+			if len(n.Nodes[id].Neighbours) == 0 {
 				p.fail(cover, "%s cannot give cover: nobody hears it; give it a link, or write two_way: true", n.Nodes[id].Name)
 			}
 		}
@@ -63,7 +76,7 @@ func (p *parser) parseObjective(top fields) {
 	case !latency && bound != nil:
 		p.fail(bound, "max_loss needs objective: latency")
 	case latency:
-		n.MaxLoss = p.number(bound, "max_loss", 0.001, 0.9)
+		n.MaxLoss = p.number(bound, "max_loss", 0.001, spec.LargestMaxLoss)
 		for _, id := range n.Relays().Members() {
 			if len(n.Nodes[id].Deadlines) != 1 {
 				p.fail(bound, "with objective: latency, %s needs one deadline: the longest that the planner may choose", n.Nodes[id].Name)
@@ -84,28 +97,14 @@ func (p *parser) parseStay(top fields) {
 func (p *parser) parsePrice(top fields) {
 	n, key := p.network, cmp.Or(top["max_price"], top["cover"])
 	if top["max_price"] != nil {
-		n.MaxPrice = p.number(key, "max_price", 1, 1e9)
+		n.MaxPrice = p.number(key, "max_price", 1, spec.LargestMaxPrice)
 	}
 	switch {
 	case n.MaxPrice == 0 && !n.AutoCover:
-	case n.AutoCover && n.Strategy == "" && n.MaxPrice == 0:
-		p.fail(key, "cover: auto needs something to aim at; add anonymity: 0.8 in place of covert, or max_price: 12")
-	case n.MaxLoss > 0:
-		p.fail(key, "objective: latency does not go with max_price or cover: auto, which trade the sum-rate for the price")
+	case n.MaxPrice == 0 && top["anonymity"] == nil:
+		p.fail(key, "cover: auto needs something to aim at; add anonymity: 0.8, or max_price: 12")
 	case n.Strategy != "" && n.Strategy != spec.Randomized:
 		p.fail(key, "max_price and cover: auto choose anew for each session, so they need strategy: randomized")
 	}
 	n.Highest = n.MaxPrice > 0 && top["anonymity"] == nil
-}
-
-func (p *parser) checkUnlisted(top fields) {
-	n := p.network
-	for _, c := range []struct {
-		key  string
-		used bool
-	}{{"stay", n.Stay > 0}, {"objective", n.MaxLoss > 0}} {
-		if c.used && !n.Prior.Listed() {
-			p.fail(top[c.key], "this %s needs a prior that is listed, and %d of %d pairs are not; take fewer pairs, or name fewer nodes in among or demands", c.key, n.Prior.Size(), len(n.Prior.Entries()))
-		}
-	}
 }

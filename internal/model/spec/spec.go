@@ -35,7 +35,8 @@ type Defence struct {
 
 // An Objective is what the planner aims at.
 type Objective struct {
-	// Strategy is how it reaches Anonymity (α). It is empty if the file fixes the covert relays.
+	// Strategy is how it reaches Anonymity (α). It is empty if the file fixes the covert relays,
+	// which leaves only AutoCover to reach it.
 	Strategy  Strategy
 	Anonymity float64
 	// MaxPrice, if set, bounds the cells on the air for each delivered cell. Highest asks
@@ -46,6 +47,15 @@ type Objective struct {
 	// instead of maximizing the sum-rate.
 	MaxLoss float64
 }
+
+// The largest bounds that a file may give.
+const (
+	LargestMaxLoss  = 0.9
+	LargestMaxPrice = 1e9
+)
+
+// MinimizesDelay reports whether the objective is latency.
+func (o *Objective) MinimizesDelay() bool { return o.MaxLoss > 0 }
 
 // Strategy names a way to reach a required anonymity.
 type Strategy string
@@ -72,6 +82,11 @@ func (n *Network) Relays() topology.Set {
 		}
 	}
 	return relays
+}
+
+// HeardTransmitters returns the nodes whose cover would reach the adversary.
+func (n *Network) HeardTransmitters() topology.Set {
+	return n.Transmitters().Without(n.Adversary.Unheard)
 }
 
 // MostFlows returns the number in the largest session.

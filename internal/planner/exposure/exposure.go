@@ -1,15 +1,15 @@
+// Package exposure says what a strategy gives away beyond its mean α: whom it exposes most, and what an
+// attacker gains by remembering.
 package exposure
 
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/veilhop/veilhop/internal/model/law"
-	"github.com/veilhop/veilhop/internal/model/spec"
-	"github.com/veilhop/veilhop/internal/model/theory"
+	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -22,7 +22,8 @@ type Exposure struct {
 	Identified float64 `json:"identified"`
 	// Sources holds the anonymity of each source's destination: its entropy given what
 	// is seen and that the source sends, over its entropy given only the latter. A
-	// source with one possible destination is left out.
+	// source with one possible destination is left out. So are all, unless the prior's entries are whole sessions:
+	// the entries' shares do not say which of a source's flows run together.
 	Sources map[string]float64 `json:"sources"`
 	// Worst is the source for which that is lowest.
 	Worst string `json:"worst_source"`
@@ -40,98 +41,10 @@ type Ends struct {
 
 // Note enters a source.
 func (e *Exposure) Note(source string, anonymity float64) {
-	if e.Sources[source] = anonymity; e.Worst == "" || anonymity < e.Sources[e.Worst] {
+	e.Sources[source] = anonymity
+	if e.Worst == "" || anonymity < e.Sources[e.Worst] {
 		e.Worst = source
 	}
-}
-
-// A Sender is a source, with the sessions in which it sends.
-type Sender struct {
-	Name     string
-	Sessions []int
-	// Targets is indexed like Sessions. Equal numbers mean the same destinations.
-	Targets []int
-	// Entropy is that of its target, in bits.
-	Entropy float64
-}
-
-// Senders returns the sources that have a choice of destination.
-func Senders(n *spec.Network) (senders []Sender) {
-	all, numbers := make([]Sender, len(n.Nodes)), map[string]int{}
-	for s, session := range n.Prior.Entries() {
-		targets := map[topology.ID]topology.Path{}
-		for _, flow := range session.Flows {
-			targets[flow.Path[0]] = append(targets[flow.Path[0]], flow.Path.Destination())
-		}
-		for source, destinations := range targets {
-			slices.Sort(destinations)
-			key := topology.Observation{destinations}.Key()
-			if _, known := numbers[key]; !known {
-				numbers[key] = len(numbers)
-			}
-			all[source].Sessions, all[source].Targets = append(all[source].Sessions, s), append(all[source].Targets, numbers[key])
-		}
-	}
-	for id, sender := range all {
-		var targets distribution[int]
-		for i, s := range sender.Sessions {
-			targets.add(sender.Targets[i], n.Prior.Entries()[s].Probability)
-		}
-		if sender.Name, sender.Entropy = n.Nodes[id].Name, targets.entropy(); len(targets.weights) > 1 {
-			senders = append(senders, sender)
-		}
-	}
-	return senders
-}
-
-// Of returns what the strategy gives away.
-func Of(c *law.Listing) Exposure {
-	e := Exposure{Sources: map[string]float64{}}
-	for i, one := range c.Cases {
-		if c.Certainty(i) >= Identifying {
-			e.Identified += one.Probability
-		}
-	}
-	e.Identified = math.Round(e.Identified*1e9) / 1e9
-	for _, sender := range Senders(c.Network()) {
-		var looks distribution[int]
-		var joint distribution[[2]int]
-		for i, s := range sender.Sessions {
-			for _, one := range c.CasesOf(s) {
-				looks.add(one.Look, one.Probability)
-				joint.add([2]int{one.Look, sender.Targets[i]}, one.Probability)
-			}
-		}
-		e.Note(sender.Name, law.Share(joint.entropy()-looks.entropy(), sender.Entropy))
-	}
-	if c.Network().MostFlows() > 1 {
-		e.Flows = ends(c)
-	}
-	return e
-}
-
-func ends(c *law.Listing) (all []Ends) {
-	prior, bits, given := map[[2]topology.ID]float64{}, map[[2]topology.ID]float64{}, map[[2]topology.ID]float64{}
-	for look, class := range c.Looks {
-		clear(given)
-		for _, i := range class.Cases {
-			flows := c.Network().Prior.Entries()[c.Cases[i].Session].Flows
-			for f, flow := range flows {
-				if from, to := flow.Path[0], flow.Path.Destination(); !slices.ContainsFunc(flows[:f], func(o topology.Flow) bool { return o.Path[0] == from && o.Path.Destination() == to }) {
-					given[[2]topology.ID{from, to}] += c.Cases[i].Probability
-				}
-			}
-		}
-		for pair, p := range given {
-			prior[pair], bits[pair] = prior[pair]+p, bits[pair]+c.Looks[look].Mass*theory.BinaryEntropy(p/c.Looks[look].Mass)
-		}
-	}
-	for pair, p := range prior {
-		if p < 1-1e-6 {
-			all = append(all, Ends{c.Network().Nodes[pair[0]].Name, c.Network().Nodes[pair[1]].Name, law.Share(bits[pair], theory.BinaryEntropy(p))})
-		}
-	}
-	return WorstFirst(all)
 }
 
 // WorstFirst sorts flows by their anonymity.
@@ -142,22 +55,103 @@ func WorstFirst(all []Ends) []Ends {
 	return all
 }
 
-// A distribution adds up weights by key, in an order that does not vary.
-type distribution[K comparable] struct {
-	index   map[K]int
-	weights []float64
+// A posterior is what one look leaves of the prior. Every figure of an Exposure is a weighted mean over posteriors.
+type posterior struct {
+	weight float64
+	// identified is the probability that the look identifies its session.
+	identified float64
+	// shares holds the entries that the session may have.
+	shares []share
 }
 
-func (d *distribution[K]) add(key K, weight float64) {
-	if d.index == nil {
-		d.index = map[K]int{}
-	}
-	if _, known := d.index[key]; !known {
-		d.index[key], d.weights = len(d.weights), append(d.weights, 0)
-	}
-	d.weights[d.index[key]] += weight
+type share struct {
+	entry       int
+	probability float64
 }
 
-func (d *distribution[K]) entropy() float64 {
-	return theory.Entropy(floats.ScaleTo(make([]float64, len(d.weights)), 1/floats.Sum(d.weights), d.weights))
+// Of returns the exact exposure, from every look.
+func Of(listing *law.Listing) Exposure {
+	t := newTally(listing.Network())
+	var shares []share
+	for _, class := range listing.Looks {
+		shares = shares[:0]
+		for _, index := range class.Cases { // those of one session are adjacent
+			c := listing.Cases[index]
+			if len(shares) == 0 || shares[len(shares)-1].entry != c.Session {
+				shares = append(shares, share{entry: c.Session})
+			}
+			shares[len(shares)-1].probability += c.Probability / class.Mass
+		}
+		p := posterior{weight: class.Mass, shares: shares}
+		for _, s := range shares {
+			if s.probability >= Identifying {
+				p.identified = s.probability
+			}
+		}
+		if p.weight > 0 {
+			t.add(p)
+		}
+	}
+	return t.exposure(0)
+}
+
+// Estimate returns the exposure of any law from independent draws. It leaves out the pairs that
+// talk, or are silent, in too few of them.
+//
+// Each distinct look counts with its probability over the chance that it was drawn at all (the Horvitz-Thompson
+// estimator). For rare looks that is the plain mean over the draws, and once every look was drawn it is exact.
+func Estimate(l law.Law, draws []topology.Draw) Exposure {
+	const fewestDraws = 5
+	var byLook [][]topology.Draw
+	numbers := map[string]int{}
+	for _, d := range draws {
+		key := l.Look(d).Key()
+		number, known := numbers[key]
+		if !known {
+			number = len(byLook)
+			numbers[key] = number
+			byLook = append(byLook, nil)
+		}
+		byLook[number] = append(byLook[number], d)
+	}
+	posteriors := make([]posterior, len(byLook))
+	parallel.For(len(byLook), func(i int) {
+		posteriors[i] = estimatePosterior(l, byLook[i], len(draws), rand.New(rand.NewPCG(3, uint64(i))))
+	})
+	t := newTally(l.Network())
+	for _, p := range posteriors {
+		t.add(p)
+	}
+	return t.exposure(fewestDraws / float64(len(draws)))
+}
+
+// estimatePosterior takes the draws that have one look, out of so many in all.
+func estimatePosterior(l law.Law, alike []topology.Draw, draws int, rng *rand.Rand) posterior {
+	p := posterior{weight: 1 / float64(draws)}
+	mass := min(math.Exp(l.LogMass(l.Look(alike[0]))), 1)
+	if mass > 0 {
+		drawnAtAll := -math.Expm1(float64(draws) * math.Log1p(-mass))
+		p.weight = mass / drawnAtAll
+	}
+	// Shares may run a chain from the draw. Several make up for its noise where the look weighs much.
+	const drawsPerChain = 10
+	chains := 1 + len(alike)/drawsPerChain
+	shares := make([]float64, len(l.Network().Prior.Entries()))
+	for _, d := range alike[:chains] {
+		for entry, probability := range l.Shares(d, rng) {
+			shares[entry] += probability / float64(chains)
+		}
+	}
+	for entry, probability := range shares {
+		if probability > 0 {
+			p.shares = append(p.shares, share{entry, probability})
+		}
+	}
+	for _, d := range alike {
+		bits, _ := law.Equivocation(l, d)
+		if math.Exp2(-bits) >= Identifying {
+			p.identified += 1 / float64(len(alike))
+		}
+	}
+	return p
 }

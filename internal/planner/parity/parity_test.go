@@ -1,6 +1,7 @@
 package parity_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -8,8 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/parity"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/planner/sim"
 	"github.com/veilhop/veilhop/test/networks"
@@ -17,7 +18,7 @@ import (
 
 func sized(t *testing.T, source string) (*predict.Outcome, error) {
 	n := networks.Parse(t, source)
-	planner := plan.NewPlanner(n.Network)
+	planner := predict.New(n.Network)
 	o, err := planner.Evaluate(networks.Draw(n.Network, 0))
 	if err != nil {
 		t.Fatal(err)
@@ -36,7 +37,7 @@ func fatesOf(o *predict.Outcome, cells float64) []sim.Fate {
 	return fates[0]
 }
 
-func TestBurstsNeedMoreParityThanIndependentLosses(t *testing.T) {
+func TestSlowBurstsNeedMoreParityThanIndependentLosses(t *testing.T) {
 	o, _ := sized(t, networks.Single(1000, "deadline: 10ms", "covert: [B]"))
 	trace := parity.NewTrace(o.Flows[0].Sent, fatesOf(o, 4e6), 0, rand.New(rand.NewPCG(1, 1)))
 	if _, failed := trace.Residual(128-23, 23); math.Abs(failed-0.093) > 0.004 {
@@ -51,7 +52,7 @@ func TestBurstsNeedMoreParityThanIndependentLosses(t *testing.T) {
 	}
 }
 
-func TestDefaultsHoldOverAMillionDatagrams(t *testing.T) {
+func TestSlowDefaultsHoldOverAMillionDatagrams(t *testing.T) {
 	for name, source := range map[string]string{
 		"10 %":       networks.Single(1000, "deadline: 9ms", "covert: [B]", "fec: on"),
 		"20 %":       networks.Single(1000, "deadline: 4ms", "covert: [B]", "fec: on"),
@@ -74,7 +75,7 @@ func TestDefaultsHoldOverAMillionDatagrams(t *testing.T) {
 	}
 }
 
-func TestRefusalOffersWishesThatCanBeMet(t *testing.T) {
+func TestSlowRefusalOffersWishesThatCanBeMet(t *testing.T) {
 	network := func(fec string) string { return networks.Single(1000, "deadline: 4ms", "covert: [B]", fec) }
 	for wish, offers := range map[string]int{"fec: {latency: 20ms}": 2, "fec: {residual_loss: 0.000001}": 1} {
 		_, err := sized(t, network(wish))
@@ -95,5 +96,65 @@ func TestLinkLossAddsParity(t *testing.T) {
 	lossy, _ := sized(t, networks.Single(1000, "deadline: 4ms", "covert: []", "fec: {link_loss: 0.05}"))
 	if a, b := clean.Codes[0].Goodput(), lossy.Codes[0].Goodput(); a < 970 || b > 870 || b < 780 {
 		t.Errorf("goodput is %.0f on clean links and %.0f on two that lose 5 %%", a, b)
+	}
+}
+
+// bursts returns cells that leave every millisecond, of which the first few in each hundred are lost.
+func bursts(length int) (fates []sim.Fate) {
+	for i := range 70_000 {
+		fate := sim.Fate{Sent: time.Duration(i) * time.Millisecond, Arrived: time.Duration(i+2) * time.Millisecond}
+		if i%100 < length {
+			fate.Arrived = sim.Lost
+		}
+		fates = append(fates, fate)
+	}
+	return fates
+}
+
+func traceOf(fates []sim.Fate) *parity.Trace {
+	return parity.NewTrace(1000, fates, 0, rand.New(rand.NewPCG(1, 1)))
+}
+
+func TestABlockFailsWhenItLosesMoreThanItsParity(t *testing.T) {
+	trace := traceOf(bursts(5))
+	// Of the hundred places where a block of 20 can start, 16 hold a whole burst.
+	_, failed := trace.Residual(16, 4)
+	lost, _ := trace.Residual(15, 5)
+	if math.Abs(failed-0.16) > 0.001 || lost != 0 || trace.Channel.Loss != 0.05 {
+		t.Errorf("%.3f of the blocks fail with 4 parity cells, %g is lost with 5, and the path loses %g", failed, lost, trace.Channel.Loss)
+	}
+}
+
+func TestASizedCodeRepairsEveryBurst(t *testing.T) {
+	code, err := traceOf(bursts(5)).Size(topology.Repair{ResidualLoss: 0.001, Latency: 80 * time.Millisecond})
+	if err != nil {
+		t.Fatal(err)
+	}
+	// 8 ms go to the lookahead and 11.7 to the parity. In the other 60.3, 53 cells are sent with a standard deviation to spare.
+	data, parityCells := code.Block()
+	stats, err := parity.Replay(&code, bursts(5))
+	if data != 53 || parityCells != 5 || err != nil || stats.Lost != 0 || stats.Repaired < 3000 {
+		t.Errorf("the code is %d+%d, and gives %+v, %v", data, parityCells, stats, err)
+	}
+}
+
+func TestJoinedOffersHoldForBothPaths(t *testing.T) {
+	traces := []*parity.Trace{traceOf(bursts(5)), traceOf(bursts(12))}
+	var joined *parity.Shortfall
+	for _, trace := range traces {
+		_, err := trace.Size(topology.Repair{ResidualLoss: 0.001, Latency: 10 * time.Millisecond})
+		short, ok := errors.AsType[*parity.Shortfall](err)
+		if !ok {
+			t.Fatalf("got %v", err)
+		}
+		joined = joined.Join(short)
+	}
+	for _, trace := range traces {
+		for _, offer := range []topology.Repair{joined.Slower, joined.Looser} {
+			_, err := trace.Size(offer)
+			if !offer.On() || err != nil {
+				t.Errorf("%+v: %v", offer, err)
+			}
+		}
 	}
 }

@@ -6,29 +6,13 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/repair"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/planner/predict"
 )
-
-// A Flow is what one path achieves, averaged over the outcomes that use it.
-type Flow struct {
-	topology.Flow
-	predict.FlowRates
-	// Code is the one with the lowest goodput among those outcomes; nil for a
-	// synthetic flow without repair.
-	Code *repair.Code
-
-	weight float64
-	// starved says why the flow gets next to nothing in some outcome.
-	starved string
-}
-
-// Share returns the probability that a session has the flow.
-func (f *Flow) Share() float64 { return f.weight }
 
 // Details are a plan's predictions for each relay and each path.
 type Details struct {
@@ -41,160 +25,192 @@ type Details struct {
 	Warnings []string
 }
 
-// outcomes yields all that a plan can draw, with their weights. For a prior that is not listed, it yields a sample.
-func (p *Planner) outcomes(plan *Plan, each func(o *predict.Outcome, weight float64) error) (err error) {
-	if plan.Drawn != nil {
-		for _, o := range plan.Drawn.outcomes {
-			err = cmp.Or(err, each(o, 1/float64(len(plan.Drawn.outcomes))))
-		}
-		return err
+// A Flow is what one path achieves, averaged over the outcomes that use it.
+type Flow struct {
+	topology.Flow
+	predict.FlowRates
+	// Code is the one with the lowest goodput among those outcomes; nil for a synthetic flow without repair.
+	// Among drawn outcomes, it is that of the one in which the flow delivers least.
+	Code *repair.Code
+
+	weight float64
+	// starved says why the flow gets next to nothing in some outcome.
+	starved string
+	// worst is where it delivers least.
+	worst flowIn
+}
+
+// A flowIn is one of an outcome's flows.
+type flowIn struct {
+	outcome *predict.Outcome
+	index   int
+}
+
+func (f flowIn) delivered() float64 { return f.outcome.Flows[f.index].Delivered }
+
+// Share returns the probability that a session has the flow.
+func (f *Flow) Share() float64 { return f.weight }
+
+// Details evaluates the outcomes that a plan can draw. It fails if one of them
+// breaks a bound of the file, or cannot meet a flow's wish for repair.
+func (p *Planner) Details(plan *Plan) (*Details, error) {
+	t := &totals{network: p.network, flows: map[string]*Flow{}}
+	t.Relays = make(predict.Relays, len(p.network.Nodes))
+	detail := p.detailExactly
+	if plan.sample != nil {
+		detail = p.detailBySample
 	}
+	err := detail(plan, t)
+	if err != nil {
+		return nil, err
+	}
+	return &t.Details, nil
+}
+
+// detailExactly goes through every session with each of its options.
+func (p *Planner) detailExactly(plan *Plan, t *totals) error {
+	n, meter := p.network, p.meter.Part(planned, 1)
+	var unmet unmetWish
 	for s, options := range plan.Strategy {
-		if err := p.step("predicting flows", s, len(plan.Strategy)); err != nil {
+		err := meter.Step(s, len(plan.Strategy))
+		if err != nil {
 			return err
 		}
 		var o *predict.Outcome
 		for _, option := range options {
-			if o != nil && o.Covert == option.Covert {
-				o.Cover, o.OnAir = option.Cover, o.Layout.OnAir(p.network.Graph, option.Cover)
-			} else if o, err = p.Evaluate(topology.Draw{Entries: []int{s}, Choice: option.Choice}); err != nil {
+			if o == nil || o.Covert != option.Covert {
+				o, err = p.Evaluate(topology.Draw{Entries: []int{s}, Choice: option.Choice})
+				if err != nil {
+					return err
+				}
+				unmet.note(p.SizeCodes(o))
+			}
+			err = cmp.Or(meter.Err(), t.add(o.WithCover(n.Graph, option.Cover), n.Prior.Entries()[s].Probability*option.Probability))
+			if err != nil {
 				return err
 			}
-			if err := each(o, p.network.Prior.Entries()[s].Probability*option.Probability); err != nil {
+		}
+	}
+	t.finish()
+	listing := law.NewListing(n, plan.Strategy)
+	t.Exposure = exposure.Of(listing)
+	if n.Stay > 0 && n.HasSecret() {
+		t.addPatience(listing)
+	}
+	return cmp.Or(unmet.refusal(), checkMeans(n, listing.Anonymity(), t.Price()))
+}
+
+// detailBySample goes through the drawn sessions that gave the plan its figures.
+func (p *Planner) detailBySample(plan *Plan, t *totals) error {
+	for i, option := range plan.Strategy[0] {
+		outcomes := plan.sample.Outcomes[i]
+		for _, o := range outcomes {
+			err := t.add(o, option.Probability/float64(len(outcomes)))
+			if err != nil {
 				return err
 			}
 		}
 	}
-	return nil
+	t.finish()
+	t.Exposure = plan.Drawn.Exposure
+	if p.network.Stay > 0 { // with its look, so that the sessions before it add nothing to that
+		t.Patience = &exposure.Patience{Anonymity: plan.Anonymity, ByAge: slices.Repeat([]float64{plan.Anonymity}, exposure.Ages)}
+	}
+	return cmp.Or(p.previewCodes(&t.Details), checkMeans(p.network, plan.Anonymity, t.Price()))
 }
 
-// Details evaluates every outcome that a plan can draw. It fails if one of them
-// breaks a constraint of the file, or cannot meet a flow's wish for repair.
-func (p *Planner) Details(plan *Plan) (*Details, error) {
-	n := p.network
-	d := &Details{Relays: make(predict.Relays, len(n.Nodes))}
-	flows := map[string]*Flow{}
-	var pooled topology.Set
-	if err := p.outcomes(plan, func(o *predict.Outcome, weight float64) error {
-		if err := cmp.Or(p.check(o), p.SizeCodes(o)); err != nil {
-			return err
-		}
-		d.Relays.Add(o, weight)
-		d.Add(o.Figures(), weight)
-		p.addFlows(flows, o, weight)
-		pooled = pooled.Union(pooledRelays(o.Layout))
-		return nil
-	}); err != nil {
-		return nil, err
-	}
-	for _, id := range n.Relays().Members() {
-		if d.Relays[id].Deadline == 0 {
-			d.Relays[id].Deadline = n.Nodes[id].VisibleDeadline().Seconds()
-		}
-	}
-	const mostStarved = 3
-	starved := 0
-	for _, key := range slices.Sorted(maps.Keys(flows)) {
-		flow := flows[key]
-		flow.FlowRates = predict.FlowRates{Sent: flow.Sent / flow.weight, Delivered: flow.Delivered / flow.weight, Delay: flow.Delay / flow.weight}
-		if d.Flows = append(d.Flows, flow); flow.starved != "" {
-			if starved++; starved <= mostStarved {
-				d.Warnings = append(d.Warnings, fmt.Sprintf("path %s is starved: in some session %s", n.List(flow.Path), flow.starved))
-			}
-		}
-	}
-	if starved > mostStarved {
-		d.Warnings = append(d.Warnings, fmt.Sprintf("%d more paths are starved", starved-mostStarved))
-	}
-	var anonymity, price float64
-	if drawn := plan.Drawn; drawn != nil { // which fails only if it surely does
-		d.Exposure, anonymity, price = drawn.Exposure, drawn.Anonymity.High, drawn.Price.Low
-	} else {
-		cases := law.NewListing(n, plan.Strategy)
-		d.expose(cases)
-		anonymity, price = cases.Anonymity(), d.Price()
-	}
-	if err := checkWhole(n, anonymity, price); err != nil {
-		return nil, err
-	}
-	if members := pooled.Members(); len(members) > 0 {
-		d.Warnings = append(d.Warnings, fmt.Sprintf("epochs: pooled can leak at %s: a visible relay downstream shows which neighbour took each epoch, so the planned anonymity may not hold", n.List(members)))
-	}
-	if len(n.Prior.Entries()) == 1 && n.Strategy != "" {
-		d.Warnings = append(d.Warnings, "the prior has one session, so there is nothing to hide and no relay is made covert")
-	}
-	return d, nil
+// totals are Details that are being added up.
+type totals struct {
+	Details
+	network *spec.Network
+	flows   map[string]*Flow
+	// pooled holds the relays whose one schedule serves several fragments.
+	pooled topology.Set
 }
 
-// expose adds what the strategy gives away beyond its mean α.
-func (d *Details) expose(cases *law.Listing) {
-	const notable = 0.02
-	n := cases.Network()
-	if d.Exposure = exposure.Of(cases); n.Stay == 0 || len(n.Prior.Entries()) == 1 {
-		return
-	}
-	d.Patience = new(exposure.Patient(cases, n.KeepCovert))
-	if n.KeepCovert {
-		return
-	}
-	if kept := exposure.Patient(cases, true); kept.Anonymity > d.Patience.Anonymity+notable {
-		d.Warnings = append(d.Warnings, fmt.Sprintf("a session that stays gets new covert relays each time, and each set gives away something else: against a patient attacker α is %.2f, and keep_covert: true makes it %.2f",
-			d.Patience.Anonymity, kept.Anonymity))
-	}
-}
-
-// starvation says why a flow delivers under a hundredth of its source's cap, if the
-// cause is another flow.
-func (p *Planner) starvation(o *predict.Outcome, f int) string {
-	n, flow := p.network, &o.Layout.Flows[f]
-	source := &n.Nodes[flow.Path[0]]
-	if o.Flows[f].Delivered >= 0.01*source.Rate {
-		return ""
-	}
-	if slices.ContainsFunc(flow.Legs, func(leg lanes.Leg) bool { return o.Layout.Fragments[leg.Fragment].Rate == 0 }) {
-		return "the allocation leaves it no rate; allocation: fair gives every lane a share"
-	}
-	if first := flow.Legs[0].Lane; !n.Fair && o.Lanes[first].Relayed > 0.9*o.Layout.Lanes[first].Rate {
-		return source.Name + " fills its epochs with the cells that it relays; allocation: fair gives its own flow a share"
-	}
-	for _, leg := range flow.Legs[1:] {
-		if lane, rates := &o.Layout.Lanes[leg.Lane], o.Lanes[leg.Lane]; o.Flows[f].Delivered < 0.01*o.Flows[f].Sent && rates.In > lane.Rate {
-			relay := n.Nodes[lane.Node].Name
-			if lane.Policy.Classes() > 1 {
-				return "the flows with priority at " + relay + " take all its epochs; raise its rate, or time-share the priority"
-			}
-			return fmt.Sprintf("%s gets %.0f cells/s for a lane of %.3g; raise its rate", relay, rates.In, lane.Rate)
-		}
-	}
-	return ""
-}
-
-func (p *Planner) addFlows(flows map[string]*Flow, o *predict.Outcome, weight float64) {
+func (t *totals) add(o *predict.Outcome, weight float64) error {
+	t.Relays.Add(o, weight)
+	t.Add(o.Figures(), weight)
 	for f := range o.Flows {
-		given := o.Layout.Flows[f].Flow
-		key := topology.Observation{given.Path}.Key() + given.Listen
-		if flows[key] == nil {
-			flows[key] = &Flow{Flow: given}
+		t.addFlow(flowIn{o, f}, weight)
+	}
+	for _, lane := range o.Layout.Lanes {
+		if len(lane.Fragments) > 1 {
+			t.pooled.Add(lane.Node)
 		}
-		flow := flows[key]
-		flow.weight += weight
-		flow.Sent += weight * o.Flows[f].Sent
-		flow.Delivered += weight * o.Flows[f].Delivered
-		flow.Delay += weight * o.Flows[f].Delay
-		flow.starved = cmp.Or(flow.starved, p.starvation(o, f))
-		if code := &o.Codes[f]; code.Latency > 0 && (flow.Code == nil || code.Goodput() < flow.Code.Goodput()) {
-			flow.Code = code
-		}
+	}
+	return checkOutcome(t.network, o)
+}
+
+func (t *totals) addFlow(in flowIn, weight float64) {
+	o := in.outcome
+	given, rates := o.Layout.Flows[in.index].Flow, o.Flows[in.index]
+	key := topology.Observation{given.Path}.Key() + given.Listen
+	if t.flows[key] == nil {
+		t.flows[key] = &Flow{Flow: given}
+	}
+	flow := t.flows[key]
+	flow.weight += weight
+	flow.Sent += weight * rates.Sent
+	flow.Delivered += weight * rates.Delivered
+	flow.Delay += weight * rates.Delay
+	flow.starved = cmp.Or(flow.starved, starvation(t.network, in))
+	if !given.IsStream() {
+		return
+	}
+	if flow.worst.outcome == nil || rates.Delivered < flow.worst.delivered() {
+		flow.worst = in
+	}
+	if o.Codes != nil {
+		flow.offer(&o.Codes[in.index])
 	}
 }
 
-// pooledRelays returns the relays whose one schedule serves several fragments.
-func pooledRelays(l *lanes.Layout) topology.Set {
-	var pooled topology.Set
-	for _, lane := range l.Lanes {
-		if len(lane.Fragments) > 1 {
-			pooled = pooled.Union(topology.SetOf(lane.Node))
+// offer keeps the weaker of a code and the flow's own.
+func (f *Flow) offer(code *repair.Code) {
+	if code.Latency > 0 && (f.Code == nil || code.Goodput() < f.Code.Goodput()) {
+		f.Code = code
+	}
+}
+
+// finish turns the sums into means, and adds the warnings.
+func (t *totals) finish() {
+	n := t.network
+	for _, id := range n.Relays().Members() {
+		if t.Relays[id].Deadline == 0 {
+			t.Relays[id].Deadline = n.Nodes[id].VisibleDeadline().Seconds()
 		}
 	}
-	return pooled
+	for _, key := range slices.Sorted(maps.Keys(t.flows)) {
+		flow := t.flows[key]
+		flow.Sent /= flow.weight
+		flow.Delivered /= flow.weight
+		flow.Delay /= flow.weight
+		t.Flows = append(t.Flows, flow)
+	}
+	t.warnOfStarvation()
+	if !t.pooled.Empty() {
+		t.warn("epochs: pooled can leak at %s: a visible relay downstream shows which neighbour took each epoch, so the planned anonymity may not hold", n.List(t.pooled.Members()))
+	}
+	if !n.HasSecret() && n.Strategy != "" {
+		t.warn("the prior has one session, so there is nothing to hide and no relay is made covert")
+	}
+}
+
+func (d *Details) warn(format string, args ...any) {
+	d.Warnings = append(d.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (d *Details) addPatience(listing *law.Listing) {
+	const notable = 0.02 // twice the error of the simulation behind it
+	keeps := listing.Network().KeepCovert
+	d.Patience = new(exposure.Patient(listing, keeps))
+	if keeps {
+		return
+	}
+	kept := exposure.Patient(listing, true)
+	if kept.Anonymity > d.Patience.Anonymity+notable {
+		d.warn("a session that stays gets new covert relays each time, and each set gives away something else: against a patient attacker α is %.2f, and keep_covert: true makes it %.2f",
+			d.Patience.Anonymity, kept.Anonymity)
+	}
 }

@@ -10,7 +10,6 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/lanes"
-	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/progress"
@@ -23,11 +22,6 @@ type Predictor struct {
 	effort  effort
 	shapes  map[string]*shape
 	codes   map[codeKey]sizedCode
-}
-
-type sizedCode struct {
-	repair.Code
-	err error
 }
 
 // New returns a Predictor for a network.
@@ -169,7 +163,7 @@ func (p *Predictor) shapeIn(known map[string]*shape, l *lanes.Layout, c *compone
 
 // tunesDeadlines reports whether solving a component also chooses its deadlines.
 func (p *Predictor) tunesDeadlines(l *lanes.Layout, c *component) bool {
-	return p.network.MaxLoss > 0 || slices.ContainsFunc(c.lanes, func(lane int) bool { return l.Lanes[lane].MeanDelay > 0 })
+	return p.network.MinimizesDelay() || slices.ContainsFunc(c.lanes, func(lane int) bool { return l.Lanes[lane].MeanDelay > 0 })
 }
 
 // outcome puts the solved shapes of a session together.
@@ -208,7 +202,7 @@ func (p *Predictor) fixedDelay(flow *lanes.Flow) float64 {
 // objective is latency. That objective takes the sources' rates as given.
 func (p *Predictor) slowsASource(l *lanes.Layout) bool {
 	const full = 0.999 // of a rate, which leaves room for the allocation's rounding
-	if p.network.MaxLoss == 0 {
+	if !p.network.MinimizesDelay() {
 		return false
 	}
 	sent := map[topology.ID]float64{}

@@ -24,28 +24,39 @@ func hasPlainLinks(network *spec.Network) bool {
 // so that many sessions share a shape. Kept is the factor that each flow's rate then lacks.
 func (p *Predictor) reduce(l *lanes.Layout) (reduced *lanes.Layout, kept []float64) {
 	reduced = &lanes.Layout{Fragments: l.Fragments, Lanes: l.Lanes, Flows: slices.Clone(l.Flows)}
+	kept = make([]float64, len(l.Flows))
 	for f := range reduced.Flows {
-		legs, share := slices.Clone(l.Flows[f].Legs), 1.0
-		for i := range legs {
-			hops, last := legs[i].Hops, i == len(legs)-1
-			loss := 1 - hops.Kept()
-			if legs[i].Hops = nil; !last {
-				legs[i].Hops = p.disturbing(hops, l.Lanes[legs[i+1].Lane].Rate)
+		legs := slices.Clone(l.Flows[f].Legs)
+		kept[f] = 1
+		for i, leg := range legs {
+			last := i == len(legs)-1
+			var hops lanes.Hops
+			if !last {
+				hops = p.disturbing(leg.Hops, l.Lanes[legs[i+1].Lane].Rate)
 			}
-			switch {
-			case p.network.MaxLoss > 0: // the deadlines must make up for every loss
-			case last:
-				loss = 0
-			case p.effort.coarse:
-				loss = min(math.Round(loss/lossStep)*lossStep, 1-lossStep)
+			loss := p.simulatedLoss(1-leg.Hops.Kept(), last)
+			if loss > 0 {
+				hops = append(hops, lanes.Hop{Link: topology.Link{Loss: loss}})
 			}
-			if share *= hops.Kept() / (1 - loss); loss > 0 {
-				legs[i].Hops = append(legs[i].Hops, lanes.Hop{Link: topology.Link{Loss: loss}})
-			}
+			kept[f] *= leg.Hops.Kept() / (1 - loss)
+			legs[i].Hops = hops
 		}
-		reduced.Flows[f].Legs, kept = legs, append(kept, share)
+		reduced.Flows[f].Legs = legs
 	}
 	return reduced, kept
+}
+
+// simulatedLoss returns the part of a leg's link loss that stays in the shape.
+func (p *Predictor) simulatedLoss(loss float64, lastLeg bool) float64 {
+	switch {
+	case p.network.MinimizesDelay(): // the deadlines must make up for every loss
+		return loss
+	case lastLeg: // which no queue follows
+		return 0
+	case p.effort.coarse:
+		return min(math.Round(loss/lossStep)*lossStep, 1-lossStep)
+	}
+	return loss
 }
 
 // disturbing returns the jitters and mixes among hops that lead to a lane of the given

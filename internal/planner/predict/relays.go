@@ -12,7 +12,9 @@ type Relay struct {
 	Deadline float64
 
 	// used and covert are the weights of the outcomes in which it relays, and does so covertly.
-	used, covert, in, relayed, waited float64
+	used, covert float64
+	// in and relayed are cells per second, and waited the seconds that those of one second wait.
+	in, relayed, waited float64
 }
 
 // Covert returns the fraction of its time as a relay for which it is covert.
@@ -20,7 +22,7 @@ func (r *Relay) Covert() float64 {
 	if r.used == 0 {
 		return 0
 	}
-	return math.Round(r.covert/r.used*1e9) / 1e9
+	return rounded(r.covert / r.used)
 }
 
 // Loss returns the fraction of its data cells that the relay drops.
@@ -45,6 +47,12 @@ func (r *Relay) MeanDelay() float64 {
 	return r.waited / r.relayed
 }
 
+func (r *Relay) add(rates LaneRates, weight float64) {
+	r.in += weight * rates.In
+	r.relayed += weight * rates.Relayed
+	r.waited += weight * rates.Relayed * rates.MeanDelay
+}
+
 // Relays is indexed by node.
 type Relays []Relay
 
@@ -55,27 +63,29 @@ func (r Relays) Add(o *Outcome, weight float64) {
 		relays.Add(flow.Path.Relays()...)
 	}
 	for _, id := range relays.Members() {
-		if r[id].used += weight; o.Covert.Has(id) {
+		r[id].used += weight
+		if o.Covert.Has(id) {
 			r[id].covert += weight
 		}
 	}
 	for i, rates := range o.Lanes {
-		if lane := &o.Layout.Lanes[i]; rates.In > 0 {
-			relay := &r[lane.Node]
-			relay.in += weight * rates.In
-			relay.relayed += weight * rates.Relayed
-			relay.waited += weight * rates.Relayed * rates.MeanDelay
-			relay.Deadline = max(relay.Deadline, Seconds(lane.Policy.Longest()))
+		if rates.In == 0 {
+			continue
 		}
+		lane := &o.Layout.Lanes[i]
+		covert := &r[lane.Node]
+		covert.add(rates, weight)
+		covert.Deadline = max(covert.Deadline, Seconds(lane.Policy.Longest()))
 	}
 	for f, flow := range o.Layout.Flows {
 		for i, leg := range flow.Legs {
 			rate := o.leaving(f, i)
 			for hop, visible := range o.Layout.Fragments[leg.Fragment].Nodes[1:] {
-				r[visible].waited += weight * rate * leg.Hops[hop].Mix.Mean().Seconds()
-				r[visible].in += weight * rate
-				r[visible].relayed += weight * rate
+				r[visible].add(LaneRates{In: rate, Relayed: rate, MeanDelay: leg.Hops[hop].Mix.Mean().Seconds()}, weight)
 			}
 		}
 	}
 }
+
+// rounded keeps nine digits, so that a share which should be 0 or 1 is.
+func rounded(share float64) float64 { return math.Round(share*1e9) / 1e9 }

@@ -55,14 +55,26 @@ type Result struct {
 	Flows []FlowCounts
 }
 
-// Add adds the counts of another run of the same layout.
+// Add adds the counts of another run of the same layout. R may be the zero Result.
 func (r *Result) Add(other Result) {
-	for i, o := range other.Lanes {
-		l := r.Lanes[i]
-		r.Lanes[i] = LaneCounts{l.In + o.In, l.Relayed + o.Relayed, l.Expired + o.Expired, l.Overflowed + o.Overflowed, l.Left + o.Left, l.Waited + o.Waited}
+	if r.Lanes == nil {
+		r.Lanes = make([]LaneCounts, len(other.Lanes))
+		r.Flows = make([]FlowCounts, len(other.Flows))
 	}
-	for i, o := range other.Flows {
-		r.Flows[i] = FlowCounts{r.Flows[i].Sent + o.Sent, r.Flows[i].Delivered + o.Delivered, r.Flows[i].Waited + o.Waited}
+	for i, counts := range other.Lanes {
+		lane := &r.Lanes[i]
+		lane.In += counts.In
+		lane.Relayed += counts.Relayed
+		lane.Expired += counts.Expired
+		lane.Overflowed += counts.Overflowed
+		lane.Left += counts.Left
+		lane.Waited += counts.Waited
+	}
+	for i, counts := range other.Flows {
+		flow := &r.Flows[i]
+		flow.Sent += counts.Sent
+		flow.Delivered += counts.Delivered
+		flow.Waited += counts.Waited
 	}
 }
 
@@ -79,39 +91,17 @@ type Session struct {
 	Observe Observer
 }
 
-type network struct {
+// A run is a discrete-event simulation whose only events are the lanes' epochs.
+type run struct {
 	Result
 	Session
-	layout  *lanes.Layout
-	origins [][]int
-	queues  []*match.Queue[Cell]
+	layout *lanes.Layout
+	// These are by lane. Origins holds the flows that start in it.
+	origins   [][]int
+	schedules []*schedule.Schedule
+	queues    []*match.Queue[Cell]
 	// sent counts each flow's cells, also outside the window.
 	sent []int
-}
-
-// count is 1 for a cell that counts, and else 0.
-func (n *network) count(c *Cell) int {
-	if n.Counted == nil || c.Sent >= n.Counted.From && c.Sent < n.Counted.Until {
-		return 1
-	}
-	return 0
-}
-
-// setBatches gives each mix that batches its phase.
-func (n *network) setBatches() {
-	phases := map[topology.ID]time.Duration{}
-	for _, flow := range n.layout.Flows {
-		for _, leg := range flow.Legs {
-			for i := range leg.Hops {
-				if hop := &leg.Hops[i]; hop.Mix.Batch > 0 {
-					if _, known := phases[hop.Mixer]; !known {
-						phases[hop.Mixer] = time.Duration(n.Phase() * float64(hop.Mix.Batch))
-					}
-					hop.Phase = phases[hop.Mixer]
-				}
-			}
-		}
-	}
 }
 
 // Run simulates l from time zero. It sets the phases of l's hops.
@@ -119,94 +109,175 @@ func Run(l *lanes.Layout, s Session) Result {
 	if s.Phase == nil {
 		s.Phase = s.Random.Float64
 	}
-	n, duration := &network{Session: s, layout: l, origins: l.Origins(), sent: make([]int, len(l.Flows))}, s.Duration
-	n.Lanes, n.Flows = make([]LaneCounts, len(l.Lanes)), make([]FlowCounts, len(l.Flows))
-	n.setBatches()
-	var schedules []*schedule.Schedule
-	grids := map[topology.ID]schedule.Grid{}
-	for i, lane := range l.Lanes {
-		if _, known := grids[lane.Node]; !known && lane.Tick > 0 {
-			grids[lane.Node] = schedule.Grid{Tick: lane.Tick, Phase: time.Duration(s.Phase() * float64(lane.Tick))}
-		}
-		epochs := schedule.New(lane.Schedule, lane.Rate, 0, s.Random)
-		if lane.Schedule == schedule.Periodic {
-			epochs = schedule.NewPeriodic(lane.Rate, s.Phase())
-		}
-		schedules = append(schedules, epochs.On(grids[lane.Node]))
-		n.queues = append(n.queues, match.NewQueue(lane.Policy, func(c Cell) { n.Lanes[i].Expired += n.count(&c) }))
+	r := &run{
+		Result:  Result{Lanes: make([]LaneCounts, len(l.Lanes)), Flows: make([]FlowCounts, len(l.Flows))},
+		Session: s,
+		layout:  l,
+		origins: l.Origins(),
+		sent:    make([]int, len(l.Flows)),
 	}
+	r.setBatchPhases()
+	r.openLanes()
 	for {
-		lane, at := schedule.Earliest(schedules)
-		if at >= duration {
+		lane, at := schedule.Earliest(r.schedules)
+		if at >= s.Duration {
 			break
 		}
-		schedules[lane].Advance()
-		n.transmit(lane, at)
+		r.schedules[lane].Advance()
+		r.transmit(lane, at)
 	}
-	for i, q := range n.queues {
-		n.Lanes[i].Left = q.Len()
+	for lane, queue := range r.queues {
+		r.Lanes[lane].Left = queue.Len()
 	}
-	return n.Result
+	return r.Result
+}
+
+// setBatchPhases gives each mix that batches one phase for all that passes it.
+func (r *run) setBatchPhases() {
+	phases := map[topology.ID]time.Duration{}
+	for _, flow := range r.layout.Flows {
+		for _, leg := range flow.Legs {
+			for i := range leg.Hops {
+				hop := &leg.Hops[i]
+				if hop.Mix.Batch == 0 {
+					continue
+				}
+				phase, known := phases[hop.Mixer]
+				if !known {
+					phase = r.phaseWithin(hop.Mix.Batch)
+					phases[hop.Mixer] = phase
+				}
+				hop.Phase = phase
+			}
+		}
+	}
+}
+
+func (r *run) phaseWithin(period time.Duration) time.Duration {
+	return time.Duration(r.Phase() * float64(period))
+}
+
+// openLanes gives each its schedule and its queue. The lanes of one node share the grid of its tick.
+func (r *run) openLanes() {
+	grids := map[topology.ID]schedule.Grid{}
+	for i, lane := range r.layout.Lanes {
+		grid, known := grids[lane.Node]
+		if !known && lane.Tick > 0 {
+			grid = schedule.Grid{Tick: lane.Tick, Phase: r.phaseWithin(lane.Tick)}
+			grids[lane.Node] = grid
+		}
+		epochs := schedule.New(lane.Schedule, lane.Rate, 0, r.Random)
+		if lane.Schedule == schedule.Periodic {
+			epochs = schedule.NewPeriodic(lane.Rate, r.Phase())
+		}
+		expire := func(cell Cell) {
+			if r.counts(&cell) {
+				r.Lanes[i].Expired++
+			}
+		}
+		r.schedules = append(r.schedules, epochs.On(grid))
+		r.queues = append(r.queues, match.NewQueue(lane.Policy, expire))
+	}
+}
+
+// counts reports whether a cell belongs in the result.
+func (r *run) counts(cell *Cell) bool {
+	return r.Counted == nil || cell.Sent >= r.Counted.From && cell.Sent < r.Counted.Until
 }
 
 // transmit fills an epoch: with a relayed cell, or else with one of the node's
 // own, or else with a dummy.
-func (n *network) transmit(lane int, at time.Duration) {
+func (r *run) transmit(lane int, at time.Duration) {
 	epoch := Epoch{At: at}
-	var next match.Waiting[Cell]
-	relayed := false
-	if share := n.layout.Lanes[lane].OwnShare; share == 0 || n.Random.Float64() >= share {
-		next, relayed = n.queues[lane].Next(at)
-	}
-	if relayed {
-		epoch.Cell, epoch.Waited = next.Cell, at-next.Arrival
-		if epoch.Cell.Waited += epoch.Waited; n.count(&epoch.Cell) > 0 {
-			n.Lanes[lane].Relayed++
-			n.Lanes[lane].Waited += float64(epoch.Waited) / float64(time.Second)
-		}
-	} else if origins := n.origins[lane]; len(origins) > 0 {
-		flow := origins[0]
-		if len(origins) > 1 {
-			flow = origins[n.Random.IntN(len(origins))]
-		}
-		epoch.Cell = Cell{Flow: int32(flow), Number: n.sent[flow], Sent: at}
-		n.sent[flow]++
-		n.Flows[flow].Sent += n.count(&epoch.Cell)
-	} else {
-		if n.Observe != nil {
-			l := &n.layout.Lanes[lane]
-			epoch.Dummy, epoch.Fragment = true, l.Fragments[schedule.Draw(l.Shares, n.Random)]
-			n.Observe(epoch)
-		}
-		return
-	}
-	cell, legs := epoch.Cell, n.layout.Flows[epoch.Cell.Flow].Legs
-	if n.Observe != nil {
-		epoch.Fragment = legs[cell.Leg].Fragment
-		at = n.Observe(epoch)
-	} else {
-		at = Arrival(legs[cell.Leg].Hops, at, n.Random)
-	}
-	if at == Lost || at >= n.Duration {
-		return
-	}
-	counted := n.count(&cell)
-	if cell.Leg++; int(cell.Leg) == len(legs) {
-		n.Flows[cell.Flow].Delivered += counted
-		n.Flows[cell.Flow].Waited += float64(counted) * float64(cell.Waited) / float64(time.Second)
-		return
-	}
-	leg := &legs[cell.Leg]
-	n.Lanes[leg.Lane].In += counted
-	if !n.queues[leg.Lane].Push(cell, leg.Class, at) {
-		n.Lanes[leg.Lane].Overflowed += counted
+	switch {
+	case r.takeRelayed(lane, &epoch):
+		r.send(&epoch)
+	case len(r.origins[lane]) > 0:
+		r.takeOwn(lane, &epoch)
+		r.send(&epoch)
+	case r.Observe != nil:
+		l := &r.layout.Lanes[lane]
+		epoch.Dummy = true
+		epoch.Fragment = l.Fragments[schedule.Draw(l.Shares, r.Random)]
+		r.Observe(epoch)
 	}
 }
 
+// takeRelayed reports whether a waiting cell took the epoch.
+func (r *run) takeRelayed(lane int, epoch *Epoch) bool {
+	ownShare := r.layout.Lanes[lane].OwnShare
+	if ownShare > 0 && r.Random.Float64() < ownShare {
+		return false
+	}
+	next, ok := r.queues[lane].Next(epoch.At)
+	if !ok {
+		return false
+	}
+	epoch.Cell = next.Cell
+	epoch.Waited = epoch.At - next.Arrival
+	epoch.Cell.Waited += epoch.Waited
+	if r.counts(&epoch.Cell) {
+		r.Lanes[lane].Relayed++
+		r.Lanes[lane].Waited += seconds(epoch.Waited)
+	}
+	return true
+}
+
+// takeOwn makes a cell for one of the flows that start in the lane.
+func (r *run) takeOwn(lane int, epoch *Epoch) {
+	origins := r.origins[lane]
+	flow := origins[0]
+	if len(origins) > 1 {
+		flow = origins[r.Random.IntN(len(origins))]
+	}
+	epoch.Cell = Cell{Flow: int32(flow), Number: r.sent[flow], Sent: epoch.At}
+	r.sent[flow]++
+	if r.counts(&epoch.Cell) {
+		r.Flows[flow].Sent++
+	}
+}
+
+// send takes an epoch's cell along its fragment, to the next queue or to its destination.
+func (r *run) send(epoch *Epoch) {
+	cell := &epoch.Cell
+	legs := r.layout.Flows[cell.Flow].Legs
+	var arrival time.Duration
+	if r.Observe != nil {
+		epoch.Fragment = legs[cell.Leg].Fragment
+		arrival = r.Observe(*epoch)
+	} else {
+		arrival = Arrival(legs[cell.Leg].Hops, epoch.At, r.Random)
+	}
+	if arrival == Lost || arrival >= r.Duration {
+		return
+	}
+	counts := r.counts(cell)
+	cell.Leg++
+	if int(cell.Leg) == len(legs) {
+		if counts {
+			r.Flows[cell.Flow].Delivered++
+			r.Flows[cell.Flow].Waited += seconds(cell.Waited)
+		}
+		return
+	}
+	next := &legs[cell.Leg]
+	queued := r.queues[next.Lane].Push(*cell, next.Class, arrival)
+	if counts {
+		r.Lanes[next.Lane].In++
+	}
+	if counts && !queued {
+		r.Lanes[next.Lane].Overflowed++
+	}
+}
+
+// seconds is quicker than Duration.Seconds, which divides twice.
+func seconds(d time.Duration) float64 { return float64(d) / float64(time.Second) }
+
 // Arrival returns when a cell comes out of the given hops, or Lost.
 func Arrival(hops lanes.Hops, at time.Duration, rng *rand.Rand) time.Duration {
-	if at, ok := hops.Cross(at, rng); ok {
-		return at
+	arrival, ok := hops.Cross(at, rng)
+	if !ok {
+		return Lost
 	}
-	return Lost
+	return arrival
 }

@@ -29,3 +29,20 @@ func (f Fates) Record(l *lanes.Layout, epoch Epoch, arrival time.Duration) {
 		f[cell.Flow][cell.Number].Arrived = arrival
 	}
 }
+
+// FatesOf runs a session that has no observer, and returns the fates of one flow's cells.
+func FatesOf(l *lanes.Layout, s Session, flow int) []Fate {
+	fates := make(Fates, len(l.Flows))
+	s.Observe = func(epoch Epoch) time.Duration {
+		if epoch.Dummy {
+			return Lost
+		}
+		arrival := Arrival(l.Flows[epoch.Cell.Flow].Legs[epoch.Cell.Leg].Hops, epoch.At, s.Random)
+		if int(epoch.Cell.Flow) == flow {
+			fates.Record(l, epoch, arrival)
+		}
+		return arrival
+	}
+	Run(l, s)
+	return fates[flow]
+}

@@ -27,7 +27,7 @@ const (
 
 // GoalOf returns a network's.
 func GoalOf(n *spec.Network) Goal {
-	if n.MaxLoss > 0 {
+	if n.MinimizesDelay() {
 		return Latency
 	}
 	return Throughput
@@ -50,7 +50,8 @@ type Trial struct {
 // points. Curves may be nil.
 func Tradeoff(goal Goal, curves *plan.Curves, planned []plan.Point, measured []Trial) *Chart {
 	c := newChart("Sum-rate against anonymity", "anonymity α", "sum-rate (cells/s)", wide, tall).grid()
-	if c.Legend.Top = goal == Latency; goal == Latency {
+	if goal == Latency {
+		c.Legend.Top = true
 		c.Title.Text, c.Y.Label.Text = "Delay against anonymity", "mean end-to-end delay (ms)"
 	}
 	places := func(curve []plan.Point) (points plotter.XYs) {
@@ -155,10 +156,11 @@ func Prices(curves *plan.Curves, planned []plan.Point, measured []Trial) *Chart 
 		}
 		return points
 	}
-	if curves = cmp.Or(curves, &plan.Curves{}); len(curves.Auto) > 0 {
+	curves = cmp.Or(curves, &plan.Curves{})
+	if len(curves.Auto) > 0 {
 		c.line("cover: auto", places(curves.Auto), blue)
 		all := curves.Randomized
-		if len(all) == 0 { // of which only the top is known
+		if len(all) == 0 { // as in a stored run that has only the top of it
 			all = curves.Auto[len(curves.Auto)-1:]
 		}
 		c.line("", places(all), orange)

@@ -113,7 +113,8 @@ func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region
 		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: n.Prior.Entropy(), Drawn: p.Drawn, network: n, strategy: p.Strategy, Relays: map[string]Relay{}, Curves: p.Curves,
 		Warnings: append([]string{}, slices.Concat(file.Warnings, details.Warnings)...),
 	}
-	if f.Fano = theory.Fano(f.Anonymity*f.Entropy, prior.Bits(n.Prior)); f.Strategy == "" {
+	f.Fano = theory.Fano(f.Anonymity*f.Entropy, prior.Bits(n.Prior))
+	if f.Strategy == "" {
 		f.Strategy = "fixed"
 	}
 	if p.SumRate > 0 {
@@ -145,16 +146,19 @@ func (f *Forecast) WriteJSON(w io.Writer) error {
 		}
 		return options
 	}
-	if whole.Sessions = []Session{}; !n.Prior.Listed() {
+	whole.Sessions = []Session{}
+	sessions := n.Prior.Entries()
+	if f.Drawn != nil {
 		whole.Options = named(0, topology.Set{})
+		sessions = nil
 	}
 	text, err := json.MarshalIndent(&whole, "", "  ")
 	const place = "\n  \"sessions\": ["
 	before, after, _ := bytes.Cut(text, []byte(place))
 	out, separator := bufio.NewWriter(w), ""
 	fmt.Fprintf(out, "%s%s", before, place)
-	for s := 0; s < len(n.Prior.Entries()) && n.Prior.Listed() && err == nil; s++ {
-		text, err = json.Marshal(Session{runfolder.Name(n, topology.Draw{Entries: []int{s}}).Paths, n.Prior.Entries()[s].Probability, named(s, n.Prior.Entries()[s].Senders())})
+	for s := 0; s < len(sessions) && err == nil; s++ {
+		text, err = json.Marshal(Session{runfolder.Name(n, topology.Draw{Entries: []int{s}}).Paths, sessions[s].Probability, named(s, sessions[s].Senders())})
 		fmt.Fprintf(out, "%s\n    %s", separator, text)
 		separator = ","
 	}

@@ -7,10 +7,10 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/planner/optimize"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
 )
@@ -58,57 +58,90 @@ func (f *Forecast) tables() []*Table {
 }
 
 func (f *Forecast) summarize(w io.Writer) {
-	if !f.network.HasSecret() {
-		fmt.Fprintf(w, "Sum-rate %s cells/s. The prior has one session, so there is no anonymity to plan.\n", Rate(f.SumRate))
+	if f.network.HasSecret() {
+		f.summarizeAnonymity(w)
 	} else {
-		fmt.Fprintf(w, "Anonymity %.3f at a sum-rate of %s cells/s, with a %s strategy.\nThe prior has %s sessions and %.2f bits. Any attacker names the wrong session at least %s of the time.\n",
-			f.Anonymity, Rate(f.SumRate), strings.ReplaceAll(string(f.Strategy), "_", "-"), f.count(), f.Entropy, Percent(f.Fano))
-		fmt.Fprintf(w, "%s of the sessions are identified outright.", Percent(f.Exposure.Identified))
-		if worst := f.Exposure.Worst; worst != "" {
-			fmt.Fprintf(w, " The worst-off source is %s, whose destination has anonymity %.3f.", worst, f.Exposure.Sources[worst])
-		}
-		if worst := f.Exposure.Flows; len(worst) > 0 {
-			fmt.Fprintf(w, "\nThe worst-off flow is %s: whether those two talk has anonymity %.3f.", Path([]string{worst[0].From, worst[0].To}), worst[0].Anonymity)
-		}
-		fmt.Fprintln(w)
+		fmt.Fprintf(w, "Sum-rate %s cells/s. The prior has one session, so there is no anonymity to plan.\n", Rate(f.SumRate))
 	}
 	fmt.Fprintf(w, "The price is %s cells on the air for each delivered cell. The loss is %s, and the mean delay %s.\n", Rate(f.Price), Percent(f.Loss), chart.Seconds(f.MeanDelay))
-	if p := f.Patience; p != nil {
-		fmt.Fprintf(w, "Against a patient attacker the anonymity is %.3f.\n", p.Anonymity)
+	if f.Patience != nil {
+		fmt.Fprintf(w, "Against a patient attacker the anonymity is %.3f.\n", f.Patience.Anonymity)
 	}
-	if d := f.Drawn; d != nil {
+	if f.Drawn != nil {
+		d := f.Drawn
 		fmt.Fprintf(w, "The figures are means over drawn sessions. At 95 %%, α is %.3f to %.3f, the sum-rate %s to %s, and the price %s to %s.\n",
 			d.Anonymity.Low, d.Anonymity.High, Rate(d.SumRate.Low), Rate(d.SumRate.High), Rate(d.Price.Low), Rate(d.Price.High))
 	}
+	searched := f.Strategy != "fixed" || f.network.AutoCover
 	switch {
-	case f.Drawn != nil && (f.Strategy != "fixed" || f.network.AutoCover):
+	case searched && f.Drawn != nil:
 		fmt.Fprintf(w, "The strategy is the best that was found in this family: %s.\n", f.Drawn.Family)
 	case f.Proven:
 		fmt.Fprintln(w, "The strategy is proven best of its kind.")
-	case f.Strategy != "fixed" || f.network.AutoCover:
+	case searched && f.LowerBound:
+		fmt.Fprintln(w, "The strategy is the best that a search found, and is not proven best.")
+	case searched:
 		fmt.Fprintln(w, "The strategy is the best that a search found, and is not proven best. Its anonymity is exact.")
 	}
 	fmt.Fprintln(w)
 }
 
-func (f *Forecast) count() string {
-	if bits := prior.Bits(f.network.Prior); !f.network.Prior.Listed() {
-		return fmt.Sprintf("about 10^%.0f", bits*math.Log10(2))
+func (f *Forecast) summarizeAnonymity(w io.Writer) {
+	fmt.Fprintf(w, "Anonymity %.3f at a sum-rate of %s cells/s, with a %s strategy.\n", f.Anonymity, Rate(f.SumRate), strings.ReplaceAll(string(f.Strategy), "_", "-"))
+	if f.LowerBound {
+		fmt.Fprintln(w, "That anonymity is a lower bound: the plan gives this adversary more than it may be able to learn, so the true one can be higher.")
 	}
-	return strconv.Itoa(len(f.network.Prior.Entries()))
+	fmt.Fprintf(w, "The prior has %s sessions and %.2f bits. Any attacker names the wrong session at least %s of the time.\n", f.count(), f.Entropy, Percent(f.Fano))
+	e := f.Exposure
+	fmt.Fprintf(w, "%s of the sessions are identified outright.", Percent(e.Identified))
+	if e.Worst != "" {
+		fmt.Fprintf(w, " The worst-off source is %s, whose destination has anonymity %.3f.", e.Worst, e.Sources[e.Worst])
+	}
+	fmt.Fprintln(w)
+	if len(e.Flows) > 0 {
+		worst := e.Flows[0]
+		fmt.Fprintf(w, "The worst-off flow is %s: whether those two talk has anonymity %.3f.\n", Path([]string{worst.From, worst.To}), worst.Anonymity)
+	}
+}
+
+// count writes the number of sessions.
+func (f *Forecast) count() string {
+	const mostDigits = 6
+	digits := prior.Bits(f.network.Prior) * math.Log10(2)
+	if digits >= mostDigits {
+		return fmt.Sprintf("about 10^%.0f", digits)
+	}
+	return fmt.Sprintf("%.0f", math.Pow(10, digits))
+}
+
+// tenthsOf returns the tenths of α that a curve reaches, from the last one below its start.
+func tenthsOf(curve []plan.Point, first int) (tenths []float64) {
+	for tenth := first; tenth <= 10 && len(curve) > 0; tenth++ {
+		alpha := float64(tenth) / 10
+		if alpha+0.1 > curve[0].Anonymity && alpha <= curve[len(curve)-1].Anonymity {
+			tenths = append(tenths, alpha)
+		}
+	}
+	return tenths
 }
 
 func (f *Forecast) prices() *Table {
 	t := NewTable("anonymity", "price with cover: auto", "with cover: all")
-	for tenth := 1; f.Curves != nil && tenth <= 10; tenth++ {
-		alpha := float64(tenth) / 10
-		if auto, ok := plan.Interpolate(f.Curves.Auto, alpha); ok && alpha+0.1 > f.Curves.Auto[0].Anonymity {
-			all, known := plan.Interpolate(f.Curves.Randomized, alpha)
-			if !known {
-				all = f.Curves.Auto[len(f.Curves.Auto)-1]
-			}
-			t.Add(fmt.Sprintf("%.1f", alpha), Rate(auto.Price), Rate(all.Price))
+	if f.Curves == nil {
+		return t
+	}
+	if f.Goal == chart.Latency { // for which the plan may spend more
+		t.Head[1] = "least price with cover: auto"
+	}
+	price := func(curve []plan.Point, alpha float64) string {
+		point, ok := optimize.Interpolate(curve, alpha)
+		if !ok {
+			return "-"
 		}
+		return Rate(point.Price)
+	}
+	for _, alpha := range tenthsOf(f.Curves.Auto, 1) {
+		t.Add(fmt.Sprintf("%.1f", alpha), price(f.Curves.Auto, alpha), price(f.Curves.Randomized, alpha))
 	}
 	return t
 }
@@ -141,9 +174,12 @@ func (f *Forecast) flows() *Table {
 	}
 	for _, flow := range f.Flows {
 		row := []string{Path(flow.Path), Rate(flow.Sent), Rate(flow.Delivered), chart.Seconds(flow.Delay), "", "", ""}
-		if c := flow.Code; c != nil {
-			row[4], row[6] = fmt.Sprintf("%d+%d", c.Data, c.Parity), chart.Seconds(c.AddedDelay)
-			if row[5] = fmt.Sprintf("%s cells/s, %s", Rate(c.Goodput), Goodput(c.Goodput*payload)); c.Parity == 0 {
+		c := flow.Code
+		if c != nil {
+			row[4] = fmt.Sprintf("%d+%d", c.Data, c.Parity)
+			row[5] = fmt.Sprintf("%s cells/s, %s", Rate(c.Goodput), Goodput(c.Goodput*payload))
+			row[6] = chart.Seconds(c.AddedDelay)
+			if c.Parity == 0 {
 				row[4] = "off"
 			}
 		}
@@ -195,17 +231,20 @@ func (f *Forecast) sets() *Table {
 
 func (f *Forecast) curves() *Table {
 	t := NewTable("required anonymity", "best fixed set", "time-shared", "randomized")
-	for tenth := 0; f.Curves != nil && f.network.HasSecret() && tenth <= 10; tenth++ {
-		alpha := float64(tenth) / 10
-		cell := func(p plan.Point, ok bool) string {
-			if !ok {
-				return "-"
-			}
-			return f.worth(p)
+	if f.Curves == nil || !f.network.HasSecret() || f.Drawn != nil || f.network.AutoCover && f.Strategy == "fixed" {
+		return t
+	}
+	cell := func(p plan.Point, ok bool) string {
+		if !ok {
+			return "-"
 		}
-		if best, ok := plan.Interpolate(f.Curves.Randomized, alpha); ok && alpha+0.1 > f.Curves.Randomized[0].Anonymity {
-			t.Add(fmt.Sprintf("%.1f", alpha), cell(plan.Steps(f.Curves.Deterministic, alpha)), cell(plan.Interpolate(f.Curves.TimeShared, alpha)), f.worth(best))
-		}
+		return f.worth(p)
+	}
+	for _, alpha := range tenthsOf(f.Curves.Randomized, 0) {
+		t.Add(fmt.Sprintf("%.1f", alpha),
+			cell(optimize.Steps(f.Curves.Deterministic, alpha)),
+			cell(optimize.Interpolate(f.Curves.TimeShared, alpha)),
+			cell(optimize.Interpolate(f.Curves.Randomized, alpha)))
 	}
 	return t
 }

@@ -1,4 +1,4 @@
-package plan_test
+package predict_test
 
 import (
 	"encoding/json"
@@ -6,11 +6,10 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
-	"slices"
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/planner/plan"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/planner/sim"
 	"github.com/veilhop/veilhop/test/networks"
@@ -26,20 +25,6 @@ type relayRow struct {
 	SimulatedDelay float64  `json:"simulated_mean_delay_s"`
 }
 
-type switchTables struct {
-	Sets []struct {
-		Covert []string `json:"covert"`
-		Alpha  float64  `json:"alpha"`
-		Rate   float64  `json:"sum_rate_over_c"`
-	} `json:"covert_sets"`
-	Best []struct {
-		Alpha         float64 `json:"alpha"`
-		Deterministic float64 `json:"deterministic"`
-		TimeShared    float64 `json:"time_shared"`
-		Randomized    float64 `json:"randomized"`
-	} `json:"best_sum_rate_over_c"`
-}
-
 type reference struct {
 	Single  []relayRow `json:"single_relay"`
 	Average []relayRow `json:"average_delay"`
@@ -53,16 +38,14 @@ type reference struct {
 		First    [2]float64 `json:"simulated_first_has_priority"`
 		Second   [2]float64 `json:"simulated_second_has_priority"`
 	} `json:"two_sources"`
-	Lanes  switchTables `json:"switch_lanes"`
-	Pooled switchTables `json:"switch_pooled"`
 }
 
 func loadReference(t *testing.T) (r reference) {
-	data, err := os.ReadFile("testdata/reference.json")
+	data, err := os.ReadFile("../testdata/reference.json")
 	if err == nil {
 		err = json.Unmarshal(data, &r)
 	}
-	if err != nil || len(r.Single) == 0 || len(r.Average) == 0 || len(r.Two) == 0 || len(r.Lanes.Sets) != 16 || len(r.Pooled.Best) == 0 {
+	if err != nil || len(r.Single) == 0 || len(r.Average) == 0 || len(r.Two) == 0 {
 		t.Fatalf("the reference is incomplete: %v", err)
 	}
 	return r
@@ -75,10 +58,17 @@ func near(t *testing.T, what string, got, want, tolerance float64) {
 	}
 }
 
+// quick returns a Predictor whose rates are good to about 0.1 %.
+func quick(n *spec.Network) *predict.Predictor {
+	p := predict.New(n)
+	p.Limit(1_500_000)
+	return p
+}
+
 // relayB returns the prediction for relay B, which sorts first.
 func relayB(t *testing.T, source string) (*predict.Relay, *predict.Outcome) {
 	n := networks.Parse(t, source)
-	o, err := plan.NewPlanner(n.Network).Evaluate(networks.Draw(n.Network, 0))
+	o, err := quick(n.Network).Evaluate(networks.Draw(n.Network, 0))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -87,11 +77,9 @@ func relayB(t *testing.T, source string) (*predict.Relay, *predict.Outcome) {
 	return &relays[0], o
 }
 
-func TestSingleRelay(t *testing.T) {
+func TestSlowSingleRelayWhenSimulated(t *testing.T) {
 	for _, row := range loadReference(t).Single {
-		relay, o := relayB(t, networks.Single(row.SourceRate, fmt.Sprintf("rate: %g, deadline: %gs", row.RelayRate, *row.Deadline), "covert: [B]"))
-		near(t, "loss", relay.Loss(), row.Loss, 1e-6)
-		near(t, "mean delay", relay.MeanDelay(), row.MeanDelay, 1e-5*row.MeanDelay)
+		_, o := relayB(t, networks.Single(row.SourceRate, fmt.Sprintf("rate: %g, deadline: %gs", row.RelayRate, *row.Deadline), "covert: [B]"))
 		lane := sim.Run(o.Layout, sim.Session{Duration: time.Duration(2e6/row.SourceRate) * time.Second, Random: rand.New(rand.NewPCG(1, 2))}).Lanes[0]
 		near(t, "simulated rate", float64(lane.Relayed)/float64(lane.In), 1-row.SimulatedLoss, 0.01*(1-row.Loss))
 		near(t, "simulated delay", lane.Waited/float64(lane.Relayed), row.SimulatedDelay, 0.01*row.MeanDelay)
@@ -110,10 +98,10 @@ func TestAverageDelay(t *testing.T) {
 	}
 }
 
-func TestTwoSources(t *testing.T) {
+func TestSlowTwoSources(t *testing.T) {
 	for _, row := range loadReference(t).Two {
 		n := networks.Parse(t, networks.TwoSources(row.Sources[0], row.Sources[1], fmt.Sprintf("rate: %g, deadline: %gs, priority: [S1]", row.Relay, row.Deadline)))
-		region, err := plan.NewPlanner(n.Network).Region()
+		region, err := predict.New(n.Network).Region()
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -129,25 +117,10 @@ func TestTwoSources(t *testing.T) {
 	}
 }
 
-func TestSwitch(t *testing.T) {
-	const rate = 500
-	r := loadReference(t)
-	for epochs, want := range map[string]switchTables{"lanes": r.Lanes, "pooled": r.Pooled} {
-		n := networks.Parse(t, networks.Switch("covert: []", "epochs: "+epochs))
-		p, err := plan.NewPlanner(n.Network).Plan(plan.Compared)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for _, row := range want.Sets {
-			set := p.Sets[slices.IndexFunc(p.Sets, func(s plan.FixedSet) bool { return slices.Equal(n.Names(s.Covert.Members()), row.Covert) })]
-			near(t, fmt.Sprint(epochs, row.Covert, " α"), set.Anonymity, row.Alpha, 1e-4)
-			near(t, fmt.Sprint(epochs, row.Covert, " rate"), set.SumRate/rate, row.Rate, 0.01*row.Rate)
-		}
-		for _, row := range want.Best {
-			deterministic, shared, randomized := ratesAt(p, row.Alpha)
-			near(t, fmt.Sprint(epochs, " deterministic at ", row.Alpha), deterministic/rate, row.Deterministic, 0.01*row.Deterministic)
-			near(t, fmt.Sprint(epochs, " time-shared at ", row.Alpha), shared/rate, row.TimeShared, 0.01*row.TimeShared)
-			near(t, fmt.Sprint(epochs, " randomized at ", row.Alpha), randomized/rate, row.Randomized, 0.003*row.Randomized)
-		}
+func TestSingleRelay(t *testing.T) {
+	for _, row := range loadReference(t).Single {
+		relay, _ := relayB(t, networks.Single(row.SourceRate, fmt.Sprintf("rate: %g, deadline: %gs", row.RelayRate, *row.Deadline), "covert: [B]"))
+		near(t, "loss", relay.Loss(), row.Loss, 1e-6)
+		near(t, "mean delay", relay.MeanDelay(), row.MeanDelay, 1e-5*row.MeanDelay)
 	}
 }
