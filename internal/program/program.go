@@ -18,7 +18,7 @@ import (
 )
 
 // Version is the release of all programs.
-const Version = "0.3.0"
+const Version = "0.4.0"
 
 // Exit statuses.
 const (

@@ -43,7 +43,7 @@ func BenchmarkPlantedMesh(b *testing.B) {
 		honest := r.Judge(b)
 		stated := func(i int) *trials.Trial {
 			w := honest.Verdict.Sensitivity.Weakest[i]
-			return r.AtRelays(b, trials.Planted(honest.Result.Meter, measure.Leak{Share: *w.Share, Lag: time.Duration(w.Lag * 1e9)}, 1))
+			return r.AtRelays(b, trials.Planted(honest.Meter(), measure.Leak{Share: *w.Share, Lag: time.Duration(w.Lag * 1e9)}, 1))
 		}
 		for name, edited := range map[string]*trials.Trial{
 			"none: as captured": r, "none: 40 µs on every link": r.Everywhere(b, trials.Delay(40*time.Microsecond)),

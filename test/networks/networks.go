@@ -21,6 +21,15 @@ func Parse(t testing.TB, source string) *netfile.File {
 	return file
 }
 
+// relaysOf returns the names of the relays of a network file that is known to be good.
+func relaysOf(source string) []string {
+	file, err := netfile.Parse("net.yaml", []byte(source))
+	if err != nil {
+		panic(err)
+	}
+	return file.Names(file.Relays().Members())
+}
+
 // Switch returns the paper's 4×4 switch at 500 cells/s and Δ = 4 ms, followed by
 // the given lines.
 func Switch(lines ...string) string { return WideSwitch(2, lines...) }

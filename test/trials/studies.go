@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/internal/results/verdict"
@@ -37,7 +38,7 @@ func Plant(t testing.TB, runs []*Trial) (row Row) {
 		}
 		for l, lag := range lags {
 			for s, share := range shares {
-				if r.AtRelays(t, Planted(honest.Result.Meter, measure.Leak{Share: share, Lag: lag}, uint64(seed))).Judge(t).Verdict.Result == summary.Leak {
+				if r.AtRelays(t, Planted(honest.Meter(), measure.Leak{Share: share, Lag: lag}, uint64(seed))).Judge(t).Verdict.Result == summary.Leak {
 					row[l][s] += 100 / len(runs)
 				}
 			}
@@ -58,16 +59,16 @@ func (r Row) String() string {
 // given what it shows. It is for sessions that are drawn independently.
 func (r *Trial) Redrawn(t testing.TB, truths int) (values []float64) {
 	run, rng := r.Analyze(t), rand.New(rand.NewPCG(7, 7))
-	cases, actual := run.Result.Cases, run.Draws
+	listing, actual := run.Result.Reading.Law.(*law.Listing), run.Draws
 	for seed := range uint64(truths) {
 		run.Draws = nil
 		for _, d := range actual {
-			alike, weights := cases.Looks[cases.Cases[cases.Find(d)].Look].Cases, []float64(nil)
+			alike := listing.Looks[listing.Cases[listing.Find(d)].Look].Cases
+			var weights []float64
 			for _, c := range alike {
-				weights = append(weights, cases.Cases[c].Probability)
+				weights = append(weights, listing.Cases[c].Probability)
 			}
-			c := alike[schedule.Draw(weights, rng)]
-			run.Draws = append(run.Draws, cases.Draw(c))
+			run.Draws = append(run.Draws, listing.Draw(alike[schedule.Draw(weights, rng)]))
 		}
 		values = append(values, verdict.Test(run, seed).Verdict.P)
 	}

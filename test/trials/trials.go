@@ -2,6 +2,7 @@
 package trials
 
 import (
+	"fmt"
 	"net/netip"
 	"path/filepath"
 	"testing"
@@ -9,10 +10,13 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/eavesdrop/listen"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
@@ -53,6 +57,39 @@ func Plan(t testing.TB, network string) *experiment.Planned {
 	return p
 }
 
+// planRoughly shortens the planner's simulations, for tests that plan many networks.
+func planRoughly(source string, epochs int) (*experiment.Planned, error) {
+	file, err := netfile.Parse("net.yaml", []byte(source))
+	if err != nil {
+		return nil, fmt.Errorf("the file is not valid: %s", err.Error()) // which is no refusal of a plan
+	}
+	return experiment.PlanWith(plan.NewPlanner(file.Network).Roughly(epochs), file, plan.Chosen)
+}
+
+// roughEpochs give rates to some percent. Anonymity does not depend on them.
+const roughEpochs = 10_000
+
+// PlanRoughly is Plan for tests that do not look at rates.
+func PlanRoughly(t testing.TB, network string) *experiment.Planned {
+	t.Helper()
+	p, err := planRoughly(network, roughEpochs)
+	if err != nil {
+		t.Fatalf("%v:\n%s", err, network)
+	}
+	return p
+}
+
+// PlanUnlessRefused is like PlanRoughly, and returns nil for a file that asks for more than can be had.
+func PlanUnlessRefused(t testing.TB, network string) *experiment.Planned {
+	t.Helper()
+	p, err := planRoughly(network, roughEpochs)
+	if err != nil {
+		t.Log("refused:", err)
+		return nil
+	}
+	return p
+}
+
 // Simulate runs a plan in virtual time.
 func Simulate(t testing.TB, p *experiment.Planned, count experiment.Count, duration time.Duration, seed uint64) *Trial {
 	t.Helper()
@@ -82,12 +119,18 @@ func Load(t testing.TB, dir string) *Trial {
 	return r
 }
 
+// Quick simulates a roughly planned network with a fixed seed.
+func Quick(t testing.TB, network string, count experiment.Count, duration time.Duration) *Trial {
+	t.Helper()
+	return Simulate(t, PlanRoughly(t, network), count, duration, 1)
+}
+
 // Analyze is the blind half of the analysis.
 func (r *Trial) Analyze(t testing.TB) verdict.Run {
 	t.Helper()
 	strategy, err := r.Facts.Resolve(r.Network)
 	must(t, err)
-	run, heard := verdict.Run{Network: r.Network, Facts: r.Facts, Ear: streams.NewEar(r.Network, r.Facts), Summary: r.Summary}, traffic.New(r.Network, r.Facts)
+	run, heard := verdict.Run{Ear: streams.NewEar(r.Network, r.Facts), Summary: r.Summary}, traffic.New(r.Network, r.Facts)
 	heard.Own = !r.Brought
 	for _, s := range r.Heard {
 		run.Ear.Add(&streams.Packet{UnixNano: s.UnixNano, From: heard.Add(s), Bytes: s.Bytes})
@@ -95,7 +138,9 @@ func (r *Trial) Analyze(t testing.TB) verdict.Run {
 	for i := range r.Side {
 		run.Ear.Add(&r.Side[i])
 	}
-	run.Result, err = attacker.Run(heard, r.Network, r.Facts, strategy, Quiet)
+	reading, err := listen.Read(heard, law.New(r.Network, strategy), r.Facts)
+	must(t, err)
+	run.Result, err = attacker.Run(reading, Quiet)
 	must(t, err)
 	run.Draws, err = r.Truth.Resolve(r.Network)
 	must(t, err)

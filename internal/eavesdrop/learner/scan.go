@@ -1,212 +1,194 @@
 package learner
 
-import (
-	"math"
-	"math/rand/v2"
-	"slices"
+import "math"
 
-	"github.com/veilhop/veilhop/internal/model/schedule"
-)
-
-// moments are those of a test's total if every candidate is drawn by its weight.
+// moments are those of a statistic if every candidate is drawn by its weight. For a single subject, the third
+// is that of the absolute value.
 type moments struct{ mean, variance, third float64 }
 
-// leastVariance tells a test that no draw changes from rounding.
+// leastVariance tells a statistic that no draw changes from rounding.
 const leastVariance = 1e-4
 
-// surprise returns about -ln of the chance of a total that is so far out, by Bernstein's
-// bound. It is half the squared σ, and less where a few sessions could do it alone.
-func (m moments) surprise(total float64, pooled bool) float64 {
-	if m.variance < leastVariance {
+func (m *moments) varies() bool { return m.variance >= leastVariance }
+
+// surprise returns about -ln of the chance of a total that is so far out, in the form of Bennett's bound. It is half the
+// squared σ, and less where a few sessions could do it alone.
+func (m *moments) surprise(total float64, pooled bool) float64 {
+	const negligible = 1e-4
+	if !m.varies() {
 		return 0
 	}
-	d := total - m.mean
-	if !pooled { // whose third moment is that of the absolute value
-		d = math.Abs(d)
+	distance := total - m.mean
+	if !pooled {
+		distance = math.Abs(distance)
 	}
-	return d * d / (2 * (m.variance + max(d*m.third, 0)/(3*m.variance)))
+	normal := distance * distance / (2 * m.variance)
+	skew := distance * m.third / (m.variance * m.variance)
+	if skew < negligible {
+		return normal
+	}
+	return normal * 2 * ((1+skew)*math.Log1p(skew) - skew) / (skew * skew)
 }
 
+// add includes a further choice set, whose candidates have the given values.
 func (m *moments) add(values, weights []float64) {
 	mean := 0.0
-	for k, v := range values {
-		mean += weights[k] * v
+	for k, value := range values {
+		mean += weights[k] * value
 	}
-	for k, v := range values {
-		d := v - mean
-		m.variance, m.third = m.variance+weights[k]*d*d, m.third+weights[k]*d*d*d
+	for k, value := range values {
+		d := value - mean
+		m.variance += weights[k] * d * d
+		m.third += weights[k] * d * d * d
 	}
 	m.mean += mean
 }
 
-// A Scan holds every test against chance.
+// addCoin includes a further choice set, which adds x with the probability p.
+func (m *moments) addCoin(x, p float64) {
+	q := max(1-p, 0)
+	m.mean += p * x
+	m.variance += p * q * x * x
+	m.third += p * q * (p*p + q*q) * math.Abs(x) * x * x
+}
+
+// A Scan holds every statistic against chance. The largest of them, after a penalty for their number, is a scan statistic.
 type Scan struct {
-	*Game
-	rounds  []int
+	*Choices
+	// used are indexes of choice sets.
+	used    []int
 	moments []moments
-	// cost is what a test must gain to stand out among the many of its family, in nats.
-	cost []float32
+	// penalties are what each statistic must gain to stand out among the many of its family, in nats.
+	penalties []float32
 }
 
-// Scan takes all rounds.
-func (g *Game) Scan() *Scan {
-	rounds := make([]int, len(g.rounds))
-	for i := range rounds {
-		rounds[i] = i
+// Scan takes all choice sets.
+func (c *Choices) Scan() *Scan {
+	all := make([]int, len(c.sets))
+	for i := range all {
+		all[i] = i
 	}
-	return g.scan(rounds, func(i int) []float64 { return g.rounds[i].Weights })
+	return c.scan(all, func(set int) []float64 { return c.sets[set].weights })
 }
 
-func (g *Game) scan(rounds []int, weightsOf func(round int) []float64) *Scan {
-	s := &Scan{Game: g, rounds: rounds, moments: make([]moments, g.tests), cost: make([]float32, g.tests)}
-	var pooled []float32
-	var column []float64
-	for _, i := range rounds {
-		r, weights := &g.rounds[i], weightsOf(i)
-		pooled = append(pooled[:0], make([]float32, len(weights)*g.pools)...)
-		for k := range weights {
-			g.accumulate(pooled[k*g.pools:][:g.pools], r, k)
-		}
-		for test := range g.pools {
-			column = column[:0]
-			for k := range weights {
-				column = append(column, float64(pooled[k*g.pools+test]))
-			}
-			s.moments[test].add(column, weights)
-		}
-		for e, p := range r.chances(weights) {
-			if e := &r.entries[e]; g.sheets[e.Role].own >= 0 {
-				own, q := s.moments[g.index(Test{e.Claim, 0}):], max(1-p, 0)
-				for cue, x := range e.cues {
-					x, m := float64(x), &own[cue]
-					m.mean, m.variance, m.third = m.mean+p*x, m.variance+p*q*x*x, m.third+p*q*(p*p+q*q)*math.Abs(x)*x*x
-				}
-			}
-		}
+func (c *Choices) scan(used []int, weightsOf func(set int) []float64) *Scan {
+	s := &Scan{Choices: c, used: used, moments: make([]moments, c.statistics), penalties: make([]float32, c.statistics)}
+	var totals []float32
+	for _, i := range used {
+		totals = s.addPooled(&c.sets[i], weightsOf(i), totals)
+		s.addSingles(&c.sets[i], weightsOf(i))
 	}
-	s.share()
+	s.penalize()
 	return s
 }
 
-// share gives an equal share of the false alarms to each family: the pooled tests of pairs, of
-// nodes and of links, the same three for single subjects, and the cues of others.
-func (s *Scan) share() {
-	edges := []int{0, s.sheets[Source].pooled, s.sheets[Hop].pooled, s.pools, s.sheets[Source].own, s.sheets[Hop].own, s.sheets[SourceByOthers].own, s.tests}
-	live, families := make([]float64, len(edges)-1), 0.0
-	for f := range live {
-		for _, m := range s.moments[edges[f]:edges[f+1]] {
-			if m.variance >= leastVariance {
-				live[f]++
-			}
-		}
-		families += min(live[f], 1)
+// addPooled reuses room, and returns it.
+func (s *Scan) addPooled(set *choiceSet, weights []float64, room []float32) []float32 {
+	totals := append(room[:0], make([]float32, len(weights)*s.pooled)...)
+	for k := range weights {
+		s.accumulate(totals[k*s.pooled:][:s.pooled], set, k)
 	}
-	for f, tests := range live {
-		cost := float32(math.Log(max(families*tests, 1)))
-		for test := edges[f]; test < edges[f+1]; test++ {
-			s.cost[test] = cost
+	values := make([]float64, len(weights))
+	for statistic := range s.pooled {
+		for k := range values {
+			values[k] = float64(totals[k*s.pooled+statistic])
+		}
+		s.moments[statistic].add(values, weights)
+	}
+	return totals
+}
+
+func (s *Scan) addSingles(set *choiceSet, weights []float64) {
+	for number, chance := range set.chances(weights) {
+		t := &set.terms[number]
+		if s.blocks[t.Role].single < 0 {
+			continue
+		}
+		own := s.moments[s.numberOf(Statistic{t.Assignment, 0}):]
+		for cue, x := range t.cues {
+			own[cue].addCoin(float64(x), chance)
 		}
 	}
 }
 
-// Totals holds every test's total for one guess.
+// penalize is a weighted Bonferroni correction. It gives an equal share of the false alarms to each family: the pooled
+// statistics of pairs, of nodes and of links, the same three for single subjects, and the cues of others.
+func (s *Scan) penalize() {
+	b := &s.blocks
+	starts := []int{0, b[Source].pooled, b[Hop].pooled, s.pooled, b[Source].single, b[Hop].single, b[SourceByOthers].single, s.statistics}
+	sizes, families := make([]float64, len(starts)-1), 0.0
+	for family := range sizes {
+		for i := starts[family]; i < starts[family+1]; i++ {
+			if s.moments[i].varies() {
+				sizes[family]++
+			}
+		}
+		families += min(sizes[family], 1)
+	}
+	for family, size := range sizes {
+		penalty := float32(math.Log(max(families*size, 1)))
+		for i := starts[family]; i < starts[family+1]; i++ {
+			s.penalties[i] = penalty
+		}
+	}
+}
+
+// Totals holds every statistic for one guess.
 type Totals []float32
 
-// Totals adds up a guess, which is indexed by round. It reuses into.
+// Totals adds up a guess, which has a candidate for each choice set. It reuses into.
 func (s *Scan) Totals(guess []int, into Totals) Totals {
-	into = append(into[:0], make(Totals, s.tests)...)
-	for _, i := range s.rounds {
-		s.accumulate(into, &s.Game.rounds[i], guess[i])
+	into = append(into[:0], make(Totals, s.statistics)...)
+	for _, i := range s.used {
+		s.accumulate(into, &s.sets[i], guess[i])
 	}
 	return into
 }
 
-// Strongest returns the test that stands out most, and by how many nats beyond its cost. That is
-// -Inf if no draw changes any test.
-func (s *Scan) Strongest(totals Totals) (Test, float64) {
+// Strongest returns the statistic that stands out most, and by how many nats beyond its penalty. That is
+// -Inf if no draw changes any.
+func (s *Scan) Strongest(totals Totals) (Statistic, float64) {
 	strongest, best := 0, math.Inf(-1)
-	for test, total := range totals {
-		m, cost := &s.moments[test], float64(s.cost[test])
-		if d := float64(total) - m.mean; m.variance >= leastVariance && d*d >= 2*m.variance*(best+cost) {
-			if gain := m.surprise(float64(total), test < s.pools) - cost; gain > best {
-				strongest, best = test, gain
-			}
+	for number, total := range totals {
+		m, penalty := &s.moments[number], float64(s.penalties[number])
+		distance := float64(total) - m.mean
+		if !m.varies() || distance*distance < 2*m.variance*(best+penalty) { // which bounds the surprise, without a division
+			continue
+		}
+		gain := m.surprise(float64(total), number < s.pooled) - penalty
+		if gain > best {
+			strongest, best = number, gain
 		}
 	}
-	return s.test(strongest), best
+	return s.statistic(strongest), best
 }
 
-// Sigma returns a test's distance from its mean, in standard deviations.
-func (s *Scan) Sigma(totals Totals, t Test) float64 {
-	m := s.moments[s.index(t)]
-	if m.variance < leastVariance {
+// Sigma returns a statistic's distance from its mean, in standard deviations.
+func (s *Scan) Sigma(totals Totals, statistic Statistic) float64 {
+	number := s.numberOf(statistic)
+	m := &s.moments[number]
+	if !m.varies() {
 		return 0
 	}
-	return (float64(totals[s.index(t)]) - m.mean) / math.Sqrt(m.variance)
+	return (float64(totals[number]) - m.mean) / math.Sqrt(m.variance)
 }
 
-// Threshold returns about the σ at which a test stands out by so many nats.
-func (s *Scan) Threshold(t Test, nats float64) float64 {
-	return math.Sqrt(2 * (nats + float64(s.cost[s.index(t)])))
+// Threshold returns about the σ at which a statistic stands out by so many nats.
+func (s *Scan) Threshold(statistic Statistic, nats float64) float64 {
+	return math.Sqrt(2 * (nats + float64(s.penalties[s.numberOf(statistic)])))
 }
 
-// Parts returns the tests of single subjects that a test pools.
-func (s *Scan) Parts(t Test) (parts []Test) {
-	if t.Subject != Pooled {
-		return []Test{t}
+// Parts returns the statistics of single subjects that one pools.
+func (s *Scan) Parts(statistic Statistic) (parts []Statistic) {
+	if statistic.Subject != Pooled {
+		return []Statistic{statistic}
 	}
-	for subject := range int32(s.sheets[t.Role].subjects) {
-		parts = append(parts, Test{Claim{max(t.Role, Hidden), subject}, t.Cue})
+	role := statistic.Role
+	if role.OfPair() {
+		role = Hidden
+	}
+	for subject := range int32(s.blocks[role].subjects) {
+		parts = append(parts, Statistic{Assignment{role, subject}, statistic.Cue})
 	}
 	return parts
-}
-
-// Trials returns a function that plants a leak: it raises a pooled test's cue by shift wherever
-// the role is truly held. It reports the share of some drawn truths for which the test then
-// stands out by more than nats.
-func (s *Scan) Trials(t Test, nats float64) (caught func(shift float64) float64) {
-	const trials = 40
-	rng, rounds := rand.New(rand.NewPCG(1, 1)), s.Game.rounds
-	values, held := make([][]float64, len(rounds)), make([][][]int32, len(rounds))
-	for i := range rounds {
-		for k, made := range rounds[i].made {
-			sum, _ := rounds[i].value(t, k)
-			values[i] = append(values[i], sum)
-			held[i] = append(held[i], slices.DeleteFunc(slices.Clone(made), func(e int32) bool { return !t.covers(rounds[i].entries[e].Claim) }))
-		}
-	}
-	var truths [trials][]int
-	var overlaps [trials][][]int32 // by round and by candidate
-	for trial := range trials {
-		for i := range rounds {
-			truth, overlap := schedule.Draw(rounds[i].Weights, rng), make([]int32, len(held[i]))
-			for k := range overlap {
-				for _, e := range held[i][truth] {
-					if slices.Contains(held[i][k], e) {
-						overlap[k] += rounds[i].entries[e].rows
-					}
-				}
-			}
-			truths[trial], overlaps[trial] = append(truths[trial], truth), append(overlaps[trial], overlap)
-		}
-	}
-	return func(shift float64) (share float64) {
-		var planted []float64
-		for trial := range trials {
-			var m moments
-			total := 0.0
-			for i := range rounds {
-				planted = planted[:0]
-				for k, v := range values[i] {
-					planted = append(planted, v+shift*float64(overlaps[trial][i][k]))
-				}
-				m.add(planted, rounds[i].Weights)
-				total += planted[truths[trial][i]]
-			}
-			if m.surprise(total, true)-float64(s.cost[s.index(t)]) > nats {
-				share++
-			}
-		}
-		return share / trials
-	}
 }

@@ -26,18 +26,31 @@ func beatsOf(c *pairs.Channel, sent []time.Duration) *beats {
 	if !c.Gridded() || len(sent) < fewest {
 		return nil
 	}
-	b, combs := &beats{period: c.Tick}, 2
+	b, lanes := &beats{period: c.Tick}, 2
 	if c.Tick > 0 {
-		sent = bursts(sent, c.Tick)
-	} else if b.period, combs = periodOf(sent); b.period == 0 {
+		sent = burstStarts(sent, c.Tick)
+	} else {
+		b.period, lanes = periodOf(sent)
+	}
+	if b.period == 0 {
 		return nil
 	}
-	tolerance := min(b.period/time.Duration(4*combs), 250*time.Microsecond)
+	b.fit(sent, lanes)
+	winsorize(b.late)
+	return b
+}
+
+// fit takes each send's lateness as the median of its misses against the last few sends of its own lane,
+// which are those that lie a whole number of periods before it.
+func (b *beats) fit(sent []time.Duration, lanes int) {
+	const periodsBack, mostLate = 4, 250 * time.Microsecond
+	tolerance := min(b.period/time.Duration(4*lanes), mostLate)
 	var misses []float64
 	for i, at := range sent {
 		misses = misses[:0]
-		for _, before := range sent[max(0, i-4*combs-1):i] {
-			if miss := (at-before+b.period/2)%b.period - b.period/2; miss.Abs() < tolerance {
+		for _, before := range sent[max(0, i-periodsBack*lanes-1):i] {
+			miss := (at-before+b.period/2)%b.period - b.period/2
+			if miss.Abs() < tolerance {
 				misses = append(misses, float64(miss))
 			}
 		}
@@ -45,89 +58,75 @@ func beatsOf(c *pairs.Channel, sent []time.Duration) *beats {
 		if len(misses) >= 2 {
 			late = correlogram.Median(misses)
 		}
-		if b.due, b.late = append(b.due, at-time.Duration(late)), append(b.late, late); i > 0 {
-			b.due[i] = max(b.due[i], b.due[i-1])
+		due := at - time.Duration(late)
+		if i > 0 {
+			due = max(due, b.due[i-1])
 		}
+		b.due = append(b.due, due)
+		b.late = append(b.late, late)
 	}
-	trim(b.late)
-	return b
 }
 
-// trim centres lateness, zeroes what lies as far beyond its usual range as a stall does,
-// and clips the rest to that range.
-func trim(late []float64) {
-	const stall = 50e3
+// winsorize centres lateness, and clips it to its range between the first and the last decile. What lies
+// beyond Tukey's fence by as much as a stall does becomes zero.
+func winsorize(late []float64) {
+	const fence, stall = 1.5, 50e3
 	sorted := slices.Clone(late)
 	middle := correlogram.Median(sorted)
 	usual := sorted[len(sorted)*9/10] - sorted[len(sorted)/10]
-	for i, v := range late {
-		if late[i] = max(-usual, min(v-middle, usual)); math.Abs(v-middle) > 1.5*usual+stall {
+	for i, value := range late {
+		late[i] = max(-usual, min(value-middle, usual))
+		if math.Abs(value-middle) > fence*usual+stall {
 			late[i] = 0
 		}
 	}
 	floats.AddConst(-floats.Sum(late)/float64(len(late)), late)
 }
 
-// bursts returns the time of each tick that has cells.
-func bursts(sent []time.Duration, tick time.Duration) (times []time.Duration) {
+// burstStarts returns the time of each tick that has cells.
+func burstStarts(sent []time.Duration, tick time.Duration) (starts []time.Duration) {
 	for i, at := range sent {
-		if i == 0 || at-sent[i-1] > tick/4 || at-times[len(times)-1] > tick*3/4 {
-			times = append(times, at)
+		if i == 0 || at-sent[i-1] > tick/4 || at-starts[len(starts)-1] > tick*3/4 {
+			starts = append(starts, at)
 		}
 	}
-	return times
+	return starts
 }
 
-// periodOf finds the period of a channel that carries some periodic lanes, and how many
-// epochs it has in each. It returns zero if there is none.
-func periodOf(epochs []time.Duration) (period time.Duration, combs int) {
-	const mostCombs, sample = 32, 2000
+// periodOf finds the period of a channel that carries some periodic lanes, and their number: the least
+// for which the gap to the so-manyth next epoch hardly varies. It returns zero if there is none.
+func periodOf(epochs []time.Duration) (period time.Duration, lanes int) {
+	const mostLanes, sample, steady = 32, 2000, 0.1
 	epochs = epochs[:min(len(epochs), sample)]
-	for combs = 1; combs <= min(mostCombs, len(epochs)/4); combs++ {
+	for lanes = 1; lanes <= min(mostLanes, len(epochs)/4); lanes++ {
 		var gaps []float64
-		for i := combs; i < len(epochs); i++ {
-			gaps = append(gaps, float64(epochs[i]-epochs[i-combs]))
+		for i := lanes; i < len(epochs); i++ {
+			gaps = append(gaps, float64(epochs[i]-epochs[i-lanes]))
 		}
-		if middle := correlogram.Median(gaps); middle > 0 && gaps[len(gaps)*3/4]-gaps[len(gaps)/4] < 0.1*middle/float64(combs) {
-			return time.Duration(middle), combs
+		middle := correlogram.Median(gaps)
+		interquartile := gaps[len(gaps)*3/4] - gaps[len(gaps)/4]
+		if middle > 0 && interquartile < steady*middle/float64(lanes) {
+			return time.Duration(middle), lanes
 		}
 	}
 	return 0, 0
 }
 
-// sumBefore adds up, for each of the times, the marks of the causes that came more than lag
-// before it. Without marks, each cause counts one.
-//
-// A beat's due time shares its error with its lateness. If that error decided whether a cause
-// comes before it, the two would seem to depend on each other. So each time is jittered.
-func sumBefore(causes []time.Duration, marks []float64, times []time.Duration, lag time.Duration) []float64 {
-	const jitter = 32
-	sums, sum, next := make([]float64, len(times)), 0.0, 0
-	for i, at := range times {
-		for at += time.Duration(i*13%jitter-jitter/2)*time.Microsecond - lag; next < len(causes) && causes[next] < at; next++ {
-			if marks == nil {
-				sum++
-			} else {
-				sum += marks[next]
-			}
-		}
-		sums[i] = sum
-	}
-	return sums
-}
-
-// Echo weighs, in nats, that the beats of to are late by as much as those of from, between low
-// and high before them, and by some more. That is so behind a visible relay. Only the beats
-// before end count.
-func Echo(from, to *Track, low, high, end time.Duration) float64 {
+// Inherited weighs, in nats, that the beats of to are late by as much as those of from, between low and
+// high before them, and by some more. That is so behind a visible relay. Only the beats before end count.
+func Inherited(from, to *Track, low, high, end time.Duration) float64 {
 	if from.beats == nil || to.beats == nil {
 		return 0
 	}
-	var n, alone, inherited float64
+	var beats, alone, inherited float64
 	for i, due := range to.beats.due {
-		if k, _ := slices.BinarySearch(from.beats.due, due-high); due < end && k < len(from.beats.due) && from.beats.due[k] <= due-low {
-			n, alone, inherited = n+1, alone+math.Abs(to.beats.late[i]), inherited+math.Abs(to.beats.late[i]-from.beats.late[k])
+		cause, _ := slices.BinarySearch(from.beats.due, due-high)
+		if due >= end || cause == len(from.beats.due) || from.beats.due[cause] > due-low {
+			continue
 		}
+		beats++
+		alone += math.Abs(to.beats.late[i])
+		inherited += math.Abs(to.beats.late[i] - from.beats.late[cause])
 	}
-	return n * math.Log((alone+1)/(inherited+1)) // the likelihood ratio of two Laplace distributions
+	return beats * math.Log((alone+1)/(inherited+1)) // the likelihood ratio of two Laplace distributions
 }

@@ -44,15 +44,19 @@ type GapCounter struct {
 
 // Add measures gaps against the session's own mean, since rates differ among sessions.
 func (g *GapCounter) Add(epochs []time.Duration, length time.Duration) {
-	if g.epochs += len(epochs); len(epochs) > 0 {
+	const fewest = 10
+	g.epochs += len(epochs)
+	if len(epochs) > 0 {
 		g.seconds += length.Seconds()
 	}
-	if len(epochs) < 10 {
+	if len(epochs) < fewest {
 		return
 	}
-	unit := max(float64(epochs[len(epochs)-1]-epochs[0]), 1) / float64(len(epochs)-1) * GapStep / gapPerStep
+	meanGap := max(float64(epochs[len(epochs)-1]-epochs[0]), 1) / float64(len(epochs)-1)
+	binWidth := meanGap * GapStep / gapPerStep
 	for i := 1; i < len(epochs); i++ {
-		if bin := int(float64(epochs[i]-epochs[i-1]) / unit); bin < len(g.counts) {
+		bin := int(float64(epochs[i]-epochs[i-1]) / binWidth)
+		if bin < len(g.counts) {
 			g.counts[bin]++
 		}
 		g.gaps++

@@ -3,11 +3,9 @@ package measure
 import (
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
-	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 )
 
 // A Dependence is the lag at which one channel follows another most clearly.
@@ -38,7 +36,8 @@ func (m *Meter) Dependence(p, cue int, sigma float64) Dependence {
 	d, pair := Dependence{Sigma: sigma, Test: ByCoincidences}, &m.All[p]
 	low, high := m.Lags(pair, m.Cues[cue])
 	d.From, d.To = m.Names(p)
-	if d.LagLow, d.LagHigh = low.Seconds(), high.Seconds(); m.Cues[cue].OnGrid() {
+	d.LagLow, d.LagHigh = low.Seconds(), high.Seconds()
+	if m.Cues[cue].OnGrid() {
 		d.Test = ByDeviations
 	} else if m.Channels[pair.To].Tick > 0 {
 		d.Test = ByCounts
@@ -78,7 +77,7 @@ func (m *Meter) Where(cue int) string {
 	switch {
 	case c.OnGrid():
 		return "in how late the second is on its grid"
-	case c.Kind == Coincidences && slices.ContainsFunc(m.All, func(p pairs.Pair) bool { return p.Origin > 0 }):
+	case c.Kind == Coincidences && m.hasDelays():
 		return fmt.Sprintf("at a lag of %v to %v beyond the links' delay", low, high)
 	}
 	return fmt.Sprintf("at a lag of %v to %v", low, high)

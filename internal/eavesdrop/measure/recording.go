@@ -5,19 +5,19 @@ import (
 	"slices"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A Track is what one node sent in one session, counted from its start.
 type Track struct {
-	// Epochs have the cells of each tick spread over it, and the stalls cut out.
-	Epochs []time.Duration
-	// sent has the times as they were, and beats their grid. Only a network with a grid has them.
-	sent  []time.Duration
-	beats *beats
+	// Sent has one time for each cell. Epochs has the cells of each tick spread over it, and the stalls cut out.
+	Sent, Epochs []time.Duration
+	beats        *beats
 }
+
+// HasGrid reports whether one was found in the track.
+func (t *Track) HasGrid() bool { return t.beats != nil }
 
 // A Recording is the tracks of one session.
 type Recording struct {
@@ -26,42 +26,71 @@ type Recording struct {
 	Whole, Length time.Duration
 }
 
-// Record takes over the epochs that each channel has in a session. It returns nil if there are none.
-func (m *Meter) Record(all [][]time.Duration, session traffic.Span) *Recording {
-	r, cells := &Recording{Tracks: make([]Track, len(all)), Whole: session.End - session.Start}, 0
-	for id, epochs := range all {
-		for i := range epochs {
-			epochs[i] -= session.Start
+// Record takes over the times that each channel has in a session.
+func (m *Meter) Record(times [][]time.Duration, session traffic.Span) *Recording {
+	length := session.End - session.Start
+	r := &Recording{Tracks: make([]Track, len(times)), Whole: length, Length: length}
+	for node, sent := range times {
+		id := topology.ID(node)
+		for i := range sent {
+			sent[i] -= session.Start
 		}
-		// Regular lanes that are in phase look like copies, but never exceed the node's rate.
-		if c, node := &m.Channels[id], &m.Network.Nodes[id]; c.Order <= 4 || float64(len(epochs)) > 1.2*node.Rate*r.Whole.Seconds() {
-			epochs = traffic.MergeCopies(epochs, m.Network, node)
+		if m.mayHaveCopies(id, len(sent), length) {
+			sent = traffic.MergeCopies(sent, m.Network, &m.Network.Nodes[id])
 		}
-		r.Tracks[id], cells = m.track(topology.ID(id), epochs, r.Whole, rand.New(rand.NewPCG(uint64(id), uint64(session.Start)))), cells+len(epochs)
-	}
-	if r.Length = r.Whole; cells == 0 && (m.Network.Adversary.Unheard.Empty() || m.Network.Cover.Without(m.Network.Adversary.Unheard) != topology.Set{} && !m.Network.AutoCover) { // else silence is a look too
-		return nil
+		r.Tracks[id] = m.track(id, sent, length, rand.New(rand.NewPCG(uint64(id), uint64(session.Start))))
 	}
 	r.cutStalls()
 	return r
 }
 
-// track takes over sent. It moves each cell to a random place in the tick before it. That
-// turns a ticked Poisson schedule back into a Poisson one, with the same count in each tick.
-// Rounded times are treated alike.
+// mayHaveCopies reports whether runs of packets on a channel can be taken for the copies of a cell. Regular
+// lanes that are in phase make such runs too, and so does a batch, but those never exceed the node's rate.
+func (m *Meter) mayHaveCopies(id topology.ID, packets int, length time.Duration) bool {
+	const irregular, room = 4, 1.2
+	batches := m.Channels[id].Tick > m.Network.LongestTick()
+	if m.Channels[id].Order <= irregular && !batches {
+		return true
+	}
+	return float64(packets) > room*m.Network.Nodes[id].Rate*length.Seconds()
+}
+
+// Cells returns the number in all tracks.
+func (r *Recording) Cells() (cells int) {
+	for i := range r.Tracks {
+		cells += len(r.Tracks[i].Sent)
+	}
+	return cells
+}
+
+// track moves each cell's epoch to a random place in the tick before it. That turns a ticked Poisson
+// schedule back into a Poisson one, with the same count in each tick. Rounded times are treated alike.
 func (m *Meter) track(id topology.ID, sent []time.Duration, length time.Duration, rng *rand.Rand) Track {
-	t := Track{Epochs: sent}
-	if slices.ContainsFunc(m.Channels, func(c pairs.Channel) bool { return c.Gridded() }) {
-		t.sent, t.beats = slices.Clone(sent), beatsOf(&m.Channels[id], sent)
+	t := Track{Sent: sent, Epochs: sent, beats: beatsOf(&m.Channels[id], sent)}
+	blur := m.Blur(id)
+	if blur == 0 {
+		return t
 	}
-	if blur := m.Blur(id); blur > 0 {
-		for i := range sent {
-			sent[i] = (sent[i] - time.Duration(rng.Int64N(int64(blur)))%length + length) % length
-		}
-		slices.Sort(sent)
+	t.Epochs = make([]time.Duration, len(sent))
+	for i, at := range sent {
+		earlier := time.Duration(rng.Int64N(int64(blur))) % length
+		t.Epochs[i] = (at - earlier + length) % length
 	}
+	slices.Sort(t.Epochs)
 	return t
 }
 
-// Beats reports whether a grid was found in the track.
-func (t *Track) Beats() bool { return t.beats != nil }
+// MedianCells returns the cells of a typical channel, among those that sent any.
+func (r *Recording) MedianCells() int {
+	var counts []int
+	for _, track := range r.Tracks {
+		if len(track.Epochs) > 0 {
+			counts = append(counts, len(track.Epochs))
+		}
+	}
+	if len(counts) == 0 {
+		return 0
+	}
+	slices.Sort(counts)
+	return counts[len(counts)/2]
+}

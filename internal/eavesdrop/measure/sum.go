@@ -4,9 +4,6 @@ import (
 	"math"
 	"time"
 
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 )
@@ -17,54 +14,33 @@ type Hop struct {
 	*Recording
 }
 
-// A Total is a cue added up over many short pieces of some hops.
-type Total struct {
-	Cue
+// A stretch is a short time of one session, with the hops that run in it.
+type stretch struct {
+	hops []Hop
+	traffic.Span
+}
+
+// A piece is a cue's reading for one hop during one stretch.
+type piece struct {
 	Reading
-	// dispersion is the variance that the pieces show, over Poisson's. It rests on so many of them.
-	dispersion, freedom float64
+	stretch int
 }
 
-// Share returns the excess as a share of the second channel's cells.
-func (t Total) Share() float64 { return t.Excess / max(t.Cells, 1) }
-
-// Beyond returns by how many σ the excess, or the deficit, passes a share of the cells. Where
-// chance puts several cells into the window after each one, that share is of their standard deviation.
-func (t Total) Beyond(share float64) float64 {
-	margin := math.Copysign(share*math.Sqrt(t.Cells*max(t.Cells, t.Variance)), t.Excess)
-	if t.Cells == 0 || math.Abs(margin) >= math.Abs(t.Excess) {
-		return 0
-	}
-	if t.Excess -= margin; !t.OnGrid() {
-		t.Variance += margin
-	}
-	studentized := t.Sigma(t.Reading) / math.Sqrt(t.dispersion)
-	tail := distuv.StudentsT{Sigma: 1, Nu: t.freedom}.CDF(-math.Abs(studentized))
-	if tail < 1e-300 {
-		return studentized
-	}
-	return math.Copysign(distuv.UnitNormal.Quantile(tail), studentized)
-}
-
-// Sum returns a total for each cue. The noise is measured on the pieces, so it holds for every
-// kind of schedule. Two periodic channels coincide by their phases alone, so only their
-// lateness counts.
+// Sum returns a total for each cue. The hops of one session must come together.
+//
+// The noise is measured on the pieces, by the method of batch means, so it holds for every kind of schedule.
+// Two periodic channels coincide by their phases alone, so only their lateness counts.
 func (m *Meter) Sum(hops []Hop) []Total {
-	var whole time.Duration
-	for _, hop := range hops {
-		whole += hop.Length
-	}
-	g, pieces, bounds := m.Gauge(), make([][]Reading, len(m.Cues)), make([]float64, len(m.Cues))
-	for _, hop := range hops {
-		pair := m.All[hop.Pair]
-		from, to := hop.Tracks[pair.From], &hop.Tracks[pair.To]
-		n := max(hop.Length/m.pieceFor(hop, whole), 1)
-		for i := range n {
-			for c, r := range g.Read(&pair, &from, to, traffic.Span{Start: i * (hop.Length / n), End: (i + 1) * (hop.Length / n)}) {
-				if cue := m.Cues[c]; r.Cells > 0 && cue.OnGrid() {
-					pieces[c], bounds[c] = append(pieces[c], r), 1
-				} else if r.Cells > 0 && !pair.Locked {
-					pieces[c], bounds[c] = append(pieces[c], r), max(bounds[c], m.Dispersion(&pair, cue.Width(), int(r.Cells)))
+	gauge, stretches := m.Gauge(), m.stretchesOf(hops)
+	pieces := make([][]piece, len(m.Cues))
+	bounds := make([]float64, len(m.Cues))
+	for s, stretch := range stretches {
+		for _, hop := range stretch.hops {
+			pair := &m.All[hop.Pair]
+			for c, reading := range gauge.Read(pair, &hop.Tracks[pair.From], &hop.Tracks[pair.To], stretch.Span) {
+				if m.counts(hop, c, reading) {
+					pieces[c] = append(pieces[c], piece{reading, s})
+					bounds[c] = max(bounds[c], m.dispersionBound(hop, c, reading))
 				}
 			}
 		}
@@ -73,69 +49,101 @@ func (m *Meter) Sum(hops []Hop) []Total {
 	for c, cue := range m.Cues {
 		totals[c] = total(cue, pieces[c], bounds[c])
 	}
+	m.allowForSharedCells(totals, pieces, stretches)
 	return totals
 }
 
-// pieceFor returns a length that is long beside the lags, the links' delay and the memory of
-// the schedules. Within that, it aims at enough pieces to measure their noise.
-func (m *Meter) pieceFor(hop Hop, whole time.Duration) time.Duration {
-	const enough, most, fewestGaps = 128, 20_000, 32
-	pair := &m.All[hop.Pair]
-	lag, cells := correlogram.Edge(m.Bins), max(min(len(hop.Tracks[pair.From].Epochs), len(hop.Tracks[pair.To].Epochs)), 1)
-	gaps := float64(fewestGaps)
-	if !pair.Locked {
-		gaps = max(gaps, 8*m.Memory(pair, cells))
-	}
-	return max(min(whole/enough, 16*lag), 4*lag, 16*pair.Origin, whole/most, time.Duration(gaps*float64(hop.Length)/float64(cells)), 1)
+// counts reports whether a reading says anything of a hop.
+func (m *Meter) counts(hop Hop, cue int, r Reading) bool {
+	return r.Cells > 0 && (m.Cues[cue].OnGrid() || !m.All[hop.Pair].Locked)
 }
 
-// total caps each piece at mostSigmas from the median one. A leak is in all of them, while a
-// stall puts a clump of coincidences into one. The bound on the dispersion counts for some
-// pieces, and so stands in where there are few.
-func total(cue Cue, pieces []Reading, bound float64) Total {
+func (m *Meter) dispersionBound(hop Hop, cue int, r Reading) float64 {
+	if m.Cues[cue].OnGrid() {
+		return 1
+	}
+	pair := &m.All[hop.Pair]
+	return m.Dispersion(pair.From, pair.To, m.Cues[cue].Width(), int(r.Cells))
+}
+
+// stretchesOf cuts each session into equal stretches that suit all its hops.
+func (m *Meter) stretchesOf(hops []Hop) (stretches []stretch) {
+	var sessions [][]Hop
+	var whole time.Duration
+	for i, hop := range hops {
+		if i == 0 || hop.Recording != hops[i-1].Recording {
+			sessions = append(sessions, nil)
+			whole += hop.Length
+		}
+		sessions[len(sessions)-1] = append(sessions[len(sessions)-1], hop)
+	}
+	for _, together := range sessions {
+		var least time.Duration
+		for _, hop := range together {
+			least = max(least, m.leastStretch(hop, whole))
+		}
+		count := max(together[0].Length/least, 1)
+		length := together[0].Length / count
+		for i := range count {
+			stretches = append(stretches, stretch{together, traffic.Span{Start: i * length, End: (i + 1) * length}})
+		}
+	}
+	return stretches
+}
+
+// leastStretch returns a length that is long beside the lags, the links' delay and the memory of
+// the schedules. Within that, it aims at enough stretches to measure their noise.
+func (m *Meter) leastStretch(hop Hop, whole time.Duration) time.Duration {
+	const enough, most = 128, 20_000
+	const fewestGaps, memories = 32, 8
+	pair := &m.All[hop.Pair]
+	cells := max(min(len(hop.Tracks[pair.From].Epochs), len(hop.Tracks[pair.To].Epochs)), 1)
+	gaps := float64(fewestGaps)
+	if !pair.Locked {
+		gaps = max(gaps, memories*m.Memory(pair.From, pair.To, cells))
+	}
+	forGaps := time.Duration(gaps * float64(hop.Length) / float64(cells))
+	longestLag := correlogram.Edge(m.Bins)
+	wanted := min(whole/enough, 16*longestLag)
+	return max(wanted, 4*longestLag, 16*pair.Origin, forGaps, whole/most, 1)
+}
+
+// total winsorizes the pieces around the median one, and adds them up. A leak is in all of them, while a
+// stall puts a clump of coincidences into one. The bound on the dispersion counts as so many
+// further pieces, and so stands in where there are few.
+func total(cue Cue, pieces []piece, bound float64) Total {
 	const mostSigmas, boundWeight, fewCounts = 4, 16, 5
 	t := Total{Cue: cue}
 	if len(pieces) == 0 {
 		return t
 	}
-	shares, residuals := make([]float64, len(pieces)), make([]float64, len(pieces))
-	for i, r := range pieces {
-		shares[i] = r.Excess / r.Cells
+	perCell := make([]float64, len(pieces))
+	for i, p := range pieces {
+		perCell[i] = p.Excess / p.Cells
 	}
-	typical := correlogram.Median(shares)
-	variance := func(r Reading, share float64) float64 { // a count that is higher is also noisier
-		if cue.OnGrid() {
-			return r.Variance
-		}
-		return r.Variance + max(share*r.Cells, 0)
-	}
+	typical := correlogram.Median(perCell)
 	for i := range pieces {
-		r := &pieces[i]
-		room := mostSigmas * math.Sqrt(bound*variance(*r, typical))
+		p := &pieces[i]
+		room := mostSigmas * math.Sqrt(bound*cue.noise(p.Reading, typical))
 		if !cue.OnGrid() {
 			room += mostSigmas // the tail of a small count is longer
 		}
-		r.Excess = max(typical*r.Cells-room, min(r.Excess, typical*r.Cells+room))
-		t.Add(*r)
+		p.Excess = max(typical*p.Cells-room, min(p.Excess, typical*p.Cells+room))
+		t.Add(p.Reading)
 	}
-	for i, r := range pieces {
-		residuals[i] = r.Excess - t.Share()*r.Cells
+	squares := 0.0
+	for _, p := range pieces {
+		residual := t.residual(p)
+		squares += residual * residual
 	}
-	n := float64(len(pieces))
-	t.freedom = n - 1 + boundWeight
-	t.dispersion = (n*n*stat.Moment(2, residuals, nil)/max(variance(t.Reading, t.Share()), 1e-300) + boundWeight*bound) / t.freedom
-	if cue.OnGrid() || t.Variance < fewCounts*n {
+	count := float64(len(pieces))
+	measured := squares / max(cue.noise(t.Reading, t.perCell()), math.SmallestNonzeroFloat64)
+	t.freedom = count - 1 + boundWeight
+	t.dispersion = (count*measured + boundWeight*bound) / t.freedom
+	if cue.OnGrid() || t.Variance < fewCounts*count { // too rough to show that it is under Poisson's
 		t.dispersion = max(t.dispersion, 1)
 	}
 	return t
 }
 
-// Less returns t with an excess that is lower by so many standard deviations.
-func (t Total) Less(sigmas float64) Total {
-	variance := t.Variance
-	if !t.OnGrid() {
-		variance += max(t.Excess, 0)
-	}
-	t.Excess -= sigmas * math.Sqrt(t.dispersion*variance)
-	return t
-}
+func (t Total) residual(p piece) float64 { return p.Excess - t.perCell()*p.Cells }

@@ -3,6 +3,9 @@
 package public
 
 import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"math"
@@ -20,6 +23,8 @@ const mostAhead = 1000
 // Facts are the channels, the session boundaries and the strategy.
 type Facts struct {
 	Format int `json:"format"`
+	// Network is the Digest of the network file that ran. It is absent before version 0.4.
+	Network string `json:"network_sha256,omitempty"`
 	// Channels holds the address that each node's cells come from.
 	Channels map[string]netip.AddrPort `json:"channels"`
 	// Seats says where each node ran. A simulation has none.
@@ -43,6 +48,12 @@ type Facts struct {
 	Covers [][]string `json:"covers,omitempty"`
 }
 
+// Digest returns that of a network file, whichever way its lines end.
+func Digest(source []byte) string {
+	sum := sha256.Sum256(bytes.ReplaceAll(source, []byte("\r"), nil))
+	return hex.EncodeToString(sum[:])
+}
+
 // A Seat is a node's place on the hosts.
 type Seat struct {
 	// Machine is the same for nodes under one kernel. CPU is nil unless the paced thread is pinned.
@@ -55,10 +66,14 @@ type Seat struct {
 // SimulationStart is when every simulation starts, so that a seed gives the same bytes.
 var SimulationStart = time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
 
+// Simulated reports whether the run was a simulation.
+func (f *Facts) Simulated() bool {
+	return len(f.Windows) > 0 && f.Windows[0].Start.Equal(SimulationStart)
+}
+
 // ShareHost reports whether two nodes ran live under one kernel.
 func (f *Facts) ShareHost(a, b string) bool {
-	simulated := len(f.Windows) > 0 && f.Windows[0].Start.Equal(SimulationStart)
-	return !simulated && f.Seats[a].Machine == f.Seats[b].Machine
+	return !f.Simulated() && f.Seats[a].Machine == f.Seats[b].Machine
 }
 
 // A Window is the time that one session lasted.

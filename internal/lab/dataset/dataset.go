@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/results/audit"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
 
@@ -24,6 +25,8 @@ type Split struct {
 	Seed uint64 `json:"seed,string"`
 	// Pairs is the oldest pairsVersion that an export of the run can have. Splits of the first version lack it.
 	Pairs int `json:"pairs,omitempty"`
+	// Capture holds what the audit has found in any capture that was exported. Splits before version 0.4 lack it.
+	Capture *audit.Findings `json:"capture,omitempty"`
 }
 
 // A Run is a folder with its truth.

@@ -5,19 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
-	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/files/text"
-	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/program"
@@ -39,11 +35,7 @@ type Export struct {
 
 // Export writes a data set into a folder that is new or empty.
 func (r *Run) Export(e Export) (warnings []string, err error) {
-	analysis := experiment.Analysis{Dir: r.dir, Captures: e.Captures, Progress: e.Progress}
-	heard, warnings, err := analysis.Hear(r.Public, analysis.Files(), func(*capture.Packet, netip.AddrPort) {})
-	if err == nil {
-		err = heard.Check()
-	}
+	reading, warnings, err := r.read(e.Captures, e.Progress)
 	if err == nil {
 		err = r.split(e.Train)
 	}
@@ -53,14 +45,17 @@ func (r *Run) Export(e Export) (warnings []string, err error) {
 	if err != nil {
 		return nil, program.BadInput(err)
 	}
-	epochs := heard.Take()
-	w := writer{r, e.Out, func(session int, id topology.ID) (times []time.Duration) {
-		span := heard.Sessions[session]
-		for _, at := range traffic.MergeCopies(slices.Clone(traffic.Between(epochs[id], span.Start, span.End)), r.Network, &r.Nodes[id]) {
-			times = append(times, at-span.Start)
-		}
-		return times
-	}}
+	findings := r.audit(reading)
+	if err := r.remember(findings); err != nil {
+		return nil, err
+	}
+	for _, missing := range findings.Missing {
+		warnings = append(warnings, "answers to this export can get no clean verdict: "+missing)
+	}
+	w := writer{Run: r, out: e.Out, heard: map[int]*measure.Recording{}}
+	for _, session := range reading.Sessions {
+		w.heard[session.Index] = session.Recording
+	}
 	warnings = append(warnings, r.Warnings()...)
 	if e.Pairs {
 		ofPairs, err := w.pairs(e)
@@ -73,8 +68,16 @@ func (r *Run) Export(e Export) (warnings []string, err error) {
 type writer struct {
 	*Run
 	out string
-	// cells returns a channel's, from the start of a session.
-	cells func(session int, id topology.ID) []time.Duration
+	// heard holds the sessions that the capture covers.
+	heard map[int]*measure.Recording
+}
+
+// cells returns a channel's, from the start of a session.
+func (w writer) cells(session int, id topology.ID) []time.Duration {
+	if w.heard[session] == nil {
+		return nil
+	}
+	return w.heard[session].Tracks[id].Sent
 }
 
 func seconds(d time.Duration) string { return strconv.FormatFloat(d.Seconds(), 'f', 9, 64) }

@@ -11,7 +11,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/files/table"
-	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/results/roc"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/internal/results/verdict"
@@ -49,6 +48,7 @@ func (r *Run) Score(in io.Reader, decimal table.Mark) (*Result, error) {
 	if result.Anonymity != nil {
 		result.ROC = result.Anonymity.ROC
 		result.Anonymity.ROC = nil
+		result.Warnings = append(result.Warnings, result.Anonymity.Warnings...)
 	}
 	if file.cut != "" {
 		result.Warnings = append(result.Warnings, file.cut)
@@ -92,5 +92,6 @@ func (r *Run) scoreSessions(rows []answer) (*verdict.Score, error) {
 	for r.Stay > 0 && r.Train > 0 && first < len(r.draws)-1 && slices.Equal(r.draws[first].Entries, r.draws[r.Train-1].Entries) {
 		first++
 	}
-	return verdict.ScoreAnswers(law.NewListing(r.Network, r.Strategy), r.Facts.Census, r.draws, answers[first:]), nil
+	all := verdict.Answers{Law: r.Law(), Facts: r.Facts, Draws: r.draws, Capture: r.exported(), Edited: r.Edited(), All: answers[first:]}
+	return all.Score(), nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
+	"github.com/veilhop/veilhop/internal/eavesdrop/listen"
 	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/planner/plan"
@@ -40,63 +41,73 @@ type Analysis struct {
 
 // Run writes analysis.json before it opens the truth, and then the verdict and the report.
 func (a Analysis) Run() (*Assessment, error) {
-	dir, captures := a.Dir, a.Files()
-	known, err := runfolder.Open(dir)
+	known, err := runfolder.Open(a.Dir)
 	if err != nil {
 		return nil, program.BadInput(err)
 	}
-	run, warnings, err := a.listen(known, captures)
+	run, warnings, err := a.attack(known)
 	if err != nil {
 		return nil, program.BadInput(err)
 	}
-	if run.Result.Format = runfolder.Format; !a.ScoresOnly {
-		if err := runfolder.Write(dir, runfolder.AnalysisFile, run.Result); err != nil {
+	if !a.ScoresOnly {
+		if err := runfolder.Write(a.Dir, runfolder.AnalysisFile, run.Result); err != nil {
 			return nil, err
 		}
 	}
-	if run.Draws, err = known.Reveal(dir); errors.Is(err, fs.ErrNotExist) {
+	run.Draws, err = known.Reveal(a.Dir)
+	if errors.Is(err, fs.ErrNotExist) {
 		return &Assessment{Result: run.Result, Warnings: append(warnings, "there is no truth.json, so the posteriors in analysis.json were not scored")}, nil
-	} else if err != nil {
-		return nil, program.BadInput(err)
 	}
-	s, err := runfolder.Read[summary.Summary](dir, runfolder.SummaryFile)
+	if err == nil {
+		run.Summary, err = runfolder.Read[summary.Summary](a.Dir, runfolder.SummaryFile)
+	}
 	if err != nil {
 		return nil, program.BadInput(err)
 	}
-	run.Summary = s
-	judged := verdict.Judge(run)
+	judged, s := verdict.Judge(run), run.Summary
 	s.Anonymity, s.Verdict, s.Marks = judged.Anonymity, judged.Verdict, judged.Marks
 	s.Verdict.Warnings = append(s.Verdict.Warnings, warnings...)
-	for _, path := range captures {
+	for _, path := range a.Files() {
 		s.Verdict.Captures = append(s.Verdict.Captures, filepath.Base(path))
 	}
-	if err = runfolder.Write(dir, runfolder.SummaryFile, s); err == nil && !a.ScoresOnly {
-		var page []byte
-		if page, err = report.Page(judged); err == nil {
-			err = runfolder.Replace(filepath.Join(dir, runfolder.ReportFile), page)
-		}
-	}
-	return &Assessment{run.Result, s, s.Verdict.Warnings}, err
+	return &Assessment{run.Result, s, s.Verdict.Warnings}, a.save(judged)
 }
 
-// listen is the blind half.
-func (a Analysis) listen(known runfolder.Public, captures []string) (run verdict.Run, warnings []string, err error) {
-	run = verdict.Run{Network: known.Network, Facts: known.Facts, Ear: streams.NewEar(known.Network, known.Facts)}
-	heard, warnings, err := a.Hear(known, captures, func(p *capture.Packet, from netip.AddrPort) {
+func (a Analysis) save(judged *verdict.Judgement) error {
+	err := runfolder.Write(a.Dir, runfolder.SummaryFile, judged.Summary)
+	if err != nil || a.ScoresOnly {
+		return err
+	}
+	page, err := report.Page(judged)
+	if err != nil {
+		return err
+	}
+	return runfolder.Replace(filepath.Join(a.Dir, runfolder.ReportFile), page)
+}
+
+// attack is the blind half.
+func (a Analysis) attack(known runfolder.Public) (run verdict.Run, warnings []string, err error) {
+	run = verdict.Run{Ear: streams.NewEar(known.Network, known.Facts), Edited: known.Edited()}
+	reading, warnings, err := a.Read(known, func(p *capture.Packet, from netip.AddrPort) {
 		run.Ear.Add(&streams.Packet{UnixNano: p.Time, From: from, To: p.To, Bytes: p.Bytes, Payload: p.Payload})
 	})
+	if err != nil {
+		return run, nil, err
+	}
+	run.Result, err = attacker.Run(reading, a.Progress)
 	if err == nil {
-		run.Result, err = attacker.Run(heard, run.Network, run.Facts, known.Strategy, a.Progress)
+		run.Result.Format = runfolder.Format
 	}
 	return run, warnings, err
 }
 
-// Hear reads captures, and tells each of every packet and its channel.
-func (a Analysis) Hear(known runfolder.Public, captures []string, each func(*capture.Packet, netip.AddrPort)) (heard *traffic.Traffic, warnings []string, err error) {
+// Read is how every command reads a run's captures. It tells each of every packet and its channel.
+func (a Analysis) Read(known runfolder.Public, each func(*capture.Packet, netip.AddrPort)) (reading *listen.Reading, warnings []string, err error) {
+	captures := a.Files()
 	if len(captures) == 0 {
 		return nil, nil, fmt.Errorf("%s has no %s; name a capture with --capture", a.Dir, runfolder.CaptureFile)
 	}
-	heard = traffic.New(known.Network, known.Facts)
+	heard := traffic.New(known.Network, known.Facts)
 	heard.Own = len(a.Captures) == 0
 	for file, path := range captures {
 		a.Progress("reading captures", file, len(captures))
@@ -108,7 +119,8 @@ func (a Analysis) Hear(known runfolder.Public, captures []string, each func(*cap
 		}
 		warnings = append(warnings, stats.Warnings(filepath.Base(path))...)
 	}
-	return heard, warnings, nil
+	reading, err = listen.Read(heard, known.Law(), known.Facts)
+	return reading, warnings, err
 }
 
 // Files returns the captures to read.

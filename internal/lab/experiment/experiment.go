@@ -16,6 +16,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/lag"
 	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -117,7 +118,7 @@ func New(p *Planned, design Design) *Experiment {
 		Network: p.Network, Design: design, Random: rand.New(rand.NewChaCha8(seed)), Ledger: summary.NewLedger(p.Network, census),
 		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, prior: p.Network.Prior, count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
 		Facts: public.Facts{
-			Format: runfolder.Format, Channels: map[string]netip.AddrPort{}, Census: census,
+			Format: runfolder.Format, Channels: map[string]netip.AddrPort{}, Census: census, Network: public.Digest(p.Source),
 			Planned: p.Plan.Point, Curves: p.Plan.Curves, Drawn: p.Plan.Drawn,
 		},
 	}
@@ -179,11 +180,7 @@ func (e *Experiment) Mark(o *predict.Outcome, length time.Duration) (inside publ
 	}
 	windows = o.Windows(length)
 	for f, w := range windows.Flows {
-		for _, link := range marks.Links {
-			if o.Layout.Flows[f].Path.Crosses(link) {
-				w.Drain += marks.Delay
-			}
-		}
+		w.Drain += lag.Along(e.Network, o.Layout.Flows[f].Path, o.Covert).MarkDelay()
 		windows.Flows[f] = w.Within(length)
 	}
 	return inside, windows

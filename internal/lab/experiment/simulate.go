@@ -12,6 +12,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/model/lag"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/internal/planner/parity"
@@ -25,8 +26,6 @@ import (
 const (
 	// MaxSimulatedCells bounds a simulation's capture at about 6 GB.
 	MaxSimulatedCells = 100e6
-	// A visible relay takes hopDelay, and then hopJitter on average.
-	hopDelay, hopJitter = 25 * time.Microsecond, 10 * time.Microsecond
 	// meanLateness is that of an epoch on a quiet host.
 	meanLateness = 2 * time.Microsecond
 	// mostCoalesced cells fit one packet.
@@ -226,7 +225,7 @@ func (r *recording) follow(epoch sim.Epoch) time.Duration {
 			if !epoch.Dummy {
 				r.relaying[id].Enter(arrival, 1)
 			}
-			if at = r.leave(id, r.Nodes[id].Mix.Release(arrival, r.phases[id], r.Random), hopDelay, hopJitter); at >= r.Duration {
+			if at = r.leave(id, r.Nodes[id].Mix.Release(arrival, r.phases[id], r.Random), lag.LeastForwarding, lag.Forwarding-lag.LeastForwarding); at >= r.Duration {
 				return sim.Lost
 			}
 			if came, waited = arrival, at-arrival; !epoch.Dummy {

@@ -18,6 +18,8 @@ import (
 type Law interface {
 	Network() *spec.Network
 	Strategy() Strategy
+	// Fragments returns those that flows can put on the air. Of some that sound alike, one may stand for all.
+	Fragments() []topology.Path
 
 	// Look returns what the plan gives away of a draw.
 	Look(d topology.Draw) *adversary.Look
@@ -46,6 +48,18 @@ func New(network *spec.Network, strategy Strategy) Law {
 		return NewListing(network, strategy)
 	}
 	return NewCatalog(network).Sampler(strategy)
+}
+
+// appendNew adds the fragments that are not yet known.
+func appendNew(all, fragments []topology.Path, known map[string]bool) []topology.Path {
+	for _, fragment := range fragments {
+		key := topology.Observation{fragment}.Key()
+		if !known[key] {
+			known[key] = true
+			all = append(all, fragment)
+		}
+	}
+	return all
 }
 
 // Equivocation returns log P(Ŝ) - log P(S, Ŝ) in bits: the log-loss of an attacker who knows the look and

@@ -3,11 +3,9 @@ package law
 import (
 	"math"
 	"math/rand/v2"
-	"strconv"
 	"sync"
 
 	"github.com/veilhop/veilhop/internal/model/adversary"
-	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
@@ -97,9 +95,6 @@ func (l *Listing) Draw(index int) topology.Draw {
 
 // Find returns the index of a case that has the session and the look of a draw, or -1.
 func (l *Listing) Find(d topology.Draw) int {
-	if l.byKey == nil {
-		return d.Entries[0]
-	}
 	look, known := l.byKey[l.Look(d).Key()]
 	for option, c := range l.CasesOf(d.Entries[0]) {
 		if known && c.Look == look {
@@ -192,27 +187,15 @@ func (l *Listing) Shares(d topology.Draw, rng *rand.Rand) []float64 {
 	return shares
 }
 
-// ListAlike lists some sessions of a prior that is not listed. Each group has one choice, and a look of
-// its own within which its sessions are equally likely. The cases are of a copy of the network.
-func ListAlike(network *spec.Network, groups [][]topology.Draw) *Listing {
-	listed := *network
-	l := &Listing{network: &listed, observer: network.Observer(), byKey: map[string]int{}}
-	var sessions []topology.Session
-	for look, group := range groups {
-		for _, d := range group {
-			session := *network.Session(d.Entries)
-			session.Probability = 1 / float64(len(groups)*len(group))
-			l.first, l.strategy = append(l.first, len(sessions)), append(l.strategy, []Option{{d.Choice, 1}})
-			l.add(Case{Session: len(sessions), Probability: session.Probability}, strconv.Itoa(look))
-			sessions = append(sessions, session)
-		}
-	}
-	listed.Prior, l.byKey = prior.NewList(sessions), nil
-	return l
-}
+// Example returns one of the draws that show a look.
+func (l *Listing) Example(look int) topology.Draw { return l.Draw(l.Looks[look].Cases[0]) }
 
-// Fragments returns the observation of one of a look's cases.
-func (l *Listing) Fragments(look int) topology.Observation {
-	d := l.Draw(l.Looks[look].Cases[0])
-	return l.network.Session(d.Entries).Observe(d.Choice.Covert)
+// Fragments is part of Law.
+func (l *Listing) Fragments() (all []topology.Path) {
+	known := map[string]bool{}
+	for look := range l.Looks {
+		d := l.Example(look)
+		all = appendNew(all, l.network.Session(d.Entries).Observe(d.Covert), known)
+	}
+	return all
 }

@@ -26,6 +26,17 @@ func (s *Sampler) Network() *spec.Network { return s.network }
 // Strategy is part of Law.
 func (s *Sampler) Strategy() Strategy { return Strategy{s.options} }
 
+// Fragments is part of Law.
+func (s *Sampler) Fragments() (all []topology.Path) {
+	known := map[string]bool{}
+	for _, option := range s.options {
+		for _, entry := range s.network.Prior.Entries() {
+			all = appendNew(all, entry.Flows[0].Path.Fragments(option.Covert), known)
+		}
+	}
+	return all
+}
+
 // Look is part of Law.
 func (s *Sampler) Look(d topology.Draw) *adversary.Look {
 	return new(s.observer.WholeLook(s.network.Session(d.Entries), d.Choice))

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"html/template"
 	"maps"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -45,7 +46,7 @@ type page struct {
 
 // Page returns report.html. The summary must have its verdict.
 func Page(run *verdict.Judgement) ([]byte, error) {
-	r, s, places := run.Result, run.Summary, chart.NewMap(run.Network)
+	r, s, places := run.Result, run.Summary, chart.NewMap(run.Network())
 	p := page{
 		Summary: s, Length: chart.Seconds(s.Seconds),
 		Class:    map[summary.Result]string{summary.NoLeak: "good", summary.Leak: "bad", summary.TooLittleData: "unsure", summary.Inconclusive: "unsure"}[s.Verdict.Result],
@@ -56,7 +57,7 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 	for i := range longest {
 		longest[i] = i
 	}
-	hops := func(i int) int { return len(run.Network.Prior.Entries()[run.Actual(i)].Flows[0].Path) }
+	hops := func(i int) int { return len(run.Network().Session(run.Actual(i).Entries).Flows[0].Path) }
 	slices.SortStableFunc(longest, func(a, b int) int { return hops(b) - hops(a) })
 	for _, i := range longest[:min(len(longest), mostGraphs)] {
 		p.Graphs = append(p.Graphs, graph(run, places, i))
@@ -72,9 +73,9 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 				p.Anonymous = append(p.Anonymous, chart.Patience(a.Patient))
 			}
 		}
-		p.Anonymous = slices.Insert(p.Anonymous, 0, chart.Tradeoff(chart.GoalOf(run.Network), run.Facts.Curves, []plan.Point{run.Facts.Planned}, measured))
-		if run.Network.AutoCover || run.Network.MaxPrice > 0 {
-			p.Anonymous[0] = chart.Prices(run.Facts.Curves, []plan.Point{run.Facts.Planned}, measured)
+		p.Anonymous = slices.Insert(p.Anonymous, 0, chart.Tradeoff(chart.GoalOf(run.Network()), r.Reading.Facts.Curves, []plan.Point{r.Reading.Facts.Planned}, measured))
+		if run.Network().AutoCover || run.Network().MaxPrice > 0 {
+			p.Anonymous[0] = chart.Prices(r.Reading.Facts.Curves, []plan.Point{r.Reading.Facts.Planned}, measured)
 		}
 		p.EndsTable = ends(a.PlannedExposure).Cut(mostSessions, "summary.json")
 	}
@@ -109,12 +110,12 @@ func profiles(all []verdict.Profile) (charts []*chart.Chart) {
 // graph draws Result.Sessions[i] with the fragments that the attacker found the likeliest.
 func graph(run *verdict.Judgement, places *chart.Map, i int) *chart.Chart {
 	r := run.Result
-	g := chart.Graph{Map: places, Choice: run.Draws[r.Sessions[i].Index].Choice}
-	for _, flow := range run.Network.Prior.Entries()[run.Actual(i)].Flows {
+	g := chart.Graph{Map: places, Choice: run.Actual(i).Choice}
+	for _, flow := range run.Network().Session(run.Actual(i).Entries).Flows {
 		g.Routes = append(g.Routes, flow.Path)
 	}
-	for _, fragment := range r.Traced(i) {
-		fragment = run.Network.Adversary.Heard(fragment)
+	for _, fragment := range r.Believe(i, 0).Fragments() {
+		fragment = run.Network().Adversary.Heard(fragment)
 		for hop := range len(fragment) - 1 {
 			g.Visible = append(g.Visible, [2]topology.ID(fragment[hop:]))
 		}
@@ -131,13 +132,13 @@ func sessions(run *verdict.Judgement) *Table {
 	t := NewTable("session", "paths", "covert", "prior", "posterior of the truth", "dependences found")
 	for i, session := range run.Result.Sessions[:min(len(run.Result.Sessions), mostSessions)] {
 		draw := run.Draws[session.Index]
-		actual := run.Network.Session(draw.Entries)
+		actual := run.Network().Session(draw.Entries)
 		var paths []string
 		for _, flow := range actual.Flows {
-			paths = append(paths, Path(run.Network.Names(flow.Path)))
+			paths = append(paths, Path(run.Network().Names(flow.Path)))
 		}
-		t.Add(strconv.Itoa(session.Index+1), strings.Join(paths, ", "), strings.Join(run.Network.Names(draw.Covert.Members()), ", "),
-			Percent(run.Prior(i)), Percent(run.Certainties[i]), strconv.Itoa(len(session.Found)))
+		t.Add(strconv.Itoa(session.Index+1), strings.Join(paths, ", "), strings.Join(run.Network().Names(draw.Covert.Members()), ", "),
+			Percent(math.Exp(run.Network().Prior.LogProbability(draw.Entries))), Percent(run.Certainties[i]), strconv.Itoa(len(session.Found)))
 	}
 	return t
 }

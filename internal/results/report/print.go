@@ -47,15 +47,25 @@ func PrintChannels(w io.Writer, r *attacker.Result) {
 
 // PrintScore writes what another attacker's beliefs are worth.
 func PrintScore(w io.Writer, s *verdict.Score) {
-	reason := map[summary.Result]string{
-		summary.Leak: "the answers know more than the plan gives away", summary.NoLeak: "the answers know no more than the plan gives away",
-		summary.TooLittleData: "no leak was found, but measuring anonymity takes more sessions",
-	}[s.Result]
-	fmt.Fprintf(w, "%s: %s (p = %.2g over %d sessions)\n\n", s.Result, reason, s.P, s.Sessions)
+	fmt.Fprintf(w, "%s: %s (p = %.2g over %d sessions)\n", s.Result, s.Reason, s.P, s.Sessions)
+	for _, line := range s.Missing {
+		fmt.Fprintln(w, " ", line)
+	}
+	fmt.Fprintln(w)
 	t := NewTable("", "planned", "measured")
-	t.Add("anonymity", fmt.Sprintf("%.3f", s.Planned), interval(s.Estimate))
+	t.Add("anonymity", plannedAnonymity(s.Planned, s.LowerBound), interval(s.Estimate))
+	if s.Calibrated != nil {
+		t.Add("  once less sure", "", interval(*s.Calibrated))
+	}
 	t.Add("attacker's error rate", "", Percent(s.ErrorRate))
 	t.Print(w)
+}
+
+func plannedAnonymity(alpha float64, lowerBound bool) string {
+	if lowerBound {
+		return fmt.Sprintf("%.3f or more", alpha)
+	}
+	return fmt.Sprintf("%.3f", alpha)
 }
 
 // PrintROC writes the true-positive rates at low false-positive rates.
@@ -64,6 +74,14 @@ func PrintROC(w io.Writer, c *roc.Curve) {
 	for _, p := range c.At {
 		t.Add(fmt.Sprintf("%.1g", p.False), fmt.Sprintf("%.3f", p.True))
 	}
-	fmt.Fprintf(w, "The area under the ROC curve is %.3f, for %d true and %d false pairs. They support false-positive rates down to %.2g.\n\n", c.Area, c.Positives, c.Negatives, c.Lowest)
+	fmt.Fprintf(w, "The area under the ROC curve is %.3f, for %d true and %d false pairs. They support false-positive rates down to %.2g.\n", c.Area, c.Positives, c.Negatives, c.Lowest)
+	if c.Prior != nil {
+		fmt.Fprintf(w, "The prior alone has an area of %.3f.\n", c.Prior.Area)
+		t.Head = append(t.Head, "by the prior alone")
+		for i, p := range c.Prior.At {
+			t.Rows[i] = append(t.Rows[i], fmt.Sprintf("%.3f", p.True))
+		}
+	}
+	fmt.Fprintln(w)
 	t.Print(w)
 }

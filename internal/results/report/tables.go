@@ -133,6 +133,9 @@ func leftOut(s *summary.Summary) []string {
 	if s.Loss == nil {
 		return []string{"this run is from before version 0.3: its rates, loss and delay include the ends of the sessions, and its delay was not measured on cells"}
 	}
+	if s.Marks != nil && s.Marks.LeftOut != "" {
+		return append(slices.Clone(s.LeftOut), s.Marks.LeftOut)
+	}
 	return s.LeftOut
 }
 
@@ -156,7 +159,11 @@ func headline(s *summary.Summary) *Table {
 		t.Add("delay p50, p90, p99", "", percentiles(s.Delays))
 	}
 	if m := s.Marks; m != nil {
-		t.Add("marked flows linked", Percent(m.FalseAlarms)+" by chance", fmt.Sprintf("%s of %d, and %s of other channels", Percent(m.Linked), m.Flows, Percent(m.Flagged)))
+		linked := none
+		if m.Flows > 0 {
+			linked = fmt.Sprintf("%s of %d, and %s of other channels", Percent(m.Linked), m.Flows, Percent(m.Flagged))
+		}
+		t.Add("marked flows linked", Percent(m.FalseAlarms)+" by chance", linked)
 		add("  their loss", m.Loss, Percent)
 		add("  their mean delay", m.MeanDelay, seconds)
 	}
@@ -164,7 +171,8 @@ func headline(s *summary.Summary) *Table {
 	if a == nil {
 		return t
 	}
-	if t.Add("anonymity", fmt.Sprintf("%.3f", a.Planned), MeasuredAnonymity(s)); s.Verdict.Result == summary.TooLittleData {
+	t.Add("anonymity", plannedAnonymity(a.Planned, a.LowerBound), MeasuredAnonymity(s))
+	if s.Verdict.Result == summary.TooLittleData {
 		return t
 	}
 	if a.Estimate != a.Model {

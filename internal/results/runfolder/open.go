@@ -44,6 +44,14 @@ func Open(dir string) (p Public, err error) {
 	return p, err
 }
 
+// Law returns that of the run's sessions and their looks.
+func (p Public) Law() law.Law { return law.New(p.Network, p.Strategy) }
+
+// Edited reports whether the network file is known not to be the one that ran.
+func (p Public) Edited() bool {
+	return p.Facts.Network != "" && p.Facts.Network != public.Digest(p.Source)
+}
+
 // Reveal reads the truth. It allows for a run that was killed between writing that and the facts.
 func (p Public) Reveal(dir string) ([]topology.Draw, error) {
 	secret, err := Read[Truth](dir, TruthFile)

@@ -20,6 +20,8 @@ type Estimate struct {
 // Anonymity is what the attackers could not learn.
 type Anonymity struct {
 	Planned float64 `json:"planned"`
+	// LowerBound is set if the plan gives the eavesdropper more than it may be able to get.
+	LowerBound bool `json:"planned_is_lower_bound,omitempty"`
 	// Estimate is Model's, unless there is a leak and Learned does better.
 	Estimate
 	Model Estimate `json:"model_attacker"`
@@ -34,7 +36,7 @@ type Anonymity struct {
 	// PlannedExposure and Exposure say which sessions and sources fare worse than the mean.
 	PlannedExposure exposure.Exposure `json:"planned_exposure"`
 	Exposure        Exposure          `json:"exposure"`
-	// ROC is for the question whether a source and a destination talk. It is absent for a prior that is not listed.
+	// ROC is for the question whether a source and a destination talk.
 	ROC *roc.Curve `json:"roc,omitempty"`
 	// Patient is absent unless sessions stay.
 	Patient *Patient `json:"patient_attacker,omitempty"`
@@ -85,6 +87,8 @@ type Marks struct {
 	// Others counts the channels that were tested and did not carry the flow, and Flagged is the share that seemed to.
 	Others  int    `json:"other_channels"`
 	Flagged Figure `json:"others_flagged"`
+	// LeftOut says why some sessions do not count, if any do not.
+	LeftOut string `json:"left_out,omitempty"`
 	// Loss and MeanDelay are those of the marked flows. The plan is without the mark.
 	Loss      Comparison `json:"loss"`
 	MeanDelay Comparison `json:"mean_delay_s"`
@@ -133,7 +137,7 @@ type NoContrast struct {
 type Coupling struct {
 	Between string `json:"between"`
 	Where   string `json:"where"`
-	// Share is the excess over chance, as a share of the cells. It is negative for a deficit.
+	// Share is the excess over chance, as a share of the cells, or of what chance gives if that is more. It is negative for a deficit.
 	Share float64 `json:"share"`
 	Sigma float64 `json:"sigma"`
 }

@@ -1,110 +1,150 @@
 package verdict
 
 import (
+	"fmt"
 	"math"
-	"slices"
 
-	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/eavesdrop/belief"
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/law"
-	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/results/audit"
 	"github.com/veilhop/veilhop/internal/results/redraw"
 	"github.com/veilhop/veilhop/internal/results/roc"
+	"github.com/veilhop/veilhop/internal/results/score"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
-// talks turns beliefs about sessions into scores of whether a source and a destination talk.
-type talks struct {
-	// pairs holds the numbers of each session's, and count how many there are.
-	pairs  [][]int
-	count  int
-	trials []roc.Trial
-}
-
-func newTalks(n *spec.Network) *talks {
-	t, numbers := &talks{pairs: make([][]int, len(n.Prior.Entries()))}, map[[2]topology.ID]int{}
-	for s, session := range n.Prior.Entries() {
-		for _, flow := range session.Flows {
-			ends := [2]topology.ID{flow.Path[0], flow.Path.Destination()}
-			if _, known := numbers[ends]; !known {
-				numbers[ends] = len(numbers)
-			}
-			if !slices.Contains(t.pairs[s], numbers[ends]) {
-				t.pairs[s] = append(t.pairs[s], numbers[ends])
-			}
-		}
-	}
-	t.count = len(numbers)
-	return t
-}
-
-// add takes sessions up to a limit on the trials.
-func (t *talks) add(belief []float64, actual int) {
-	const mostTrials = 2_000_000
-	if len(t.trials) >= mostTrials {
-		return
-	}
-	scores := make([]float64, t.count)
-	for s, p := range belief {
-		for _, pair := range t.pairs[s] {
-			scores[pair] += p
-		}
-	}
-	for pair, score := range scores {
-		t.trials = append(t.trials, roc.Trial{Score: float32(score), True: slices.Contains(t.pairs[actual], pair)})
-	}
-}
-
-// An Answer is another attacker's belief about one session of a run.
+// An Answer is another attacker's belief about one session of a run whose prior is listed.
 type Answer struct {
 	// Index is the session's place in the run. Belief has the probabilities that are not zero.
 	Index  int
 	Belief map[int]float64
 }
 
+// Answers are those of one attacker, in the order of the run.
+type Answers struct {
+	Law   law.Law
+	Facts *public.Facts
+	// Draws is indexed like the windows of the run.
+	Draws []topology.Draw
+	// Capture is the audit of what the attacker was given. Edited is set if the network file is not the one that ran.
+	Capture audit.Findings
+	Edited  bool
+	All     []Answer
+}
+
 // A Score is what some answers are worth.
 type Score struct {
 	Sessions int `json:"sessions"`
 	// Planned and Estimate are α.
-	Planned float64 `json:"planned"`
+	Planned    float64 `json:"planned"`
+	LowerBound bool    `json:"planned_is_lower_bound,omitempty"`
 	summary.Estimate
-	ErrorRate float64        `json:"error_rate"`
-	Result    summary.Result `json:"result"`
-	P         float64        `json:"p_value"`
-	ROC       *roc.Curve     `json:"roc,omitempty"`
+	// Calibrated is present if the answers are overconfident. It is α once they are made less sure.
+	Calibrated *summary.Estimate `json:"calibrated,omitempty"`
+	ErrorRate  float64           `json:"error_rate"`
+
+	Result   summary.Result `json:"result"`
+	Reason   string         `json:"reason"`
+	Missing  []string       `json:"missing,omitempty"`
+	Warnings []string       `json:"-"`
+	P        float64        `json:"p_value"`
+	ROC      *roc.Curve     `json:"roc,omitempty"`
 }
 
-// ScoreAnswers scores them as it does Veilhop's own attacker, and tests whether they know more
-// of the true sessions than of redrawn ones. They must be in the order of the run.
-func ScoreAnswers(cases *law.Listing, census bool, draws []topology.Draw, answers []Answer) *Score {
-	n, talks := cases.Network(), newTalks(cases.Network())
-	belief := func(row, session int) float64 {
-		return (1-attacker.Doubt)*answers[row].Belief[session] + attacker.Doubt*n.Prior.Entries()[session].Probability
-	}
-	var actual, found []int
+// Score scores the answers as Veilhop's own attacker is scored, and tests whether they know more
+// of the true sessions than of redrawn ones.
+func (a *Answers) Score() *Score {
+	var draws []topology.Draw
 	var drawn []redraw.Drawn
-	var losses, errors []float64
-	for row, a := range answers {
-		all := make([]float64, len(n.Prior.Entries()))
-		for s := range all {
-			all[s] = belief(row, s)
-		}
-		actual, found = append(actual, draws[a.Index].Entries[0]), append(found, cases.Find(draws[a.Index]))
-		losses, errors = append(losses, -math.Log2(all[actual[row]])), append(errors, wrong(all, actual[row]))
-		if talks.add(all, actual[row]); found[row] >= 0 {
-			drawn = append(drawn, redraw.Drawn{Row: row, Index: a.Index, Case: found[row]})
-		}
+	for row, answer := range a.All {
+		draws = append(draws, a.Draws[answer.Index])
+		drawn = append(drawn, redraw.Drawn{Row: row, Index: answer.Index, Draw: draws[row]})
 	}
-	e := newEstimator(cases, census, actual, found)
-	s := &Score{Sessions: len(answers), Planned: e.planned, Estimate: e.estimate(losses), ErrorRate: floats.Dot(errors, e.weights), Result: summary.NoLeak, ROC: roc.Of(talks.trials)}
-	s.P = redraw.NewLaw(cases, drawn, census).Rank(func(row, session int) float64 { return math.Log(belief(row, session)) })
+	truth := score.NewTruth(a.Law, a.Facts, draws)
+	s := &Score{Sessions: len(a.All), Planned: truth.Planned, LowerBound: truth.IsBound(), Estimate: truth.Estimate(a.losses(truth, belief.Doubt))}
+	a.addGuesses(s, truth)
+	best := a.calibrate(s, truth)
+
+	null := redraw.NewNull(a.Law, drawn, a.Facts.Census, 1)
+	s.P = null.Rank(func(row int, entries []int) float64 { return math.Log(a.probability(row, entries, belief.Doubt)) })
+	g := grounds{
+		ran: len(a.All), scored: len(a.All), capture: a.Capture, least: null.Least(), truth: truth, measured: truth.Estimate(best),
+		clean: "the answers know no more than the plan gives away",
+	}
+	g.untested = func() []string {
+		if truth.Missed(best, truth.Generous) {
+			return []string{"the answers miss much of what the plan gives away, so they could have missed a leak too"}
+		}
+		return nil
+	}
 	if s.P <= correlogram.FalseAlarm {
-		s.Result = summary.Leak
-	} else if s.High-s.Low > widestInterval || len(answers) < summary.FewestSessions {
-		s.Result = summary.TooLittleData
+		g.leak = "the answers know more than the plan gives away"
 	}
+	g.checkPlan(a.Edited, a.Facts.Planned.Anonymity)
+	ruling := g.decide()
+	s.Result, s.Reason, s.Missing = ruling.result, ruling.reason, ruling.missing
 	return s
+}
+
+// probability returns that of a session in an answer, if the prior keeps some weight.
+func (a *Answers) probability(row int, entries []int, doubt float64) float64 {
+	byPrior := math.Exp(a.Law.Network().Prior.LogProbability(entries))
+	return (1-doubt)*a.All[row].Belief[entries[0]] + doubt*byPrior
+}
+
+func (a *Answers) losses(truth *score.Truth, doubt float64) []float64 {
+	losses := make([]float64, len(a.All))
+	for row := range losses {
+		losses[row] = score.Loss(math.Log(a.probability(row, truth.Draws[row].Entries, doubt)))
+	}
+	return losses
+}
+
+// addGuesses adds the figures that go by the order of the probabilities alone, and so takes them as they were given.
+func (a *Answers) addGuesses(s *Score, truth *score.Truth) {
+	prior := a.Law.Network().Prior
+	talks := score.NewTalks(prior)
+	posterior := make([]float64, len(prior.Entries()))
+	var wrong []float64
+	var trials [][]roc.Trial
+	for row, answer := range a.All {
+		clear(posterior)
+		for session, p := range answer.Belief {
+			posterior[session] = p
+		}
+		actual := truth.Draws[row].Entries
+		wrong = append(wrong, score.Wrong(posterior, actual[0]))
+		if row < talks.Sessions() {
+			trials = append(trials, talks.Trials(posterior, actual))
+		}
+	}
+	s.ErrorRate, s.ROC = stat.Mean(wrong, truth.Weights), talks.Curve(trials)
+}
+
+// calibrate looks for the weight of the prior that gives the answers their least loss, and returns the losses then.
+// If that gains more than one fitted number would by chance, the answers are overconfident.
+func (a *Answers) calibrate(s *Score, truth *score.Truth) []float64 {
+	const notable, byChance = 0.05, 3 // of α; and bits in all, which chance gains in about one run of 25
+	given := a.losses(truth, belief.Doubt)
+	best, weight := given, belief.Doubt
+	for doubt := 1.0; doubt > belief.Doubt; doubt /= math.Sqrt2 {
+		losses := a.losses(truth, doubt)
+		if stat.Mean(losses, truth.Weights) < stat.Mean(best, truth.Weights) {
+			best, weight = losses, doubt
+		}
+	}
+	gain := stat.Mean(given, truth.Weights) - stat.Mean(best, truth.Weights)
+	if gain < notable*truth.Entropy || gain*float64(len(given)) < byChance {
+		return given
+	}
+	s.Calibrated = new(truth.Estimate(best))
+	s.Warnings = append(s.Warnings, fmt.Sprintf(
+		"the answers are overconfident: each sure guess that is wrong costs up to %.0f bits more than the prior, which raises α; mixed with %.0f %% of the prior, the same guesses give α = %.3f, so give probabilities that allow for errors",
+		-math.Log2(belief.Doubt), 100*weight, s.Calibrated.Measured))
+	return best
 }

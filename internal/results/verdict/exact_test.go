@@ -66,7 +66,7 @@ func TestAFaultAtOneRelayAlone(t *testing.T) {
 		}
 		return effects
 	}).judge(t, summary.Leak)
-	if !strings.HasPrefix(v.Leaks[0], "n1 follows n2") {
+	if len(v.Leaks) == 0 || !strings.HasPrefix(v.Leaks[0], "n1 follows n2") {
 		t.Errorf("got %q", v.Leaks)
 	}
 }
@@ -110,7 +110,7 @@ func holds(t *testing.T, runs int, of func(seed uint64) *trial) {
 		for i := 0; j.Verdict.Sensitivity != nil && i < len(j.Verdict.Sensitivity.Weakest); i++ {
 			if w := j.Verdict.Sensitivity.Weakest[i]; w.Share != nil {
 				leak := measure.Leak{Share: *w.Share, Lag: time.Duration(w.Lag * float64(time.Second))}
-				if planted++; r.AtRelays(t, trials.Planted(j.Result.Meter, leak, seed)).Judge(t).Verdict.Result == summary.Leak {
+				if planted++; r.AtRelays(t, trials.Planted(j.Meter(), leak, seed)).Judge(t).Verdict.Result == summary.Leak {
 					caught++
 				}
 			}

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/results/independence"
 	"github.com/veilhop/veilhop/internal/results/summary"
-	"github.com/veilhop/veilhop/internal/results/verdict"
 	"github.com/veilhop/veilhop/test/networks"
 	"github.com/veilhop/veilhop/test/trials"
 )
@@ -47,7 +47,7 @@ func TestOneHostMayCoupleItsNodesUpToTheBound(t *testing.T) {
 	interrupted(fast(t, 1)).judge(t, summary.Leak) // two hosts share no interrupt
 	r := interrupted(fast(t, 1).onTwoCores())
 	_, v := r.judge(t, summary.NoLeak)
-	if c := v.Coupling; c == nil || c.Share < 0.005 || c.Share > verdict.HostBound || v.NoContrast.HostBound != verdict.HostBound {
+	if c := v.Coupling; c == nil || c.Share < 0.005 || c.Share > independence.HostBound || v.NoContrast.HostBound != independence.HostBound {
 		t.Errorf("got a coupling of %+v", c)
 	}
 	if s := v.Sensitivity; s == nil || s.Weakest[0].Share == nil || *s.Weakest[0].Share > 0.08 {

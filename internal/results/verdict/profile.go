@@ -23,13 +23,14 @@ type Profile struct {
 	Visible, Leak bool
 }
 
-func (j *Judgement) profile(p Profile, sigma func(cue int) float64) Profile {
-	for cue, c := range j.Result.Meter.Cues {
-		if c.Kind == measure.Coincidences && (c.Low > 0 || c.High == 1) {
-			p.Lags, p.Sigmas = append(p.Lags, (correlogram.Edge(c.Low)+correlogram.Edge(c.High))/2), append(p.Sigmas, sigma(cue))
+// fill takes the windows that span a doubling of the lag, and the very first.
+func (p *Profile) fill(cues []measure.Cue, sigma func(cue int) float64) {
+	for c, cue := range cues {
+		if cue.Kind == measure.Coincidences && (cue.Low > 0 || cue.High == 1) {
+			p.Lags = append(p.Lags, (correlogram.Edge(cue.Low)+correlogram.Edge(cue.High))/2)
+			p.Sigmas = append(p.Sigmas, sigma(c))
 		}
 	}
-	return p
 }
 
 func flat(p Profile) bool {
@@ -38,14 +39,12 @@ func flat(p Profile) bool {
 
 // Redrawn returns, for each role of a hidden pair, how far the truth is from its redraws.
 func (j *Judgement) Redrawn() (profiles []Profile) {
-	o := j.test
+	o := j.redrawn
 	for role := range learner.Hidden {
-		test := learner.Test{Claim: learner.Claim{Role: role, Subject: learner.Pooled}}
-		p := j.profile(Profile{Holders: role.Holders(), Threshold: o.Threshold(test, o.Critical)}, func(cue int) float64 {
-			test.Cue = cue
-			return o.Sigma(o.Totals, test)
-		})
-		p.Leak = o.Leak() && (o.Strongest.Role == role || slices.ContainsFunc(p.Sigmas, func(sigma float64) bool { return math.Abs(sigma) > p.Threshold }))
+		p := Profile{Holders: role.Holders(), Threshold: o.Threshold(learner.PooledOver(role, 0), o.Critical)}
+		p.fill(j.Meter().Cues, func(cue int) float64 { return o.Sigma(o.Totals, learner.PooledOver(role, cue)) })
+		leaves := slices.ContainsFunc(p.Sigmas, func(sigma float64) bool { return math.Abs(sigma) > p.Threshold })
+		p.Leak = o.Leak() && (o.Strongest.Role == role || leaves)
 		profiles = append(profiles, p)
 	}
 	return slices.DeleteFunc(profiles, flat)
@@ -54,26 +53,35 @@ func (j *Judgement) Redrawn() (profiles []Profile) {
 // Correlograms returns up to so many pairs without contrast, the strongest first, and then half as
 // many visible links for comparison.
 func (j *Judgement) Correlograms(most int) (profiles []Profile) {
-	meter := j.Result.Meter
+	meter := j.Meter()
 	add := func(p Profile, pair int, totals []measure.Total) {
 		p.From, p.To = meter.Names(pair)
-		profiles = append(profiles, j.profile(p, func(cue int) float64 { return totals[cue].Beyond(0) }))
+		p.fill(meter.Cues, func(cue int) float64 { return totals[cue].Beyond(0) })
+		profiles = append(profiles, p)
 	}
-	for _, t := range j.plain {
-		if !t.pooled && len(profiles) < most {
-			add(Profile{Threshold: t.threshold, Leak: math.Abs(t.sigma) > t.threshold}, t.hops[0].Pair, t.totals)
+	for _, t := range j.plain.Tests {
+		if !t.Pooled && len(profiles) < most {
+			add(Profile{Threshold: t.Threshold, Leak: t.Fires()}, t.Pair, t.Totals)
 		}
 	}
-	shown := len(profiles) + most/2
-	for i := 0; i < len(j.cases) && len(profiles) < shown; i++ {
-		d := j.Draws[j.Result.Sessions[i].Index]
-		for _, fragment := range j.Network.Session(d.Entries).Observe(d.Covert) {
-			meter.Along(fragment[:min(len(fragment), 2)], func(pair, _, _ int) {
-				if len(profiles) < shown {
-					add(Profile{Threshold: j.Result.Threshold, Visible: true}, pair, meter.Sum([]measure.Hop{{Pair: pair, Recording: j.Result.Sessions[i].Recording}}))
-				}
+	for _, link := range j.visibleLinks(most / 2) {
+		add(Profile{Threshold: j.Result.Threshold, Visible: true}, link.Pair, meter.Sum([]measure.Hop{link}))
+	}
+	return slices.DeleteFunc(profiles, flat)
+}
+
+// visibleLinks returns the first hops of the first so many fragments that have one.
+func (j *Judgement) visibleLinks(most int) (links []measure.Hop) {
+	for i, session := range j.Result.Reading.Sessions {
+		d := j.Actual(i)
+		for _, fragment := range j.Network().Session(d.Entries).Observe(d.Covert) {
+			if len(links) == most {
+				return links
+			}
+			j.Meter().Along(fragment[:min(len(fragment), 2)], func(pair, _, _ int) {
+				links = append(links, measure.Hop{Pair: pair, Recording: session.Recording})
 			})
 		}
 	}
-	return slices.DeleteFunc(profiles, flat)
+	return links
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
+	"github.com/veilhop/veilhop/internal/results/independence"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -15,55 +16,96 @@ import (
 // itself estimated from one run. That leaves a normal variable so many σ.
 const power, powerSigmas = 0.95, 1.645
 
-// sensitivity says how weak a leak would have been caught, if every covert relay had it, or without
-// those every destination that gives cover. It is nil if the plan hides no link. Testable is unset if not
+// A target is the hops in which a leak is planted: those into every covert relay, or without any, those into every
+// destination that gives cover.
+type target struct {
+	role learner.Role
+	hops []measure.Hop
+	// pairs counts the distinct ones, of which thinnest has the fewest cells.
+	pairs, thinnest int
+	// contrast is set if redrawing tests any of them. Locked is set if they are periodic, as the thinnest is.
+	contrast, locked bool
+	deadline         time.Duration
+}
+
+func (j *Judgement) target() target {
+	all := j.Meter().All
+	t := target{role: slices.MinFunc(j.hops, func(a, b hop) int { return cmp.Compare(a.Role, b.Role) }).Role, deadline: time.Millisecond}
+	cells := map[int]int{}
+	for _, h := range j.hops {
+		if h.Role != t.role {
+			continue
+		}
+		to := all[h.Pair].To
+		t.hops = append(t.hops, h.Hop.Hop)
+		t.contrast = t.contrast || h.contrast
+		t.deadline = max(t.deadline, j.Network().Nodes[to].VisibleDeadline())
+		cells[h.Pair] += len(h.Tracks[to].Epochs)
+	}
+	t.pairs = len(cells)
+	t.thinnest = slices.MinFunc(t.hops, func(a, b measure.Hop) int { return cmp.Compare(cells[a.Pair], cells[b.Pair]) }).Pair
+	t.locked = all[t.thinnest].Locked
+	t.hops = slices.DeleteFunc(t.hops, func(h measure.Hop) bool { return all[h.Pair].Locked != t.locked })
+	return t
+}
+
+// sensitivity says how weak a leak would have been caught. It is nil if the plan hides no link. Testable is unset if not
 // even the strongest leak would have been, with no bound for the host.
 func (j *Judgement) sensitivity() (s *summary.Sensitivity, testable bool) {
+	const quick = 50 * time.Microsecond // as when an arrival wakes a thread
 	if len(j.hops) == 0 {
 		return nil, true
 	}
-	meter, role := j.Result.Meter, slices.MinFunc(j.hops, func(a, b hop) int { return cmp.Compare(a.role, b.role) }).role
-	var hops []measure.Hop
-	cells, contrast, deadline := map[int]int{}, false, time.Millisecond
-	for _, h := range j.hops {
-		if to := meter.All[h.Pair].To; h.role == role {
-			hops, contrast, deadline = append(hops, h.Hop), contrast || h.contrast, max(deadline, j.Network.Nodes[to].VisibleDeadline())
-			cells[h.Pair] += len(h.Tracks[to].Epochs)
-		}
-	}
-	thinnest := slices.MinFunc(hops, func(a, b measure.Hop) int { return cmp.Compare(cells[a.Pair], cells[b.Pair]) }).Pair
-	s = &summary.Sensitivity{Of: "cells", At: "covert relay", Pairs: len(cells)}
-	if s.From, s.To = meter.Names(thinnest); role != learner.IntoRelay {
+	t := j.target()
+	s = &summary.Sensitivity{Of: "cells", At: "covert relay", Pairs: t.pairs}
+	s.From, s.To = j.Meter().Names(t.thinnest)
+	if t.role != learner.IntoRelay {
 		s.At = "destination"
 	}
-	if meter.All[thinnest].Locked {
+	if t.locked {
 		s.Of = "lateness"
 	}
-	hops = slices.DeleteFunc(hops, func(h measure.Hop) bool { return meter.All[h.Pair].Locked != meter.All[thinnest].Locked })
-	const quick = 50 * time.Microsecond // as when an arrival wakes a thread
-	for _, lag := range []time.Duration{quick, deadline} {
-		response, least := meter.Response(hops, lag), math.Inf(1)
-		if contrast {
-			least = j.byRedrawing(role, hops, response)
-		}
-		for _, t := range j.plain {
-			if t.role == role && (t.pooled || len(cells) == 1 || meter.All[t.hops[0].Pair].Locked == meter.All[thinnest].Locked) {
-				least, testable = min(least, t.weakest(response, t.bound)), testable || t.weakest(response, 0) <= 1
-			}
-		}
+	for _, lag := range []time.Duration{quick, t.deadline} {
+		weakest, unbounded := j.weakest(t, j.Meter().Response(t.hops, lag))
 		planted := summary.Planted{Lag: lag.Seconds()}
-		if least <= 1 {
-			planted.Share, testable = &least, true
+		if weakest <= 1 {
+			planted.Share = &weakest
 		}
 		s.Weakest = append(s.Weakest, planted)
+		testable = testable || unbounded <= 1
 	}
 	return s, testable
+}
+
+// weakest returns the least share that any test would catch, and the same without the bound for the host.
+func (j *Judgement) weakest(t target, response []measure.Reading) (weakest, unbounded float64) {
+	weakest = math.Inf(1)
+	if t.contrast {
+		weakest = j.byRedrawing(t, response)
+	}
+	unbounded = weakest
+	for i := range j.plain.Tests {
+		test := &j.plain.Tests[i]
+		if test.Role == t.role && (test.Pooled || j.Meter().All[test.Pair].Locked == t.locked) {
+			weakest = min(weakest, byIndependence(test, response, test.Bound))
+			unbounded = min(unbounded, byIndependence(test, response, 0))
+		}
+	}
+	return weakest, unbounded
+}
+
+// clarity returns the σ at which a response shows.
+func clarity(r measure.Reading) float64 {
+	if r.Variance <= 0 {
+		return math.Inf(-1)
+	}
+	return r.Excess / math.Sqrt(r.Variance)
 }
 
 // clearest returns the cue in which a leak shows best.
 func clearest(response []measure.Reading) (cue int) {
 	for c, r := range response {
-		if best := response[cue]; r.Variance > 0 && (best.Variance == 0 || r.Excess/math.Sqrt(r.Variance) > best.Excess/math.Sqrt(best.Variance)) {
+		if clarity(r) > clarity(response[cue]) {
 			cue = c
 		}
 	}
@@ -71,45 +113,53 @@ func clearest(response []measure.Reading) (cue int) {
 }
 
 // byRedrawing plants the leak in the scores, under other truths.
-func (j *Judgement) byRedrawing(role learner.Role, hops []measure.Hop, response []measure.Reading) float64 {
-	meter, cue, cells := j.Result.Meter, clearest(response), 0.0
-	for _, h := range hops {
-		cells += float64(len(h.Tracks[meter.All[h.Pair].To].Epochs)) / float64(len(hops))
+func (j *Judgement) byRedrawing(t target, response []measure.Reading) float64 {
+	meter, cue := j.Meter(), clearest(response)
+	if response[cue].Excess <= 0 {
+		return math.Inf(1)
 	}
-	r, caught := response[cue], j.test.Trials(learner.Test{Claim: learner.Claim{Role: role, Subject: learner.Pooled}, Cue: cue}, j.test.Critical)
-	return least(func(share float64) bool {
-		// The cells that a leak moves are themselves a count, with its noise.
-		moved := share * cells * float64(len(hops))
-		if share *= 1 - powerSigmas/math.Sqrt(moved); share <= 0 || r.Excess <= 0 {
+	cells := 0.0
+	for _, h := range t.hops {
+		cells += float64(len(h.Tracks[meter.All[h.Pair].To].Epochs))
+	}
+	perHop := cells / float64(len(t.hops)) / response[cue].Cells
+	study := j.redrawn.PowerStudy(learner.PooledOver(t.role, cue))
+	return leastCaught(func(share float64) bool {
+		share *= 1 - powerSigmas/math.Sqrt(share*cells) // the cells that a leak moves are themselves a count, with its noise
+		if share <= 0 {
 			return false
 		}
-		return caught(meter.Cues[cue].Score(measure.Reading{Excess: share * r.Excess * cells / r.Cells, Variance: r.Variance * cells / r.Cells})) >= power
+		shift := meter.Cues[cue].Score(measure.Reading{Excess: share * response[cue].Excess * perHop, Variance: response[cue].Variance * perHop})
+		return study.Power(shift, j.redrawn.Critical) >= power
 	})
 }
 
-// weakest takes the noise of the totals as they are, and a coupling that would mask the leak.
-func (t *plainTest) weakest(response []measure.Reading, bound float64) float64 {
-	weakest := math.Inf(1)
-	for cue, total := range t.totals {
-		if r, best := response[cue], response[clearest(response)]; r.Excess > 0 && 2*r.Excess/math.Sqrt(r.Variance) > best.Excess/math.Sqrt(best.Variance) {
-			masking := min(total.Excess, 0)
-			weakest = min(weakest, least(func(share float64) bool {
-				total.Excess = masking + share*r.Excess/r.Cells*total.Cells
-				return total.Less(powerSigmas).Beyond(bound) > t.threshold
-			}))
+// byIndependence takes the noise of a test's totals as it is, and a coupling that would mask the leak.
+func byIndependence(test *independence.Test, response []measure.Reading, bound float64) float64 {
+	weakest, best := math.Inf(1), clarity(response[clearest(response)])
+	for cue, total := range test.Totals {
+		r := response[cue]
+		if r.Excess <= 0 || clarity(r) <= best/2 {
+			continue
 		}
+		masking := min(total.Excess, 0)
+		weakest = min(weakest, leastCaught(func(share float64) bool {
+			total.Excess = masking + share*r.Excess/r.Cells*total.Cells
+			return total.Less(powerSigmas).Beyond(bound) > test.Threshold
+		}))
 	}
 	return weakest
 }
 
-// least returns the smallest share that is caught, to within a tenth, or +Inf.
-func least(caught func(share float64) bool) float64 {
+// leastCaught returns the smallest share that is caught, to within a tenth, or +Inf.
+func leastCaught(caught func(share float64) bool) float64 {
 	low, high := 1e-5, 1.0
 	if !caught(high) {
 		return math.Inf(1)
 	}
 	for high > 1.1*low {
-		if middle := math.Sqrt(low * high); caught(middle) {
+		middle := math.Sqrt(low * high)
+		if caught(middle) {
 			high = middle
 		} else {
 			low = middle

@@ -1,143 +1,155 @@
+// Package verdict opens the truth, and decides whether a capture shows more than the plan allows. It does so by one
+// set of rules for Veilhop's own attacker and for the answers of any other.
 package verdict
 
 import (
-	"cmp"
-	"fmt"
 	"math"
-	"slices"
 
+	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/learner"
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
+	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/results/audit"
+	"github.com/veilhop/veilhop/internal/results/independence"
+	"github.com/veilhop/veilhop/internal/results/redraw"
+	"github.com/veilhop/veilhop/internal/results/score"
 	"github.com/veilhop/veilhop/internal/results/summary"
-	"github.com/veilhop/veilhop/pkg/wire"
 )
 
-const (
-	// fewestEpochs on a typical channel let even a visible link go unnoticed.
-	fewestEpochs = 100
-	// widestInterval is the widest that still says something.
-	widestInterval = 0.4
-	// notable is the p-value from which a run is worth repeating with more sessions.
-	notable  = 0.01
-	maxLeaks = 12
-)
+// A Run is what is judged.
+type Run struct {
+	Result *attacker.Result
+	Ear    *streams.Ear
+	// Summary has what the nodes counted, and may be nil.
+	Summary *summary.Summary
+	// Draws is indexed like the windows of the run.
+	Draws []topology.Draw
+	// Edited is set if the network file is not the one that ran.
+	Edited bool
+}
 
-func (j *Judgement) tooShort() bool {
-	var epochs []int
-	for _, session := range j.Result.Sessions {
-		if session.Epochs > 0 {
-			epochs = append(epochs, session.Epochs)
-		}
+// Network returns the one that ran.
+func (r *Run) Network() *spec.Network { return r.Result.Reading.Network() }
+
+// Meter returns the one that measured the run.
+func (r *Run) Meter() *measure.Meter { return r.Result.Reading.Meter }
+
+// Actual returns the true draw of Result.Sessions[i].
+func (r *Run) Actual(i int) topology.Draw { return r.Draws[r.Result.Sessions[i].Index] }
+
+func (r *Run) covered() []topology.Draw {
+	draws := make([]topology.Draw, len(r.Result.Sessions))
+	for i := range draws {
+		draws[i] = r.Actual(i)
 	}
-	slices.Sort(epochs)
-	return len(epochs) == 0 || epochs[len(epochs)/2] < fewestEpochs
+	return draws
+}
+
+// A Judgement is a run that has been judged.
+type Judgement struct {
+	Run
+	// Anonymity is nil if the prior has one session, or the capture covers none.
+	Anonymity *summary.Anonymity
+	Verdict   *summary.Verdict
+	Marks     *summary.Marks
+	// Leaks holds the pairs that Verdict names.
+	Leaks [][2]topology.ID
+	// Certainties holds each session's posterior of the truth.
+	Certainties []float64
+
+	null    *redraw.Null
+	redrawn *redraw.Outcome
+	hops    []hop
+	// plain tests the hops without contrast, and dependent is what it found.
+	plain     *independence.Outcome
+	dependent []measure.Dependence
+	truth     *score.Truth
+	// blind is set if the attacker could not follow what the plan gives away.
+	blind bool
+}
+
+// Test runs only the two tests for a leak, whose p-values it leaves in Verdict.
+func Test(run Run, seed uint64) *Judgement {
+	j, reading := &Judgement{Run: run}, run.Result.Reading
+	features := learner.NewFeatures(run.Result, run.Ear)
+	drawn := make([]redraw.Drawn, features.Rows)
+	for row := range drawn {
+		drawn[row] = redraw.Drawn{Row: row, Index: run.Result.Sessions[row].Index, Draw: run.Actual(row)}
+	}
+	j.null = redraw.NewNull(reading.Law, drawn, reading.Facts.Census, seed)
+	j.redrawn = j.null.Test(features, seed)
+	j.hops = j.hiddenHops()
+	j.plain = independence.Run(reading.Meter, withoutContrast(j.hops))
+	j.dependent = j.plain.Dependent()
+	j.Verdict = &summary.Verdict{P: j.redrawn.P, NoContrast: j.plain.Summary, Leaks: []string{}, Missing: []string{}}
+	return j
+}
+
+// Fired reports whether either test has.
+func (j *Judgement) Fired() bool { return j.redrawn.Leak() || len(j.dependent) > 0 }
+
+// Judge tests a run for leaks, and measures its anonymity.
+func Judge(run Run) *Judgement {
+	j := Test(run, 1)
+	if run.Network().HasSecret() && len(run.Result.Sessions) > 0 {
+		j.measure()
+	}
+	var flows []summary.Flow
+	if run.Summary != nil {
+		flows = run.Summary.Flows
+	}
+	j.Marks = score.Marks(run.Result, run.covered(), flows)
+	j.decide()
+	return j
+}
+
+func (j *Judgement) measure() {
+	reading := j.Result.Reading
+	j.truth = score.NewTruth(reading.Law, reading.Facts, j.covered())
+	learned := score.Learn(j.redrawn.Choices, j.null, len(j.Result.Sessions), j.Fired())
+	result := j.truth.Measure(j.Result, learned, j.Fired())
+	j.Anonymity = result.Anonymity
+	if learned != nil {
+		j.Anonymity.Learned.Evidence = max(-math.Log2(j.redrawn.P), 0)
+		j.Anonymity.Learned.SidePackets = j.Ear.Side
+	}
+	for _, loss := range result.Losses {
+		j.Certainties = append(j.Certainties, math.Exp2(-loss))
+	}
+	j.blind = j.truth.Missed(result.Blind, j.truth.Generous) || j.missesLinks()
 }
 
 func (j *Judgement) decide() {
-	v, dependent := j.Verdict, j.dependent()
-	var behind []topology.ID
-	if j.Summary != nil {
-		if behind = j.Summary.Behind(j.Network); len(dependent) > 0 {
-			behind = j.Summary.Strained(j.Network)
+	v, reading := j.Verdict, j.Result.Reading
+	behind, overloaded := j.overload()
+	g := grounds{
+		ran: len(j.Draws), scored: len(j.Result.Sessions), overloaded: overloaded && !j.redrawn.Leak(),
+		capture:  audit.Of(audit.Run{Reading: reading, Draws: j.Draws, Summary: j.Summary, Behind: behind}),
+		untested: j.untested, truth: j.truth, clean: "the eavesdropper learned no more than the plan allows",
+	}
+	if j.Anonymity != nil {
+		g.measured = j.Anonymity.Estimate
+	}
+	if len(j.hops) == 0 { // or the test of independence stands in, and untested says whether it could have fired
+		g.least = j.null.Least()
+	}
+	g.checkPlan(j.Edited, reading.Facts.Planned.Anonymity)
+	if g.overloaded {
+		const mostNamed = 3
+		for _, d := range j.dependent[:min(len(j.dependent), mostNamed)] {
+			g.capture.Note("a leak, or the overload: %s", d)
 		}
+	} else {
+		g.leak = j.explainLeak()
 	}
-	// Nodes that are behind send when their turn on a core comes, which ties them to each other.
-	names := j.Network.Names(behind)
-	overload := len(names) > 0 && !slices.ContainsFunc(dependent, func(d measure.Dependence) bool {
-		return !slices.Contains(names, d.From) && !slices.Contains(names, d.To)
-	})
-	switch v.Result, v.Coupling, v.Warnings = summary.Leak, j.coupling(), j.warnings(); {
-	case len(j.Result.Sessions) == 0:
-		v.Result, v.Reason = summary.TooLittleData, "the capture covers no session"
-	case j.test.Leak():
-		j.explain()
-	case overload:
-		v.Result, v.Reason, v.Missing = summary.Inconclusive, "the host shaped the traffic, so a leak can be neither found nor ruled out", j.uncaptured(behind)
-		for _, d := range dependent[:min(len(dependent), 3)] {
-			v.Missing = append(v.Missing, "a leak, or the overload: "+d.String())
-		}
-	case len(dependent) > 0:
-		v.Reason = "channels that should be independent are not"
-	default:
-		j.earn(behind)
-	}
-	for i := 0; i < len(dependent) && !overload; i++ {
-		j.name(dependent[i])
-	}
-	if j.Anonymity != nil && j.tooShort() {
+	ruling := g.decide()
+	v.Result, v.Reason = ruling.result, ruling.reason
+	v.Missing = append(v.Missing, ruling.missing...)
+	v.Coupling = j.plain.Coupling(j.neighboursApart(), j.Fired())
+	v.Warnings = j.warnings(g.capture.TooShort)
+	if j.Anonymity != nil && g.capture.TooShort {
 		j.Anonymity.Low = 0 // a longer look could find anything
 	}
-}
-
-// explain names the cue in which the truth stands out, and the subjects that add most to it.
-func (j *Judgement) explain() {
-	const leastSigma = 2
-	o := j.test
-	sigma := func(t learner.Test) float64 { return o.Sigma(o.Totals, t) }
-	j.Verdict.Reason = fmt.Sprintf("the capture depends on the secret (p = %.2g): %s", o.P, o.Describe(o.Strongest, sigma(o.Strongest)))
-	parts, sign := o.Parts(o.Strongest), math.Copysign(1, sigma(o.Strongest))
-	slices.SortStableFunc(parts, func(a, b learner.Test) int { return cmp.Compare(sign*sigma(b), sign*sigma(a)) })
-	for i, t := range parts[:min(len(parts), maxLeaks)] {
-		switch {
-		case i > 0 && sign*sigma(t) < leastSigma:
-		case t.Role.Timing():
-			j.name(o.Dependence(t, sigma(t)))
-		default:
-			j.Verdict.Leaks = append(j.Verdict.Leaks, o.Describe(t, sigma(t)))
-		}
-	}
-}
-
-// name lists each pair once.
-func (j *Judgement) name(d measure.Dependence) {
-	from, _ := j.Network.Lookup(d.From)
-	to, _ := j.Network.Lookup(d.To)
-	if pair := [2]topology.ID{from, to}; !slices.Contains(j.Leaks, pair) && len(j.Verdict.Leaks) < maxLeaks {
-		j.Leaks, j.Verdict.Leaks = append(j.Leaks, pair), append(j.Verdict.Leaks, d.String())
-	}
-}
-
-// earn decides among the verdicts for a run in which no leak was found.
-func (j *Judgement) earn(behind []topology.ID) {
-	v, a, missing, n := j.Verdict, j.Anonymity, j.uncaptured(behind), len(j.Result.Sessions)
-	if len(missing) == 0 && j.tooShort() {
-		v.Result, v.Reason = summary.TooLittleData, fmt.Sprintf("a typical channel has under %d epochs in a session; use a longer --duration", fewestEpochs)
-		return
-	}
-	if len(missing) == 0 {
-		missing = append(j.untested(), j.unsettled()...)
-	}
-	switch v.Result = summary.NoLeak; {
-	case len(missing) > 0:
-		v.Result, v.Reason, v.Missing = summary.Inconclusive, "no leak was found, but this capture could hide one", missing
-	case a == nil:
-		v.Reason = "no channel depends on another beyond the plan; with one session in the prior there is no anonymity to measure"
-	case a.High-a.Low > widestInterval || n < summary.FewestSessions:
-		v.Result, v.Reason = summary.TooLittleData, fmt.Sprintf("no leak was found, but measuring anonymity takes more sessions than %d; raise --sessions", n)
-		if n < len(j.Draws) {
-			v.Reason = fmt.Sprintf("no leak was found, but the capture covers only %d of the %d sessions; give all its files with --capture, or raise --max-capture", n, len(j.Draws))
-		}
-	default:
-		v.Reason = "the eavesdropper learned no more than the plan allows"
-	}
-}
-
-func (j *Judgement) warnings() []string {
-	const leastRise = 0.02
-	warnings := notes{}
-	warn := warnings.add
-	r, a, seconds := j.Result, j.Anonymity, 0.0
-	for _, session := range r.Sessions {
-		seconds += session.Seconds
-	}
-	warn(len(r.Sessions) < len(j.Draws), "the capture covers %d of the %d sessions", len(r.Sessions), len(j.Draws))
-	warn(j.test.Rows < len(r.Sessions), "only the first %d sessions were tested for leaks; the cues of more would not fit into memory", j.test.Rows)
-	warn(r.Stalled > 0.05*seconds, "for %.1f of %.1f s all channels were silent together, through stalls or gaps in the capture; that time was left out", r.Stalled, seconds)
-	warn(a != nil && a.Low > a.Planned+leastRise && !j.tooShort(), "the eavesdropper did worse than the plan assumes, so the measured anonymity flatters the network; a longer --duration shows more")
-	warn(j.test.P <= notable && !j.test.Leak(), "the true sessions stand out from redrawn ones with p = %.2g, as in one honest run of %.0f; three times the sessions would settle it", j.test.P, 1/j.test.P)
-	for _, c := range r.Channels {
-		warn(slices.ContainsFunc(c.Sizes, func(size int) bool { return size != wire.CellSize }), "%s has packets of %v bytes, and a cell has %d", c.Node, c.Sizes, wire.CellSize)
-	}
-	return warnings
 }

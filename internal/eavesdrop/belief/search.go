@@ -1,0 +1,128 @@
+package belief
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/likelihood"
+	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// A search finds the looks that fit the evidence, where they are too many to list. It starts from sessions that a guide
+// draws, and goes on with a Markov chain whose stationary law is the posterior. The looks that the chain has found are
+// then weighed as an enumeration would, and the guide stands in for all others.
+type search struct {
+	law     law.Law
+	model   *likelihood.Model
+	options []option
+}
+
+// An option is one of the strategy's, which holds for every session.
+type option struct {
+	law.Option
+	// traces holds each entry's, and possible says which of them any entry has.
+	traces   [][]int
+	possible map[int]bool
+}
+
+func newSearch(l law.Law, model *likelihood.Model) *search {
+	s := &search{law: l, model: model}
+	for _, given := range l.Strategy()[0] {
+		o := option{Option: given, possible: map[int]bool{}}
+		for _, entry := range l.Network().Prior.Entries() {
+			var traces []int
+			for _, fragment := range entry.Flows[0].Path.Fragments(o.Covert) {
+				t, heard := model.TraceOf(fragment)
+				if heard {
+					traces = append(traces, t)
+					o.possible[t] = true
+				}
+			}
+			o.traces = append(o.traces, traces)
+		}
+		s.options = append(s.options, o)
+	}
+	return s
+}
+
+func (s *search) weigh(evidence *likelihood.Evidence, seed uint64) Belief {
+	// A search that is stuck cannot know it. So the guide keeps a share, which costs at most this much of α.
+	const insurance = 0.005
+	// Under this share, the looks that were found are not worth weighing.
+	const leastFound = 0.1
+	guide := s.newGuide(evidence)
+	chain := s.newChain(evidence, guide, rand.New(rand.NewPCG(seed, 3)))
+	looks, found := chain.explore()
+	b := &searched{search: s, guide: guide, seed: seed, guideShare: 1}
+	if found < leastFound {
+		return b
+	}
+	b.guideShare = max(1-found, 1-math.Exp2(-insurance*s.law.Network().Prior.Entropy()))
+	logPosteriors := make([]float64, len(looks))
+	for i, look := range looks {
+		// The mass is an estimate, and is at least that of the session which was found.
+		look.logMass = max(s.law.LogMass(look.look), s.law.LogJoint(look.example.Entries, look.look))
+		logPosteriors[i] = look.logMass + look.logLikelihood
+	}
+	for i, look := range looks {
+		look.posterior = math.Exp(logPosteriors[i] - floats.LogSumExp(logPosteriors))
+	}
+	b.looks = looks
+	return b
+}
+
+// searched is the belief that a search ends with.
+type searched struct {
+	*search
+	looks      []*foundLook
+	guide      *guide
+	guideShare float64
+	seed       uint64
+}
+
+func (b *searched) LogProbability(entries []int) float64 {
+	byLooks := 0.0
+	for _, option := range b.options {
+		key := b.law.Look(topology.Draw{Entries: entries, Choice: option.Choice}).Key()
+		for _, look := range b.looks {
+			if look.key == key {
+				given := math.Log(option.Probability) + b.law.Network().Prior.LogProbability(entries) - look.logMass
+				byLooks += look.posterior * math.Exp(min(given, 0))
+			}
+		}
+	}
+	sure := (1-b.guideShare)*min(byLooks, 1) + b.guideShare*b.guide.probability(entries)
+	// With many flows the prior's own probability can be too small for a float.
+	return floats.LogSumExp([]float64{math.Log((1 - Doubt) * sure), math.Log(Doubt) + b.law.Network().Prior.LogProbability(entries)})
+}
+
+func (b *searched) Shares() []float64 {
+	const minor = 0.01 // a look under this posterior is stood for by its example
+	rng := rand.New(rand.NewPCG(b.seed, 4))
+	shares := b.guide.shares(rng)
+	floats.Scale(b.guideShare, shares)
+	for _, look := range b.looks {
+		weight := (1 - b.guideShare) * look.posterior
+		if look.posterior >= minor {
+			floats.AddScaled(shares, weight, b.law.Shares(look.example, rng))
+			continue
+		}
+		for _, e := range look.example.Entries {
+			shares[e] += weight
+		}
+	}
+	return shares
+}
+
+func (b *searched) Fragments() topology.Observation {
+	if len(b.looks) == 0 {
+		return b.guide.sure
+	}
+	best := slices.MaxFunc(b.looks, func(x, y *foundLook) int { return cmp.Compare(x.posterior, y.posterior) })
+	return b.law.Network().Session(best.example.Entries).Observe(best.example.Covert)
+}

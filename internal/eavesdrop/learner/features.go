@@ -1,0 +1,204 @@
+package learner
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
+	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
+	"github.com/veilhop/veilhop/internal/eavesdrop/streams"
+	"github.com/veilhop/veilhop/internal/model/topology"
+)
+
+// Features hold the cues of a run. A row is an index into the attacker's sessions.
+type Features struct {
+	// Rows counts the sessions that have cues.
+	Rows  int
+	Meter *measure.Meter
+	// Pairs holds the meter's index of each pair that is a subject.
+	Pairs []int
+
+	nodes, links streams.Table
+	// others are the tables whose cues are held against every node's role.
+	others []streams.Table
+	blocks [roles]block
+	// Of all statistics, the first so many are pooled.
+	statistics, pooled int
+
+	pairSubjects map[int]int32
+	// subjects holds those of nodes and of links.
+	subjects map[[2]topology.ID]int32
+}
+
+// A block is the cues that go with a role.
+type block struct {
+	rows     [][]float32
+	subjects int
+	// A subject has width cues, which begin at stride times its number.
+	width, stride int
+	// pooled and single are where its statistics begin among all, or -1 if it has none of that kind.
+	pooled, single int
+}
+
+func (b *block) cues(row int, subject int32) []float32 {
+	return b.rows[row][int(subject)*b.stride:][:b.width]
+}
+
+// NewFeatures puts together what the attacker and the ear have measured.
+func NewFeatures(result *attacker.Result, ear *streams.Ear) *Features {
+	f := &Features{Meter: result.Reading.Meter, Pairs: result.Measured, pairSubjects: map[int]int32{}, subjects: map[[2]topology.ID]int32{}}
+	var indexes []int
+	var scores [][]float32
+	for _, session := range result.Sessions {
+		if session.Scores != nil {
+			indexes = append(indexes, session.Index)
+			scores = append(scores, session.Scores)
+		}
+	}
+	f.Rows = len(indexes)
+	f.nodes, f.links = ear.Nodes(indexes), ear.Links(indexes)
+	for subject, p := range f.Pairs {
+		f.pairSubjects[p] = int32(subject)
+	}
+	for _, table := range []*streams.Table{&f.nodes, &f.links} {
+		for subject, ends := range table.Subjects {
+			f.subjects[ends] = int32(subject)
+		}
+	}
+	ofPairs := block{rows: scores, subjects: len(f.Pairs), width: len(f.Meter.Cues), stride: len(f.Meter.Cues)}
+	byOthers := f.joinOthers(ear.Data(indexes), f.nodes)
+	for role := range roles {
+		switch {
+		case role.OfPair():
+			f.blocks[role] = ofPairs
+		case role <= OnPath:
+			f.blocks[role] = blockOf(&f.nodes)
+		case role == Hop:
+			f.blocks[role] = blockOf(&f.links)
+		default:
+			f.blocks[role] = byOthers
+		}
+	}
+	f.numberStatistics()
+	return f
+}
+
+func blockOf(t *streams.Table) block {
+	return block{rows: t.Rows, subjects: len(t.Subjects), width: len(t.Cues), stride: len(t.Cues)}
+}
+
+// joinOthers returns a block in which every node has all cues of some tables, as far as the work allows.
+func (f *Features) joinOthers(tables ...streams.Table) block {
+	const mostProducts, usualRedraws = 20_000_000, 1000
+	joined := block{rows: make([][]float32, f.Rows), subjects: len(f.Meter.Network.Nodes)}
+	for _, table := range tables {
+		width := len(table.Subjects) * len(table.Cues)
+		if width == 0 || joined.subjects*(joined.width+width)*max(f.Rows, usualRedraws) > mostProducts {
+			continue
+		}
+		f.others = append(f.others, table)
+		joined.width += width
+		for row := range joined.rows {
+			joined.rows[row] = append(joined.rows[row], table.Rows[row]...)
+		}
+	}
+	return joined
+}
+
+// numberStatistics puts the pooled ones first. A single pair has one for any hidden role, and not one for each.
+func (f *Features) numberStatistics() {
+	for role := range roles {
+		b := &f.blocks[role]
+		b.pooled = -1
+		if role <= Hop {
+			b.pooled = f.pooled
+			f.pooled += b.width
+		}
+	}
+	f.statistics = f.pooled
+	for role := range roles {
+		b := &f.blocks[role]
+		b.single = -1
+		if role >= Hidden {
+			b.single = f.statistics
+			f.statistics += b.subjects * b.width
+		}
+	}
+}
+
+func (f *Features) numberOf(s Statistic) int {
+	b := &f.blocks[s.Role]
+	if s.Subject == Pooled {
+		return b.pooled + s.Cue
+	}
+	return b.single + int(s.Subject)*b.width + s.Cue
+}
+
+func (f *Features) statistic(number int) Statistic {
+	for role := range roles {
+		b := &f.blocks[role]
+		if b.pooled >= 0 && number >= b.pooled && number < b.pooled+b.width {
+			return PooledOver(role, number-b.pooled)
+		}
+		if b.single >= 0 && number >= b.single && number < b.single+b.subjects*b.width {
+			within := number - b.single
+			return Statistic{Assignment{role, int32(within / b.width)}, within % b.width}
+		}
+	}
+	panic("no such statistic")
+}
+
+// Visible holds, by the meter's index, the pairs whose channels carry the same cells. All sessions with one look have the same.
+type Visible map[int]bool
+
+// VisibleIn returns the pairs that a draw's fragments join, in either order.
+func (f *Features) VisibleIn(d topology.Draw) Visible {
+	visible := Visible{}
+	for _, fragment := range f.Meter.Network.Session(d.Entries).Observe(d.Covert) {
+		for to := range fragment {
+			for _, from := range fragment[:to] {
+				p, known := f.Meter.Find(from, fragment[to])
+				if known {
+					visible[p], visible[f.Meter.All[p].Reverse] = true, true
+				}
+			}
+		}
+	}
+	return visible
+}
+
+// Assignments returns the roles that a session gives, each once.
+func (f *Features) Assignments(entries []int, visible Visible) []Assignment {
+	var all []Assignment
+	assign := func(role Role, subject int32) {
+		if f.blocks[role].width > 0 {
+			all = append(all, Assignment{role, subject})
+		}
+	}
+	for _, flow := range f.Meter.Network.Session(entries).Flows {
+		path, destination := flow.Path, len(flow.Path)-1
+		f.Meter.Along(path, func(p, from, to int) {
+			if !visible[p] {
+				assign(pairRole(from, to, destination), f.pairSubjects[p])
+				assign(Hidden, f.pairSubjects[p])
+			}
+		})
+		for place, id := range path {
+			own, byOthers := nodeRoles(place, destination)
+			assign(byOthers, int32(id))
+			if subject, heard := f.subjects[[2]topology.ID{id, id}]; heard {
+				assign(own, subject)
+				assign(OnPath, subject)
+			}
+		}
+		for place := range destination {
+			if subject, heard := f.subjects[[2]topology.ID(path[place:])]; heard {
+				assign(Hop, subject)
+			}
+		}
+	}
+	slices.SortFunc(all, func(a, b Assignment) int {
+		return cmp.Or(cmp.Compare(a.Role, b.Role), cmp.Compare(a.Subject, b.Subject))
+	})
+	return slices.Compact(all)
+}

@@ -1,0 +1,108 @@
+package verdict
+
+import (
+	"fmt"
+
+	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
+	"github.com/veilhop/veilhop/internal/results/audit"
+	"github.com/veilhop/veilhop/internal/results/score"
+	"github.com/veilhop/veilhop/internal/results/summary"
+)
+
+// widestInterval is the widest of α that still says something.
+const widestInterval = 0.4
+
+// grounds are all that a verdict rests on. Every command fills them in, whoever the attacker is, and decide applies the rules.
+type grounds struct {
+	// Of the sessions that ran, so many are scored.
+	ran, scored int
+	// leak says what was found, if anything. If overloaded, the host may have caused it.
+	leak       string
+	overloaded bool
+	capture    audit.Findings
+	// untested says which tests could not have fired. It is asked only if nothing else stands in the way.
+	untested func() []string
+	// least is the lowest p-value that any attacker could have got, if redrawing is the only test.
+	least float64
+
+	// truth is nil if the prior has one session. Measured is then unused.
+	truth    *score.Truth
+	measured summary.Estimate
+	// clean is the reason to give if all is well.
+	clean string
+}
+
+// A ruling is a verdict in short.
+type ruling struct {
+	result  summary.Result
+	reason  string
+	missing []string
+}
+
+func (g *grounds) decide() ruling {
+	switch {
+	case g.scored == 0:
+		return ruling{result: summary.TooLittleData, reason: "the capture covers no session"}
+	case g.overloaded:
+		return ruling{summary.Inconclusive, "the host shaped the traffic, so a leak can be neither found nor ruled out", g.capture.Missing}
+	case g.leak != "":
+		return ruling{result: summary.Leak, reason: g.leak}
+	case len(g.capture.Missing) > 0:
+		return inconclusive(g.capture.Missing)
+	case g.capture.TooShort:
+		return tooLittle("a typical channel has under %d epochs in a session; use a longer --duration", audit.FewestEpochs)
+	}
+	missing := append(g.untested(), g.belowPlan()...)
+	switch {
+	case g.powerless():
+		return tooLittle("in %d sessions even an attacker who is always right could have been lucky (p = %.2g, and a leak takes %g); raise --sessions", g.scored, g.least, correlogram.FalseAlarm)
+	case len(missing) > 0:
+		return inconclusive(missing)
+	case g.truth == nil:
+		return ruling{result: summary.NoLeak, reason: "no channel depends on another beyond the plan; with one session in the prior there is no anonymity to measure"}
+	case g.measured.High-g.measured.Low <= widestInterval && g.scored >= summary.FewestSessions:
+		return ruling{result: summary.NoLeak, reason: g.clean}
+	case g.scored < g.ran:
+		return tooLittle("no leak was found, but the capture covers only %d of the %d sessions; give all its files with --capture, or raise --max-capture", g.scored, g.ran)
+	}
+	return tooLittle("no leak was found, but measuring anonymity takes more sessions than %d; raise --sessions", g.scored)
+}
+
+func inconclusive(missing []string) ruling {
+	return ruling{summary.Inconclusive, "no leak was found, but this capture could hide one", missing}
+}
+
+func tooLittle(format string, args ...any) ruling {
+	return ruling{result: summary.TooLittleData, reason: fmt.Sprintf(format, args...)}
+}
+
+// powerless reports whether the plan hides something that no test could have found.
+func (g *grounds) powerless() bool {
+	const nothing = 1e-6
+	return g.truth != nil && g.truth.Planned > nothing && g.least > correlogram.FalseAlarm
+}
+
+// belowPlan notes an attacker who knows more than the plan gives away, by twice the margin of its interval.
+// Chance does that about once in 20,000 runs.
+func (g *grounds) belowPlan() []string {
+	const negligible = 0.01
+	if g.truth == nil {
+		return nil
+	}
+	margin := g.measured.High - g.measured.Measured
+	if g.measured.High+max(margin, negligible) >= g.truth.Planned {
+		return nil
+	}
+	return []string{fmt.Sprintf("the measured α of %.3f is well below the planned %.3f, although no test has fired; more --sessions would settle it", g.measured.Measured, g.truth.Planned)}
+}
+
+// checkPlan notes a run whose files do not give the plan that it ran.
+func (g *grounds) checkPlan(edited bool, planned float64) {
+	if edited {
+		g.capture.Note("network.yaml was changed after the run, so this is not the network that ran; put the original back")
+	}
+	if g.truth != nil && g.truth.Disagrees {
+		g.capture.Note("the run was planned for α = %.3f, and its strategy gives %.3f for network.yaml; the file was changed, or the release that made the plan underrated this eavesdropper, so plan and run anew",
+			planned, g.truth.Planned)
+	}
+}
