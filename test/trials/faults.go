@@ -79,6 +79,17 @@ func (r *Trial) Everywhere(t testing.TB, fault Fault) *Trial {
 	})
 }
 
+// OnLinks is like AtRelays, for the links along some nodes in every session.
+func (r *Trial) OnLinks(t testing.TB, fault Fault, names ...string) *Trial {
+	var links []topology.Path
+	for i := 1; i < len(names); i++ {
+		from, _ := r.Network.Lookup(names[i-1])
+		to, _ := r.Network.Lookup(names[i])
+		links = append(links, topology.Path{from, to})
+	}
+	return r.edit(t, fault, func(topology.Draw) []topology.Path { return links })
+}
+
 func (r *Trial) edit(t testing.TB, fault Fault, linksOf func(topology.Draw) []topology.Path) *Trial {
 	draws, err := r.Truth.Resolve(r.Network)
 	must(t, err)

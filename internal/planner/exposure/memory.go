@@ -68,32 +68,41 @@ const Ages = 12
 // Patience is the anonymity of a session given all that was seen before it.
 type Patience struct {
 	Anonymity float64 `json:"alpha"`
-	// ByAge[k] is for a session that has stayed k times already.
+	// ByAge[k] is for a session that is the same as just the k before it, whether it stayed or was drawn again.
 	ByAge []float64 `json:"by_age"`
 }
 
 // Patient simulates an ideal patient attacker over many sessions.
-func Patient(c *law.Listing, keep bool) Patience {
-	const maxSteps, maxVisits = 200_000, 1e8
-	m, rng, entropy := NewMemory(c, keep), rand.New(rand.NewPCG(1, 1)), c.Network().Prior.Entropy()
-	cumulative := floats.CumSum(make([]float64, len(c.Network().Prior.Entries())), prior.Weights(c.Network().Prior))
+func Patient(listing *law.Listing, keep bool) Patience {
+	const mostSteps, mostVisits = 200_000, 1e8
+	const fewestOfAnAge = 20
+	sessions := listing.Network().Prior
+	memory, rng := NewMemory(listing, keep), rand.New(rand.NewPCG(1, 1))
+	cumulative := prior.Weights(sessions)
+	floats.CumSum(cumulative, cumulative)
 	var bits, counts [Ages]float64
-	var session, current, age int
-	for step, visits := 0, 0; step < maxSteps && visits < maxVisits; step++ {
-		if age++; step == 0 || rng.Float64() >= m.stay {
-			session, age = min(sort.SearchFloat64s(cumulative, rng.Float64()), len(cumulative)-1), 0
+	session, current, age := -1, 0, 0
+	for step, visits := 0, 0; step < mostSteps && visits < mostVisits; step++ {
+		before := session
+		stays := step > 0 && rng.Float64() < memory.stay
+		if !stays {
+			session = min(sort.SearchFloat64s(cumulative, rng.Float64()), len(cumulative)-1)
 		}
-		if age == 0 || !keep {
-			current = c.CaseOf(session, law.DrawOption(c.Options(session), rng))
+		if !stays || !keep {
+			current = listing.CaseOf(session, law.DrawOption(listing.Options(session), rng))
 		}
-		m.See(current)
-		bits[min(age, Ages-1)] -= math.Log2(m.sessions[session])
-		counts[min(age, Ages-1)]++
-		visits += len(m.possible)
+		age = min(age+1, Ages-1)
+		if session != before {
+			age = 0
+		}
+		memory.See(current)
+		bits[age] -= math.Log2(memory.sessions[session])
+		counts[age]++
+		visits += len(memory.possible)
 	}
-	p := Patience{Anonymity: law.Share(floats.Sum(bits[:])/floats.Sum(counts[:]), entropy)}
-	for age := 0; age < Ages && counts[age] >= 20; age++ {
-		p.ByAge = append(p.ByAge, law.Share(bits[age]/counts[age], entropy))
+	p := Patience{Anonymity: law.Share(floats.Sum(bits[:])/floats.Sum(counts[:]), sessions.Entropy())}
+	for age := 0; age < Ages && counts[age] >= fewestOfAnAge; age++ {
+		p.ByAge = append(p.ByAge, law.Share(bits[age]/counts[age], sessions.Entropy()))
 	}
 	return p
 }

@@ -15,6 +15,9 @@ import (
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
+// Notable is the share of the secret that a clean verdict must not be wrong by.
+const Notable = 0.1
+
 // An Estimator turns the log-losses of some sessions into an anonymity, with a control variate.
 //
 // Most of their scatter is the draw: some sessions are better hidden than others. We know what
@@ -89,7 +92,6 @@ func (e *Estimator) idealMean() (alpha, standardError float64) {
 // Missed reports whether an attacker has clearly failed to get what the plan gives away: a tenth of the
 // secret, or half of what there was to get. It is excused the sessions whose look may hold more than can be got.
 func (e *Estimator) Missed(losses []float64, excused []bool) bool {
-	const share = 0.1
 	losses = slices.Clone(losses)
 	for i := range losses {
 		if excused[i] {
@@ -98,5 +100,5 @@ func (e *Estimator) Missed(losses []float64, excused []bool) bool {
 	}
 	ideal := stat.Mean(e.Ideal, e.Weights)
 	shortfall := stat.Mean(losses, e.Weights) - ideal
-	return e.Estimate(losses).Low > e.Planned && shortfall > min(share*e.Entropy, (e.Entropy-ideal)/2)
+	return e.Estimate(losses).Low > e.Planned && shortfall > min(Notable*e.Entropy, (e.Entropy-ideal)/2)
 }

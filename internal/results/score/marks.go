@@ -44,7 +44,7 @@ func Marks(result *attacker.Result, draws []topology.Draw, flows []summary.Flow)
 	}
 	m.Linked, m.Flagged = summary.Figure(linked/float64(m.Flows)), summary.Figure(flagged/float64(m.Others))
 	if short > 0 {
-		m.LeftOut = fmt.Sprintf("the search for marks leaves out %d of %d sessions, which have too few slots for it to find any; use a --duration of %v or more, or a shorter slot",
+		m.LeftOut = fmt.Sprintf("the search for marks leaves out %d of %d sessions, which have too few slots for it to find any; that takes a --duration of at least %v, and finding most takes about three times that",
 			short, len(result.Sessions), (marks.FewestSlots * mark.Slot).Round(time.Millisecond))
 	}
 	addCosts(m, network, flows)

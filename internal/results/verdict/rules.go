@@ -76,10 +76,9 @@ func tooLittle(format string, args ...any) ruling {
 	return ruling{result: summary.TooLittleData, reason: fmt.Sprintf(format, args...)}
 }
 
-// powerless reports whether the plan hides something that no test could have found.
+// powerless reports whether the plan hides a notable share of the secret, and no test could have found it given away.
 func (g *grounds) powerless() bool {
-	const nothing = 1e-6
-	return g.truth != nil && g.truth.Planned > nothing && g.least > correlogram.FalseAlarm
+	return g.truth != nil && g.truth.Planned > score.Notable && g.least > correlogram.FalseAlarm
 }
 
 // belowPlan notes an attacker who knows more than the plan gives away, by twice the margin of its interval.
