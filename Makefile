@@ -35,13 +35,13 @@ test-live:
 
 # Containers, systemd, a swarm, arm64, large networks and long statistics.
 test-system:
-	$(SIMULATING) go test -run '^TestSlow' ./internal/planner/... ./internal/results/verdict
+	$(SIMULATING) go test -run '^TestSlow' ./internal/planner/... ./internal/results/verdict ./internal/lab/experiment ./internal/lab/dataset
 	cd test/cli && go test -count=1 -run '^TestSlow'
 	cd test/live && go test -count=1 -timeout 25m -run '^TestSlow'
 
 lint:
 	golangci-lint run
-	shellcheck .ci/run scripts/*.sh test/cli/testdata/*.sh
+	shellcheck .ci/run scripts/*.sh test/cli/testdata/*.sh test/cli/testdata/slurm-mock/*
 
 # docs/performance.md lists the benchmarks. BENCH=. runs all, in about two hours.
 bench:

@@ -84,7 +84,7 @@ func CheckRun(t testing.TB, p *experiment.Planned, s *summary.Summary, room Room
 		return true
 	case a == nil:
 	// The plan is for an attacker with all the time it needs. Ours may know less, but must then say so.
-	case a.Planned > a.High+(a.High-a.Low)/2+0.01, v.Result == summary.NoLeak && a.Planned < a.Low-(a.High-a.Low)/2-0.1:
+	case a.Planned > a.High+(a.High-a.Low)/2+0.01, v.Result == summary.NoLeak && !a.LowerBound && a.Planned < a.Low-(a.High-a.Low)/2-0.1:
 		t.Errorf("α: %+v, and the plan says %.3f; %s: %s", a.Estimate, a.Planned, v.Result, v.Reason)
 	}
 	return false

@@ -2,7 +2,7 @@
 package trials
 
 import (
-	"fmt"
+	"errors"
 	"net/netip"
 	"path/filepath"
 	"testing"
@@ -17,6 +17,7 @@ import (
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/refusal"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
@@ -57,35 +58,34 @@ func Plan(t testing.TB, network string) *experiment.Planned {
 	return p
 }
 
-// planRoughly shortens the planner's simulations, for tests that plan many networks.
-func planRoughly(source string, epochs int) (*experiment.Planned, error) {
-	file, err := netfile.Parse("net.yaml", []byte(source))
-	if err != nil {
-		return nil, fmt.Errorf("the file is not valid: %s", err.Error()) // which is no refusal of a plan
-	}
-	return experiment.PlanWith(plan.NewPlanner(file.Network).Roughly(epochs), file, plan.Chosen)
-}
-
-// roughEpochs give rates to some percent. Anonymity does not depend on them.
-const roughEpochs = 10_000
+// RoughEpochs give rates to some percent. Anonymity does not depend on them.
+const RoughEpochs = 10_000
 
 // PlanRoughly is Plan for tests that do not look at rates.
 func PlanRoughly(t testing.TB, network string) *experiment.Planned {
 	t.Helper()
-	p, err := planRoughly(network, roughEpochs)
-	if err != nil {
-		t.Fatalf("%v:\n%s", err, network)
+	p := PlanUnlessRefused(t, network, RoughEpochs)
+	if p == nil {
+		t.Fatal(network)
 	}
 	return p
 }
 
-// PlanUnlessRefused is like PlanRoughly, and returns nil for a file that asks for more than can be had.
-func PlanUnlessRefused(t testing.TB, network string) *experiment.Planned {
+// PlanUnlessRefused caps the epochs of the planner's simulations. It returns nil for a file that asks for more
+// than can be had. Any other error fails the test, that of a file which is not valid too.
+func PlanUnlessRefused(t testing.TB, network string, epochs int) *experiment.Planned {
 	t.Helper()
-	p, err := planRoughly(network, roughEpochs)
+	file, err := netfile.Parse("net.yaml", []byte(network))
 	if err != nil {
+		t.Fatalf("%v:\n%s", err, network)
+	}
+	p, err := experiment.PlanWith(plan.NewPlanner(file.Network).Roughly(epochs), file, plan.Chosen)
+	if refused, ok := errors.AsType[*refusal.Error](err); ok && refused.Key != "" {
 		t.Log("refused:", err)
 		return nil
+	}
+	if err != nil {
+		t.Fatalf("%v:\n%s", err, network)
 	}
 	return p
 }

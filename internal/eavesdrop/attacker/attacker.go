@@ -125,7 +125,7 @@ func (r *Result) describeChannels() {
 	for id, node := range network.Nodes {
 		var gaps measure.GapCounter
 		for _, s := range sessions {
-			gaps.Add(s.Tracks[id].Epochs, s.Length)
+			gaps.Add(&s.Tracks[id], s.Length)
 		}
 		channel := gaps.Channel(node.Name, node.Schedule, r.Reading.Sizes[id])
 		channel.Clock = r.Reading.Clocks[id]

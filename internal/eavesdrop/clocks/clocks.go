@@ -20,7 +20,6 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
-	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -51,8 +50,8 @@ type aligner struct {
 // Align takes the epochs that heard gave. It finds each channel's clock, corrects its epochs, and
 // moves the origin of each pair whose lag is not the one that the network file implies. Channels
 // that share a clock stay as they are to each other, and if all do, their offsets are zero.
-func Align(set *pairs.Set, epochs [][]time.Duration, heard *traffic.Traffic, facts *public.Facts) ([]Clock, []Link) {
-	a := &aligner{Set: set, heard: heard, routes: routesOf(set, facts), end: heard.End()}
+func Align(set *pairs.Set, epochs [][]time.Duration, heard *traffic.Traffic) ([]Clock, []Link) {
+	a := &aligner{Set: set, heard: heard, routes: routesOf(set), end: heard.End()}
 	a.channels = make([]channel, len(epochs))
 	parallel.For(len(epochs), func(id int) {
 		a.channels[id] = newChannel(topology.ID(id), epochs[id], set.Blur(topology.ID(id)), heard.Sessions)

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
 	"github.com/veilhop/veilhop/internal/eavesdrop/pairs"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
@@ -75,7 +74,6 @@ func (h hop) align(t *testing.T) outcome {
 	facts := &public.Facts{
 		Channels: map[string]netip.AddrPort{},
 		Windows:  []public.Window{{Start: start, End: start.Add(h.length)}},
-		Strategy: [][]public.Option{{{Probability: 1}}},
 	}
 	host := "10.0.0"
 	switch h.place {
@@ -87,8 +85,9 @@ func (h hop) align(t *testing.T) outcome {
 	for id, node := range network.Nodes {
 		facts.Channels[node.Name] = netip.MustParseAddrPort(fmt.Sprintf("%s.%d:7000", host, id+1))
 	}
+	fragments := []topology.Path{{s, b}}
 	if h.covert {
-		facts.Strategy[0][0].Covert = []string{"B"}
+		fragments = []topology.Path{{s}, {b}}
 	}
 	heard := traffic.New(network, facts)
 	heard.Own = true
@@ -99,18 +98,12 @@ func (h hop) align(t *testing.T) outcome {
 	}
 	epochs := heard.Take()
 
-	oneHost := h.place != twoHosts
-	set := &pairs.Set{
-		Network:  network,
-		Channels: slices.Repeat([]pairs.Channel{{Order: 1, Tick: h.tick}}, len(network.Nodes)),
-		All: []pairs.Pair{
-			{From: s, To: b, Reverse: 1, OneHost: oneHost, Route: topology.Path{s, b}, Origin: -h.tick, Spread: 2 * h.tick},
-			{From: b, To: s, Reverse: 0, OneHost: oneHost},
-		},
-		Bins:       correlogram.BinOf(16 * ms),
-		Resolution: time.Nanosecond,
+	set := pairs.New(network, fragments, facts, time.Nanosecond)
+	for id := range set.Channels {
+		set.Channels[id].Tick = h.tick
 	}
-	clocks, links := Align(set, epochs, heard, facts)
+	set.All[0].Origin, set.All[0].Spread = -h.tick, 2*h.tick
+	clocks, links := Align(set, epochs, heard)
 	return outcome{clocks[s], clocks[b], links, set.All[0].Origin, epochs[b]}
 }
 

@@ -50,7 +50,7 @@ func Read(heard *traffic.Traffic, l law.Law, facts *public.Facts) (*Reading, err
 	epochs := heard.Take()
 	set := pairs.New(l.Network(), l.Fragments(), facts, heard.Resolution)
 	r := &Reading{Law: l, Facts: facts, Sizes: heard.Sizes, Exact: heard.Own && facts.Simulated()}
-	r.Clocks, r.Links = clocks.Align(set, epochs, heard, facts)
+	r.Clocks, r.Links = clocks.Align(set, epochs, heard)
 	r.Meter = measure.NewMeter(set)
 	r.Early, r.Late = margins(epochs, heard.End())
 	r.record(epochs, heard.Sessions)

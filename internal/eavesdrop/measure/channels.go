@@ -15,7 +15,7 @@ import (
 type Channel struct {
 	Node   string `json:"node"`
 	Epochs int    `json:"epochs"`
-	// Rate covers the sessions in which the channel was not silent.
+	// Rate covers the sessions in which the channel was not silent, without their stalls.
 	Rate float64 `json:"rate"`
 	// Fit is the Kolmogorov-Smirnov distance of the gaps from those of one lane
 	// with the node's schedule. Several Poisson lanes add up to one.
@@ -37,14 +37,17 @@ const (
 
 // A GapCounter adds up the gaps of one channel.
 type GapCounter struct {
-	epochs, gaps int
-	seconds      float64
-	counts       [gapPoints * gapPerStep]int
+	// epochs are the cells that were sent outside stalls.
+	sent, epochs, gaps int
+	seconds            float64
+	counts             [gapPoints * gapPerStep]int
 }
 
 // Add measures gaps against the session's own mean, since rates differ among sessions.
-func (g *GapCounter) Add(epochs []time.Duration, length time.Duration) {
+func (g *GapCounter) Add(track *Track, length time.Duration) {
 	const fewest = 10
+	epochs := track.Epochs
+	g.sent += len(track.Sent)
 	g.epochs += len(epochs)
 	if len(epochs) > 0 {
 		g.seconds += length.Seconds()
@@ -65,7 +68,7 @@ func (g *GapCounter) Add(epochs []time.Duration, length time.Duration) {
 
 // Channel returns what was counted. Its rate is not a number if the channel was silent.
 func (g *GapCounter) Channel(name string, kind schedule.Kind, sizes []int) Channel {
-	c := Channel{Node: name, Epochs: g.epochs, Rate: float64(g.epochs) / g.seconds, Schedule: kind, Sizes: slices.Sorted(slices.Values(sizes))}
+	c := Channel{Node: name, Epochs: g.sent, Rate: float64(g.epochs) / g.seconds, Schedule: kind, Sizes: slices.Sorted(slices.Values(sizes))}
 	below := 0
 	for bin := 0; bin < len(g.counts) && g.gaps > 0; bin++ {
 		below += g.counts[bin]

@@ -32,8 +32,8 @@ type Pair struct {
 	// locked whether or not they have anything to do with each other.
 	Locked bool
 	// Origin is the lag from which the correlogram counts. The links and mixes of the
-	// route spread a cell's lag over so much from there, and marks delay some by MarkDelay more.
-	Origin, Spread, MarkDelay time.Duration
+	// route spread a cell's lag over so much from there.
+	Origin, Spread time.Duration
 	// stated is the Origin that the network file implies. The alignment of clocks may move Origin from there.
 	stated time.Duration
 }
@@ -179,7 +179,7 @@ func (s *Set) describeLag(p *Pair) {
 		return
 	}
 	way := lag.Visible(s.Network, p.Route)
-	p.Origin, p.Spread, p.MarkDelay = way.Earliest(), way.Spread(), way.MarkDelay()
+	p.Origin, p.Spread = way.Earliest(), way.Spread()
 	if p.Origin < HostZone { // so that one correlogram also holds what a shared host does
 		p.Origin, p.Spread = 0, p.Origin+p.Spread
 	}

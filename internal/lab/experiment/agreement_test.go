@@ -3,15 +3,14 @@ package experiment_test
 import (
 	"flag"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/networks"
 	"github.com/veilhop/veilhop/test/trials"
@@ -19,44 +18,63 @@ import (
 
 var (
 	first   = flag.Int("first", 0, "the seed of the first random network")
-	randoms = flag.Int("networks", 40, "the number of random networks")
+	randoms = flag.Int("networks", 60, "the number of random networks in TestSlowAnyNetworkIsRefusedOrDoesAsPlanned")
 )
 
-func TestAnyNetworkIsRefusedOrDoesAsPlanned(t *testing.T) {
+const quickNetworks = 10
+
+func TestAnyNetworkIsRefusedOrDoesAsPlanned(t *testing.T) { tryNetworks(t, 0, quickNetworks) }
+
+func TestSlowAnyNetworkIsRefusedOrDoesAsPlanned(t *testing.T) {
+	tryNetworks(t, max(*first, quickNetworks), *randoms)
+}
+
+func tryNetworks(t *testing.T, first, count int) {
 	var refused, unclean, leaks atomic.Int64
 	t.Cleanup(func() {
-		if t.Logf("of %d, %d were refused and %d had no clean verdict", *randoms, refused.Load(), unclean.Load()); 5*int(refused.Load()) > 2**randoms+5 {
-			t.Error("too few networks were tried")
+		t.Logf("of %d, %d were refused, %d were called a leak, and %d needed longer sessions", count, refused.Load(), leaks.Load(), unclean.Load())
+		if 4*int(refused.Load()) > count+4 || 5*int(unclean.Load()) > count+5 {
+			t.Error("too few networks were clean at once")
 		}
-		if t.Logf("%d were called a leak", leaks.Load()); (distuv.Binomial{N: float64(*randoms), P: 0.002}).Survival(float64(leaks.Load()-1)) < 0.01 {
-			t.Fail()
+		if (distuv.Binomial{N: float64(count), P: 0.002}).Survival(float64(leaks.Load()-1)) < 0.01 {
+			t.Error("that is more leaks than chance gives")
 		}
 	})
-	for seed := *first; seed < *first+*randoms; seed++ {
+	for seed := first; seed < first+count; seed++ {
 		t.Run(strconv.Itoa(seed), func(t *testing.T) {
 			t.Parallel()
 			source := networks.Random(uint64(seed))
-			var p *experiment.Planned
-			file, err := netfile.Parse("net.yaml", []byte(source))
-			if err == nil {
-				p, err = experiment.PlanWith(plan.NewPlanner(file.Network).Roughly(300_000), file, plan.Chosen)
-			}
-			if err != nil {
+			p := trials.PlanUnlessRefused(t, source, 300_000)
+			if p == nil {
 				refused.Add(1)
-				t.Log("refused:", err)
 				return
 			}
 			trials.CheckPlan(t, p)
-			s := trials.Simulate(t, p, 40, max(time.Second, 2*trials.Needs(t, p)), uint64(seed)).Summarize(t)
+			length := max(time.Second, 2*trials.Needs(t, p))
+			s := trials.Simulate(t, p, 40, length, uint64(seed)).Summarize(t)
 			if trials.CheckRun(t, p, s, trials.Room{Share: 0.015, Delay: 120 * time.Microsecond}) {
 				leaks.Add(1)
 			}
+			if s.Verdict.Result != summary.NoLeak && s.Verdict.Result != summary.Leak {
+				unclean.Add(1)
+				followAdvice(t, p, s.Verdict, length, uint64(seed))
+			}
 			if t.Failed() {
 				t.Log("\n" + source)
-			} else if s.Verdict.Result != summary.NoLeak {
-				unclean.Add(1)
-				t.Log("unclean:", s.Verdict.Reason, s.Verdict.Missing)
 			}
 		})
+	}
+}
+
+// followAdvice holds a verdict that is not clean to its word. A simulation's capture is whole, so all that it can lack is time.
+func followAdvice(t *testing.T, p *experiment.Planned, v *summary.Verdict, length time.Duration, seed uint64) {
+	t.Helper()
+	advice := v.Reason + strings.Join(v.Missing, "\n")
+	if !strings.Contains(advice, "longer --duration") {
+		t.Fatalf("%s: %s %q", v.Result, v.Reason, v.Missing)
+	}
+	longer := trials.Simulate(t, p, 40, 8*length, seed).Summarize(t).Verdict
+	if longer.Result != summary.NoLeak && !(p.Pooled && longer.Result == summary.Leak) {
+		t.Errorf("%s, and with sessions eight times as long %s: %s %q", v.Result, longer.Result, longer.Reason, longer.Missing)
 	}
 }

@@ -76,6 +76,19 @@ func (w Way) Spread() (spread time.Duration) {
 	return spread
 }
 
+// Peak returns the range of lags in which the commonest one lies, if every relay is visible. A mark may have delayed it.
+func (w Way) Peak() (least, most time.Duration) {
+	for _, hop := range w {
+		most += hop.Link.Delay + hop.Mix.Longest() + hop.Mark.Delay + 2*Forwarding
+		if hop.Link.Jitter <= hop.Link.Delay {
+			least += hop.Link.Delay
+		} else { // no cell arrives before it was sent, so many pile up at no delay
+			most += hop.Link.Jitter
+		}
+	}
+	return least, most
+}
+
 // Travel returns the mean time on the links.
 func (w Way) Travel() (mean time.Duration) {
 	for _, hop := range w {

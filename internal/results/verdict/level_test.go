@@ -50,7 +50,7 @@ func TestSlowTheLevelHoldsForEachNetwork(t *testing.T) {
 	})
 	for seed, planned := *firstNetwork, 0; planned < *levelNetworks; seed++ {
 		source := honestNetwork(seed)
-		p := trials.PlanUnlessRefused(t, source)
+		p := trials.PlanUnlessRefused(t, source, trials.RoughEpochs)
 		if p == nil {
 			continue
 		}
