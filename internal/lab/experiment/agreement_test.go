@@ -10,7 +10,6 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/networks"
 	"github.com/veilhop/veilhop/test/trials"
@@ -32,7 +31,7 @@ func TestSlowAnyNetworkIsRefusedOrDoesAsPlanned(t *testing.T) {
 func tryNetworks(t *testing.T, first, count int) {
 	var refused, unclean, leaks atomic.Int64
 	t.Cleanup(func() {
-		t.Logf("of %d, %d were refused, %d were called a leak, and %d needed longer sessions", count, refused.Load(), leaks.Load(), unclean.Load())
+		t.Logf("of %d, %d were refused, %d were called a leak, and %d needed their advice", count, refused.Load(), leaks.Load(), unclean.Load())
 		if 4*int(refused.Load()) > count+4 || 5*int(unclean.Load()) > count+5 {
 			t.Error("too few networks were clean at once")
 		}
@@ -57,7 +56,7 @@ func tryNetworks(t *testing.T, first, count int) {
 			}
 			if s.Verdict.Result != summary.NoLeak && s.Verdict.Result != summary.Leak {
 				unclean.Add(1)
-				followAdvice(t, p, s.Verdict, length, uint64(seed))
+				followAdvice(t, source, s.Verdict, length, uint64(seed))
 			}
 			if t.Failed() {
 				t.Log("\n" + source)
@@ -66,15 +65,21 @@ func tryNetworks(t *testing.T, first, count int) {
 	}
 }
 
-// followAdvice holds a verdict that is not clean to its word. A simulation's capture is whole, so all that it can lack is time.
-func followAdvice(t *testing.T, p *experiment.Planned, v *summary.Verdict, length time.Duration, seed uint64) {
+// followAdvice holds a verdict that is not clean to its word. A simulation's capture is whole, so it can only
+// lack time, or have periodic channels that cannot be tested.
+func followAdvice(t *testing.T, source string, v *summary.Verdict, length time.Duration, seed uint64) {
 	t.Helper()
 	advice := v.Reason + strings.Join(v.Missing, "\n")
-	if !strings.Contains(advice, "longer --duration") {
-		t.Fatalf("%s: %s %q", v.Result, v.Reason, v.Missing)
+	switch {
+	case strings.Contains(advice, "schedule: {erlang: 16}"):
+		source = strings.ReplaceAll(source, "periodic", "{erlang: 16}")
+	case !strings.Contains(advice, "longer --duration"):
+		t.Errorf("%s: %s %q", v.Result, v.Reason, v.Missing)
+		return
 	}
-	longer := trials.Simulate(t, p, 40, 8*length, seed).Summarize(t).Verdict
-	if longer.Result != summary.NoLeak && !(p.Pooled && longer.Result == summary.Leak) {
-		t.Errorf("%s, and with sessions eight times as long %s: %s %q", v.Result, longer.Result, longer.Reason, longer.Missing)
+	p := trials.PlanRoughly(t, source)
+	then := trials.Simulate(t, p, 40, 8*length, seed).Summarize(t).Verdict
+	if then.Result != summary.NoLeak && (!p.Pooled || then.Result != summary.Leak) {
+		t.Errorf("%s, and after its advice %s: %s %q", v.Result, then.Result, then.Reason, then.Missing)
 	}
 }

@@ -95,7 +95,11 @@ func (j *Judgement) untested() []string {
 	}
 	var testable bool
 	j.Verdict.Sensitivity, testable = j.sensitivity()
-	if !testable {
+	switch {
+	case testable:
+	case j.target().locked:
+		missing.add("no leak that was planted between periodic channels was found, so a real one would not be; behind a mix or jitter they show no lateness to test, so use schedule: {erlang: 16}")
+	default:
 		missing.add("no leak that was planted was found, so a real one would not be; use a longer --duration, or more --sessions")
 	}
 	if j.blind {
