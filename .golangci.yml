@@ -10,12 +10,15 @@ linters:
           list-mode: strict
           files:
             - "**/internal/{model,planner}/**"
-            - "**/internal/eavesdrop/{attacker,clocks,correlogram,learner,measure,pairs,public,streams,traffic}/**"
+            - "**/internal/eavesdrop/{attacker,belief,clocks,correlogram,learner,likelihood,listen,marks,measure,pairs,public,streams,tomography,traffic}/**"
             - "!$test"
           allow:
+            - bytes$
             - cmp$
             - context$
+            - crypto/sha256$
             - encoding/binary$
+            - encoding/hex$
             - errors$
             - fmt$
             - hash/fnv$
@@ -34,12 +37,17 @@ linters:
             - github.com/veilhop/veilhop/internal/model/
             - github.com/veilhop/veilhop/internal/planner/
             - github.com/veilhop/veilhop/internal/eavesdrop/attacker$
+            - github.com/veilhop/veilhop/internal/eavesdrop/belief$
             - github.com/veilhop/veilhop/internal/eavesdrop/clocks$
             - github.com/veilhop/veilhop/internal/eavesdrop/correlogram$
+            - github.com/veilhop/veilhop/internal/eavesdrop/likelihood$
+            - github.com/veilhop/veilhop/internal/eavesdrop/listen$
+            - github.com/veilhop/veilhop/internal/eavesdrop/marks$
             - github.com/veilhop/veilhop/internal/eavesdrop/measure$
             - github.com/veilhop/veilhop/internal/eavesdrop/pairs$
             - github.com/veilhop/veilhop/internal/eavesdrop/public$
             - github.com/veilhop/veilhop/internal/eavesdrop/streams$
+            - github.com/veilhop/veilhop/internal/eavesdrop/tomography$
             - github.com/veilhop/veilhop/internal/eavesdrop/traffic$
             - github.com/veilhop/veilhop/pkg/
         model:

@@ -8,8 +8,13 @@
 //   - correlogram: counts one channel's epochs after another's
 //   - clocks: aligns the channels' clocks
 //   - measure: takes the cues of each pair of channels
+//   - listen: drives those, and makes the one reading of a capture
 //   - streams: takes the cues of each node's and each link's packets
-//   - attacker: drives the above, and infers what the plan gives away
+//   - marks: looks for the adversary's own watermarks
+//   - likelihood: how well a session of the capture fits a look
+//   - tomography: solves the channels' sums for the rate of each fragment
+//   - belief: the posterior over the sessions of the prior
+//   - attacker: drives those, and infers what the plan gives away
 //   - learner: finds what the cues say beyond that, in sessions that it is told
 //
 // It may not import results or lab, which hold the truth. From public on, the parts do no

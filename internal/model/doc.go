@@ -1,11 +1,16 @@
 // Package model is the area of the paper's ideas. Times and randomness go in, and
 // decisions come out, so the daemons, the simulator and the planner drive the same code.
 //
-//   - topology: nodes, links, sessions, and what an eavesdropper observes of one
+//   - topology: nodes, links, paths, sessions and fragments
 //   - schedule: the epochs of a lane
 //   - match: Bounded Greedy Match, and the mixes that it is compared with
-//   - prior: the law of the sessions
 //   - lanes: a session laid out as lanes, and their rates
+//   - prior: the law of the sessions
+//   - adversary: who listens, and its look at a session
+//   - spec: a graph, a prior, an adversary, a defence and an objective together
+//   - law: a session and its look, under a strategy
+//   - subset: draws and weighs sets of flows that are too many to list
+//   - lag: how long a cell takes from one channel to a later one
 //   - steady: which cells of a session count for its figures
 //   - parallel: spreads work over the cores
 //   - theory: the closed forms
