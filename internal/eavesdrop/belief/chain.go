@@ -28,6 +28,8 @@ type foundLook struct {
 type state struct {
 	entries []int
 	option  int
+	// look is set by locate.
+	look *foundLook
 }
 
 // A chain is a Metropolis-Hastings sampler of the posterior.
@@ -55,21 +57,27 @@ func (s *search) newChain(evidence *likelihood.Evidence, g *guide, rng *rand.Ran
 
 // explore returns the likeliest looks, and an estimate of their share of the posterior.
 func (c *chain) explore() (looks []*foundLook, found float64) {
-	const steps, fromGuide = 400, 8
+	const work, fewestSteps = 800, 24 // each step costs as much as it has flows
+	const fromGuide = 8
 	starts := c.guide.draws(fromGuide, c.rng)
-	repeated := c.repeatedShare(starts)
-	// With many flows, a short chain cannot improve on a guide that is this unsure.
-	if repeated == 0 && c.budget < steps/fromGuide {
+	for i := range starts {
+		c.locate(&starts[i])
+	}
+	repeated := repeatedShare(starts)
+	if repeated == 0 && c.guide.size >= manyFlows { // where a short chain cannot improve on a guide that is this unsure
 		return nil, 0
 	}
 	for range c.budget / 4 {
-		starts = append(starts, state{c.guide.loose.Draw(c.rng), c.rng.IntN(len(c.options))})
+		start := state{entries: c.guide.loose.Draw(c.rng), option: c.rng.IntN(len(c.options))}
+		c.locate(&start)
+		starts = append(starts, start)
 	}
 	current := slices.MaxFunc(starts, func(a, b state) int { return cmp.Compare(c.logPosterior(a), c.logPosterior(b)) })
+	steps := max(work/c.guide.size, fewestSteps)
 	var path []*foundLook
 	for len(path) < steps && len(c.looks) < c.budget+fromGuide {
 		current = c.step(current)
-		path = append(path, c.lookOf(current))
+		path = append(path, current.look)
 	}
 	looks, found = c.heldOut(path)
 	if len(path) < steps {
@@ -80,10 +88,10 @@ func (c *chain) explore() (looks []*foundLook, found float64) {
 
 // repeatedShare returns that of some draws whose look another has too. By Good and Turing, that
 // estimates the mass of the looks that were drawn.
-func (c *chain) repeatedShare(draws []state) float64 {
-	counts := map[string]int{}
+func repeatedShare(draws []state) float64 {
+	counts := map[*foundLook]int{}
 	for _, s := range draws {
-		counts[c.law.Look(c.draw(s)).Key()]++
+		counts[s.look]++
 	}
 	repeated := 0
 	for _, count := range counts {
@@ -112,28 +120,28 @@ func (c *chain) heldOut(path []*foundLook) (kept []*foundLook, found float64) {
 	return kept, min(found, 1)
 }
 
-func (c *chain) draw(s state) topology.Draw {
-	return topology.Draw{Entries: s.entries, Choice: c.options[s.option].Choice}
-}
-
-func (c *chain) lookOf(s state) *foundLook {
-	d := c.draw(s)
+// locate finds a state's look.
+func (c *chain) locate(s *state) {
+	d := topology.Draw{Entries: s.entries, Choice: c.options[s.option].Choice}
 	look := c.law.Look(d)
 	key := look.Key()
 	if c.byKey[key] == nil {
-		found := &foundLook{look: look, key: key, example: d, logLikelihood: likelihood.RuledOut}
-		prediction, err := c.model.Predict(d)
-		if err == nil { // a session without rates cannot have run
-			found.logLikelihood = c.evidence.LogLikelihood(prediction)
-		}
-		c.byKey[key] = found
-		c.looks = append(c.looks, found)
+		c.byKey[key] = &foundLook{look: look, key: key, example: d, logLikelihood: math.NaN()}
+		c.looks = append(c.looks, c.byKey[key])
 	}
-	return c.byKey[key]
+	s.look = c.byKey[key]
 }
 
+// logPosterior weighs a state's look, if that has not been done.
 func (c *chain) logPosterior(s state) float64 {
-	return c.law.Network().Prior.LogProbability(s.entries) + math.Log(c.options[s.option].Probability) + c.lookOf(s).logLikelihood
+	if math.IsNaN(s.look.logLikelihood) {
+		s.look.logLikelihood = likelihood.RuledOut
+		prediction, err := c.model.Predict(s.look.example)
+		if err == nil { // a session without rates cannot have run
+			s.look.logLikelihood = c.evidence.LogLikelihood(prediction)
+		}
+	}
+	return c.law.Network().Prior.LogProbability(s.entries) + math.Log(c.options[s.option].Probability) + s.look.logLikelihood
 }
 
 // step proposes to replace one flow or two, and now and then the option.
@@ -149,8 +157,11 @@ func (c *chain) step(current state) state {
 		next.entries[place] = entry
 	}
 	slices.Sort(next.entries)
-	distinct := len(slices.Compact(slices.Clone(next.entries))) == len(next.entries)
-	if distinct && math.Log(c.rng.Float64()) < c.logPosterior(next)-c.logPosterior(current)+logBack {
+	if len(slices.Compact(next.entries)) < len(current.entries) { // a flow was proposed twice
+		return current
+	}
+	c.locate(&next)
+	if math.Log(c.rng.Float64()) < c.logPosterior(next)-c.logPosterior(current)+logBack {
 		return next
 	}
 	return current

@@ -22,6 +22,9 @@ type search struct {
 	options []option
 }
 
+// From manyFlows on, a chain takes long, and seldom finds a look that the guide has missed.
+const manyFlows = 5
+
 // An option is one of the strategy's, which holds for every session.
 type option struct {
 	law.Option
@@ -56,9 +59,11 @@ func (s *search) weigh(evidence *likelihood.Evidence, seed uint64) Belief {
 	// Under this share, the looks that were found are not worth weighing.
 	const leastFound = 0.1
 	guide := s.newGuide(evidence)
-	chain := s.newChain(evidence, guide, rand.New(rand.NewPCG(seed, 3)))
-	looks, found := chain.explore()
 	b := &searched{search: s, guide: guide, seed: seed, guideShare: 1}
+	if guide.size >= manyFlows && !evidence.Whole() { // which serves only the timeline, and is not worth the time
+		return b
+	}
+	looks, found := s.newChain(evidence, guide, rand.New(rand.NewPCG(seed, 3))).explore()
 	if found < leastFound {
 		return b
 	}
@@ -72,14 +77,16 @@ func (s *search) weigh(evidence *likelihood.Evidence, seed uint64) Belief {
 	for i, look := range looks {
 		look.posterior = math.Exp(logPosteriors[i] - floats.LogSumExp(logPosteriors))
 	}
-	b.looks = looks
+	b.looks, b.found = looks, found
 	return b
 }
 
 // searched is the belief that a search ends with.
 type searched struct {
 	*search
+	// looks were found to have some share of the posterior. The guide has the rest, and its insurance.
 	looks      []*foundLook
+	found      float64
 	guide      *guide
 	guideShare float64
 	seed       uint64
@@ -104,10 +111,12 @@ func (b *searched) LogProbability(entries []int) float64 {
 func (b *searched) Shares() []float64 {
 	const minor = 0.01 // a look under this posterior is stood for by its example
 	rng := rand.New(rand.NewPCG(b.seed, 4))
-	shares := b.guide.shares(rng)
-	floats.Scale(b.guideShare, shares)
+	shares := make([]float64, len(b.guide.looseWeights))
+	if b.found < 1 {
+		floats.AddScaled(shares, 1-b.found, b.guide.shares(rng))
+	}
 	for _, look := range b.looks {
-		weight := (1 - b.guideShare) * look.posterior
+		weight := b.found * look.posterior
 		if look.posterior >= minor {
 			floats.AddScaled(shares, weight, b.law.Shares(look.example, rng))
 			continue

@@ -129,10 +129,18 @@ func (m *Model) commonPeriod() (period time.Duration) {
 	return period
 }
 
+// freedom is that of the distributions of Student's t. It is odd, which makes their density a whole power.
+const freedom = 11
+
 // logStudent returns the log density of Student's t with a given scale², up to a constant.
 func logStudent(distance, variance float64) float64 {
-	const freedom = 12
-	return -(freedom+1)/2.0*math.Log1p(distance*distance/variance/freedom) - math.Log(variance)/2
+	return -(freedom+1)/2*math.Log1p(distance*distance/variance/freedom) - math.Log(variance)/2
+}
+
+// studentRatio returns that density over its highest.
+func studentRatio(distance, variance float64) float64 {
+	base := 1 + distance*distance/variance/freedom
+	return 1 / square(base*base*base) // to the power of (freedom + 1)/2
 }
 
 func square(x float64) float64 { return x * x }

@@ -125,6 +125,9 @@ func (m *Model) Weigh(session *listen.Session, length time.Duration) *Evidence {
 	return e
 }
 
+// Whole reports whether the evidence is all of its session.
+func (e *Evidence) Whole() bool { return e.length == e.session.Whole }
+
 // RuledOut is the log likelihood of a look that contradicts what a corrupt node knows for sure.
 const RuledOut = -1e6
 

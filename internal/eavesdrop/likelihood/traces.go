@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -27,6 +28,9 @@ type trace struct {
 	// fragment is one that has the trace, and highest the most that its lane can send.
 	fragment topology.Path
 	highest  float64
+	// rates are those that its lane may have, and responses those to a typical one.
+	rates     []float64
+	responses func() []response
 }
 
 func (m *Model) newTraceSet() *traceSet {
@@ -40,6 +44,8 @@ func (m *Model) newTraceSet() *traceSet {
 		for _, id := range fragment {
 			t.highest = min(t.highest, m.network.Nodes[id].Rate)
 		}
+		t.rates = m.ratesUpTo(t.highest)
+		t.responses = sync.OnceValue(func() []response { return m.responsesTo(fragment, t.highest/2) })
 		set.numbers[key] = len(set.all)
 		set.all = append(set.all, t)
 	}
@@ -75,9 +81,13 @@ func (e *Evidence) Traces() []float64 {
 	const mostFitted = 500
 	all := e.traces().all
 	nats, possible := make([]float64, len(all)), make([]float64, len(all))
+	saturated := make([]float64, len(e.network.Nodes))
+	for id := range saturated {
+		saturated[id] = e.logSaturated(topology.ID(id))
+	}
 	var open []int
 	for t := range all {
-		possible[t] = e.logBottleneck(&all[t])
+		possible[t] = logBottleneck(&all[t], saturated)
 		if possible[t] > refuted {
 			nats[t] = e.logCeiling(&all[t], refuted)
 		}
@@ -101,51 +111,64 @@ func (e *Evidence) Traces() []float64 {
 	return nats
 }
 
-// logBottleneck weighs that some node of a fragment sends all that it can. Either allocation leaves none without such a node.
-func (e *Evidence) logBottleneck(t *trace) float64 {
-	if len(t.heard) < len(t.fragment) {
+// logSaturated weighs that a node sends all that it can, but for what links lose.
+func (e *Evidence) logSaturated(id topology.ID) float64 {
+	if !e.network.Adversary.Hears(id) {
 		return 0
 	}
+	seen := float64(len(e.sent(id)))
+	full := e.network.Nodes[id].Rate * max(e.length-e.fill[id], 0).Seconds() * e.awake * e.leastKept[id]
+	return logCount(seen, max(seen, full), 0) - logCount(seen, seen, 0)
+}
+
+// logBottleneck weighs that some node of a fragment is saturated. Either allocation leaves none without such a node.
+func logBottleneck(t *trace, saturated []float64) float64 {
 	best := math.Inf(-1)
-	for _, id := range t.heard {
-		seen := float64(len(e.sent(id)))
-		full := e.network.Nodes[id].Rate * max(e.length-e.fill[id], 0).Seconds() * e.awake * e.leastKept[id]
-		best = max(best, logCount(seen, max(seen, full), 0)-logCount(seen, seen, 0))
+	for _, id := range t.fragment {
+		best = max(best, saturated[id])
 	}
 	return best
 }
 
-// rates returns those that a trace's lane may have. No node has more lanes than a session has flows, so the
+// ratesUpTo returns those that a lane may have. No node has more lanes than a session has flows, so the
 // prior is even in the logarithm between the highest rate and that share of it.
-func (e *Evidence) rates(t *trace) (rates []float64) {
-	for share := 1.0; share*math.Sqrt2 > 1/float64(e.flows); share /= math.Sqrt2 {
-		rates = append(rates, share*t.highest)
+func (m *Model) ratesUpTo(highest float64) (rates []float64) {
+	for share := 1.0; share*math.Sqrt2 > 1/float64(m.flows); share /= math.Sqrt2 {
+		rates = append(rates, share*highest)
 	}
 	return rates
 }
 
-// logCeiling weighs a trace by its probes alone. Other traces add to those, so they can only speak against it. It stops at a floor.
+// logCeiling weighs a trace by the probes of its single hops, and by that from end to end. Other traces add to
+// those, so they can only speak against it. It stops at a floor.
 func (e *Evidence) logCeiling(t *trace, floor float64) (nats float64) {
-	rates := e.rates(t)
-	terms := make([]float64, len(rates))
-	weigh := func(r response) {
-		found := e.excessOf(r.probe)
-		for i, rate := range rates {
-			expected := rate * r.share * found.seconds
-			variance := found.variance + expected*(1+2*found.perBurst) + square(rate*r.doubt*found.seconds)
-			terms[i] = logStudent(min(e.repeated(r.probe)-expected, 0), variance) - logStudent(min(found.cells, 0), variance)
+	responses := t.responses()
+	for _, r := range responses {
+		if nats > floor && len(r.probe.way) == 1 { // which many traces share, and are measured once
+			nats = min(nats, e.logRoom(t, r))
 		}
-		nats = min(nats, floats.LogSumExp(terms)-math.Log(float64(len(terms))))
 	}
-	responses := e.responsesTo(t.fragment, t.highest/2)
-	for _, short := range []bool{true, false} { // many traces share the probes of single hops, which are measured once
-		for _, r := range responses {
-			if nats > floor && (len(r.probe.way) == 1) == short {
-				weigh(r)
-			}
+	for _, r := range responses {
+		if nats > floor && len(r.probe.way) > 1 && r.probe.from == t.heard[0] && r.probe.to == t.heard.Destination() {
+			nats = min(nats, e.logRoom(t, r))
 		}
 	}
 	return nats
+}
+
+// logRoom weighs that what a probe found has room for a trace's cells.
+func (e *Evidence) logRoom(t *trace, r response) float64 {
+	found, repeated := e.excessOf(r.probe), e.repeated(r.probe)
+	if repeated >= t.highest*r.share*found.seconds {
+		return 0
+	}
+	rates, sum := t.rates, 0.0
+	for _, rate := range rates {
+		expected := rate * r.share * found.seconds
+		variance := found.variance + expected*(1+2*found.perBurst) + square(rate*r.doubt*found.seconds)
+		sum += studentRatio(min(repeated-expected, 0), variance) / studentRatio(min(repeated, 0), variance)
+	}
+	return math.Log(sum / float64(len(rates)))
 }
 
 // repeated returns the cells that a probe takes to be repeated. Between periodic lanes, chance adds none as a rule.
@@ -176,7 +199,7 @@ func (e *Evidence) measurements(traces []int) (all []tomography.Measurement) {
 			}
 			all[byNode[id]].Terms = append(all[byNode[id]].Terms, tomography.Term{Route: route, Factor: way[:i].Kept()})
 		}
-		for _, r := range e.responsesTo(t.fragment, t.highest/2) {
+		for _, r := range t.responses() {
 			if e.excessOf(r.probe).seconds == 0 || r.share == 0 {
 				continue
 			}
@@ -214,10 +237,10 @@ func (e *Evidence) probeMeasurement(r response) tomography.Measurement {
 // logOnAir weighs an estimate of a trace's rate, against none.
 func (e *Evidence) logOnAir(t *trace, estimate tomography.Estimate) float64 {
 	const spacing = 0.2 // about half of the step between two rates
-	var terms []float64
-	for _, rate := range e.rates(t) {
-		counting := rate / (e.length.Seconds() * e.awake)
-		terms = append(terms, logStudent(estimate.Rate-rate, estimate.Variance+counting+square(spacing*rate)))
+	density := 0.0
+	for _, rate := range t.rates {
+		variance := estimate.Variance + rate/(e.length.Seconds()*e.awake) + square(spacing*rate)
+		density += studentRatio(estimate.Rate-rate, variance) / math.Sqrt(variance)
 	}
-	return floats.LogSumExp(terms) - math.Log(float64(len(terms))) - logStudent(estimate.Rate, estimate.Variance)
+	return math.Log(density/float64(len(t.rates))) - logStudent(estimate.Rate, estimate.Variance)
 }

@@ -3,6 +3,7 @@ package subset
 import (
 	"math/rand/v2"
 	"slices"
+	"sort"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
 )
@@ -82,6 +83,24 @@ func (ch *chain) redrawOne(place int) {
 	ch.add(ch.set[place])
 }
 
+// replaceOne is a Metropolis-Hastings step for an item that the set can do without. It proposes any of its group by
+// weight, which spares going through them all. It reports false if the item is needed.
+func (ch *chain) replaceOne(place int) bool {
+	old := ch.set[place]
+	if slices.ContainsFunc(ch.items[old].Features, func(feature int32) bool { return ch.times[feature] == 1 }) {
+		return false
+	}
+	group := ch.items[old].Group
+	cumulative := ch.cumulative[group]
+	proposed := ch.members[group][sort.SearchFloat64s(cumulative, ch.rng.Float64()*cumulative[len(cumulative)-1])]
+	if !ch.has[proposed] {
+		ch.remove(old)
+		ch.add(proposed)
+		ch.set[place] = proposed
+	}
+	return true
+}
+
 // redrawTwo is a Metropolis-Hastings step. It takes a feature that the rest of the set lacks, proposes a
 // holder of it, and then an item that has all that is still missing.
 func (ch *chain) redrawTwo(first, second int) {
@@ -140,7 +159,7 @@ func (ch *chain) step() {
 	place := ch.rng.IntN(ch.size)
 	if ch.size > 1 && ch.rng.IntN(4) == 0 {
 		ch.redrawTwo(place, ch.otherPlace(place))
-	} else {
+	} else if !ch.replaceOne(place) {
 		ch.redrawOne(place)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/combin"
 )
 
@@ -25,6 +26,8 @@ type Cover struct {
 	quotas  []int
 	members [][]int32
 	size    int
+	// cumulative adds up the weights of each group's members.
+	cumulative [][]float64
 	// holders holds, by feature, the items that have it.
 	holders [][]int32
 }
@@ -45,6 +48,8 @@ func NewCover(items []Item, quotas []int, features int) *Cover {
 			return nil
 		}
 		c.size += quota
+		weights := c.weightsOf(group)
+		c.cumulative = append(c.cumulative, floats.CumSum(weights, weights))
 	}
 	if slices.ContainsFunc(c.holders, func(holders []int32) bool { return len(holders) == 0 }) {
 		return nil
@@ -74,13 +79,17 @@ func (c *Cover) logTotalOfAll() (total float64) {
 		if quota == 0 {
 			continue
 		}
-		var weights []float64
-		for _, i := range c.members[group] {
-			weights = append(weights, c.items[i].Weight)
-		}
-		total += New(weights, quota).LogTotal
+		total += New(c.weightsOf(group), quota).LogTotal
 	}
 	return total
+}
+
+func (c *Cover) weightsOf(group int) []float64 {
+	weights := make([]float64, len(c.members[group]))
+	for place, i := range c.members[group] {
+		weights[place] = c.items[i].Weight
+	}
+	return weights
 }
 
 // few reports whether visiting every set takes less than sampling would.
