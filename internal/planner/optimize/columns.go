@@ -362,7 +362,18 @@ func (c *columnGeneration) mixture() *mixture {
 		}
 	}
 	negligible := c.effort().negligible
+	counts := make([]int, len(c.needs)) // rows that grew by appending would take half as much memory again
+	for _, col := range c.columns {
+		for i, s := range col.sessions {
+			if probability(col, i) >= negligible*largest[s] {
+				counts[s]++
+			}
+		}
+	}
 	rows := make([][]weight, len(c.needs))
+	for s, count := range counts {
+		rows[s] = make([]weight, 0, count)
+	}
 	for _, col := range c.columns {
 		look := c.lookOf(col.columnKey)
 		for i, s := range col.sessions {

@@ -25,7 +25,7 @@ type mixture struct {
 // measure returns the mixture with the given rows.
 func (t *table) measure(rows [][]weight) *mixture {
 	m := &mixture{figures: figures{meanDelay: t.linkDelay}, feasible: true, rows: rows}
-	var byLook []weight
+	t.joint = slices.Grow(t.joint[:0], len(t.generous))[:len(t.generous)]
 	for s, row := range rows {
 		for _, w := range row {
 			p, load := t.prior[s]*w.p, &t.loads[w.load]
@@ -34,22 +34,23 @@ func (t *table) measure(rows [][]weight) *mixture {
 			m.onAir += p * float64(w.onAir)
 			m.feasible = m.feasible && t.feasible(w.entry)
 			m.lowerBound = m.lowerBound || t.generous[w.look]
+			t.joint[w.look] += p
 		}
-		byLook = merged(append(byLook[:0], row...), func(a, b weight) int { return cmp.Compare(a.look, b.look) })
-		for _, w := range byLook {
-			t.scratch.add(w.look, t.prior[s]*w.p)
+		for _, w := range row {
+			t.scratch.add(w.look, t.joint[w.look])
+			t.joint[w.look] = 0 // so that a look which the row has twice counts once
 		}
 	}
 	m.anonymity = law.Share(t.scratch.take(), t.entropy)
 	return m
 }
 
-// merged sorts a row in place, and adds up the weights that compare as equal.
-func merged(row []weight, compare func(a, b weight) int) []weight {
-	slices.SortFunc(row, compare)
+// merged sorts a row in place, and adds up the weights of equal choices.
+func merged(row []weight) []weight {
+	slices.SortFunc(row, func(a, b weight) int { return cmp.Or(cmp.Compare(a.look, b.look), cmp.Compare(a.option, b.option)) })
 	kept := row[:0]
 	for _, w := range row {
-		if len(kept) > 0 && compare(kept[len(kept)-1], w) == 0 {
+		if len(kept) > 0 && kept[len(kept)-1].choice == w.choice {
 			kept[len(kept)-1].p += w.p
 		} else {
 			kept = append(kept, w)
@@ -94,9 +95,7 @@ func (t *table) mix(parts []*mixture, shares []float64) *mixture {
 				}
 			}
 		}
-		rows[s] = slices.Clone(merged(row, func(a, b weight) int {
-			return cmp.Or(cmp.Compare(a.look, b.look), cmp.Compare(a.option, b.option))
-		}))
+		rows[s] = slices.Clone(merged(row))
 	}
 	return t.measure(rows)
 }

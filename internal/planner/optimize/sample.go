@@ -55,6 +55,9 @@ const (
 	fine
 )
 
+// roughShare is how many times fewer draws a rough estimate takes.
+const roughShare = 10
+
 // An estimator measures strategies by Monte Carlo. All are measured on the same sessions (common random numbers), so
 // what the search has seen is what the plan reports, and a value that a refusal names is accepted.
 type estimator struct {
@@ -112,15 +115,12 @@ func (e *estimator) margin(deviation float64, draws int, span float64) float64 {
 // anonymity draws until the interval is narrow enough, or the work is spent. It takes each session's surprisal,
 // whose mean is known, as a control variate.
 func (e *estimator) anonymity(b blend, p precision) alphaEstimate {
-	const batch, mostDraws, mostVisits = 50, 8000, 40_000_000 // of the prior's entries
 	key := alphaKey{b, p}
 	estimate, known := e.alphas[key]
 	if known || e.err != nil {
 		return estimate
 	}
-	wanted := [...]float64{rough: 0.01, fine: 0.002}[p]
-	fewest := [...]int{rough: batch, fine: 4 * batch}[p]
-	most := min(max(mostVisits/len(e.network.Prior.Entries()), fewest), mostDraws)
+	wanted, fewest, most := e.drawsFor(p)
 	sampler := e.catalog.Sampler(law.Strategy{b.options()})
 	var draws []weighing
 	for len(draws) < most && e.err == nil {
@@ -140,6 +140,20 @@ func (e *estimator) anonymity(b blend, p precision) alphaEstimate {
 	}
 	e.alphas[key] = estimate
 	return estimate
+}
+
+// batch is the number of sessions that are weighed at once.
+const batch = 50
+
+// drawsFor returns the margin of α at which drawing stops, and the fewest and the most draws. Weighing a
+// session takes a visit of each entry of the prior, and up to a millisecond for each of its flows.
+func (e *estimator) drawsFor(p precision) (margin float64, fewest, most int) {
+	const mostDraws, mostVisits, mostFlows = 8000, 40_000_000, 40_000
+	most = min(mostDraws, mostVisits/len(e.network.Prior.Entries()), mostFlows/e.network.Prior.Size())
+	if p == rough {
+		return 0.01, batch, max(most/roughShare, batch)
+	}
+	return 0.002, 4 * batch, max(most, 4*batch)
 }
 
 // A weighing is in bits, for one session. Its equivocation is the mean over the strategy's options.
@@ -192,7 +206,7 @@ func (e *estimator) allLookAlike(l law.Law) bool {
 // sampleSize returns the number of sessions whose rates are predicted. Flows average out as sessions do,
 // so it counts those, and 12,000 give a price to about 1 %.
 func (e *estimator) sampleSize(p precision) int {
-	const flows, fewest, most, roughShare = 12_000, 100, 1000, 10
+	const flows, fewest, most = 12_000, 100, 1000
 	size := min(max(flows/e.network.Prior.Size(), fewest), most)
 	if p == rough {
 		return size / roughShare

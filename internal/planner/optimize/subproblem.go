@@ -271,23 +271,22 @@ func (s *subproblem) begin(from topology.Set) {
 		}
 		s.lacks[i] = int32(lacks)
 		if lacks <= 1 {
-			s.count(int32(i), 1)
+			s.count(int32(i), s.dual(s.members[i]), &s.on)
 		}
 	}
 	s.visits += len(s.lacks)
 }
 
-// count adds a member that lacks at most one node to the sums, or with a sign of -1 takes it out. A member
+// count adds the weight of a member that lacks at most one of the nodes that are on to the sums. A member
 // that is served is at stake at all its nodes, and any other at the node that it lacks.
-func (s *subproblem) count(member int32, sign float64) {
-	weight := sign * s.dual(s.members[member])
+func (s *subproblem) count(member int32, weight float64, on *topology.Set) {
 	served := s.lacks[member] == 0
 	if served {
 		s.served += weight
 	}
 	for w, word := range s.words[int(member)*s.width:][:s.width] {
 		if !served {
-			word &^= s.on[w]
+			word &^= on[w]
 		}
 		for ; word != 0; word &= word - 1 {
 			s.stakes[64*w+bits.TrailingZeros64(word)] += weight
@@ -296,21 +295,27 @@ func (s *subproblem) count(member int32, sign float64) {
 }
 
 func (s *subproblem) flip(id topology.ID, d direction) {
-	for _, member := range s.users[id] {
-		if s.lacks[member] <= 1 {
-			s.count(member, -1)
-		}
-	}
+	before := s.on
 	if d == growing {
 		s.on.Add(id)
 	} else {
 		s.on.Remove(id)
 	}
 	s.cost += float64(d) * s.costs[id]
+	lacks := s.lacks
 	for _, member := range s.users[id] {
-		s.lacks[member] -= int32(d)
-		if s.lacks[member] <= 1 {
-			s.count(member, 1)
+		was, is := lacks[member], lacks[member]-int32(d)
+		if min(was, is) > 1 { // as for most
+			lacks[member] = is
+			continue
+		}
+		weight := s.dual(s.members[member])
+		if was <= 1 {
+			s.count(member, -weight, &before)
+		}
+		lacks[member] = is
+		if is <= 1 {
+			s.count(member, weight, &s.on)
 		}
 	}
 	s.visits += len(s.users[id])

@@ -34,7 +34,9 @@ type table struct {
 	tabulated int
 	covers    map[int32]topology.Set
 
+	// These are room for measure. Between its calls, joint is all zero.
 	scratch equivocation
+	joint   []float64
 }
 
 type entry struct {

@@ -99,7 +99,8 @@ func exactPatience(c *law.Listing, keep bool, length int) float64 {
 		for _, next := range c.Cases {
 			step := next.Probability
 			if looks != "" {
-				if step *= 1 - c.Network().Stay; keep && next == last {
+				step *= 1 - c.Network().Stay
+				if keep && next == last {
 					step += c.Network().Stay
 				} else if !keep && next.Session == last.Session {
 					step += c.Network().Stay * c.Strategy()[next.Session][next.Option].Probability
