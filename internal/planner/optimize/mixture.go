@@ -126,13 +126,18 @@ func (t *table) reaching(h hull, anonymity float64) *mixture {
 	return best
 }
 
-// solution spells out the sets of a mixture.
 func (t *table) solution(m *mixture, proven bool) *Solution {
+	return &Solution{Point: m.point(), Proven: proven, spellOut: func() law.Strategy { return t.strategy(m) }}
+}
+
+// strategy spells out the sets of a mixture.
+func (t *table) strategy(m *mixture) law.Strategy {
 	strategy := make(law.Strategy, len(m.rows))
 	for s, row := range m.rows {
 		options := slices.Collect(t.options(s))
 		row = slices.Clone(row)
 		slices.SortStableFunc(row, func(a, b weight) int { return cmp.Compare(a.option, b.option) })
+		strategy[s] = make([]law.Option, 0, len(row))
 		for _, w := range row {
 			cover, chosen := t.covers[w.look]
 			if !chosen {
@@ -141,5 +146,5 @@ func (t *table) solution(m *mixture, proven bool) *Solution {
 			strategy[s] = append(strategy[s], law.Option{Choice: topology.Choice{Covert: options[w.option], Cover: cover}, Probability: w.p})
 		}
 	}
-	return &Solution{Point: m.point(), Strategy: strategy, Proven: proven}
+	return strategy
 }

@@ -49,6 +49,9 @@ type Solution struct {
 	Curves *Curves
 	// Sample is nil if the figures are exact.
 	Sample *Sample
+
+	// spellOut returns Strategy. That can take a gigabyte, so Solve calls it once the solvers are done with theirs.
+	spellOut func() law.Strategy
 }
 
 // A FixedSet is what a covert set achieves when every session uses it.
@@ -124,6 +127,8 @@ func Solve(network *spec.Network, predictor *predict.Predictor, scope Scope, met
 	if err != nil {
 		return nil, err
 	}
+	solution.Strategy = solution.spellOut()
+	solution.spellOut = nil
 	return solution, meter.Err()
 }
 

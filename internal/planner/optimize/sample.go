@@ -322,5 +322,5 @@ func (e *estimator) solution(b blend, family string) (*Solution, error) {
 		}
 		sample.Outcomes = append(sample.Outcomes, outcomes)
 	}
-	return &Solution{Point: e.fineFigures(b).point(), Strategy: strategy, Sample: sample}, e.err
+	return &Solution{Point: e.fineFigures(b).point(), Sample: sample, spellOut: sample.Law.Strategy}, e.err
 }
