@@ -35,7 +35,7 @@ test-live:
 
 # Containers, systemd, a swarm, arm64, large networks and long statistics.
 test-system:
-	$(SIMULATING) go test -run '^TestSlow' ./internal/planner/... ./internal/results/verdict ./internal/lab/experiment ./internal/lab/dataset
+	$(SIMULATING) go test -timeout 20m -run '^TestSlow' ./internal/planner/... ./internal/results/verdict ./internal/lab/experiment ./internal/lab/dataset
 	cd test/cli && go test -count=1 -run '^TestSlow'
 	cd test/live && go test -count=1 -timeout 25m -run '^TestSlow'
 

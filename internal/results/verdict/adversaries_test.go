@@ -58,7 +58,7 @@ func against(t *testing.T, eavesdropper string, lines string) *experiment.Planne
 	return planned(t, strings.Replace(networks.TenNodes, "cover: all\nanonymity: 1", lines+"\neavesdropper: "+eavesdropper, 1))
 }
 
-func TestPlansForOtherAdversariesAgreeWithACountByHand(t *testing.T) {
+func TestSlowPlansForOtherAdversariesAgreeWithACountByHand(t *testing.T) {
 	for _, eavesdropper := range []string{"{hears: [n0, n2, n7, n8]}", "{hears: 7, seed: 4}", "{corrupt: [n2]}", "{corrupt: [n4], hears: [n5, n9]}"} {
 		for _, lines := range []string{"covert: []", "covert: all", "covert: [n1]\ncover: all", "cover: auto\nanonymity: 0.3", "cover: all\nanonymity: 0.35"} {
 			p := against(t, eavesdropper, lines)
@@ -83,7 +83,7 @@ func TestNothingIsSpentOnWhatIsNotHeard(t *testing.T) {
 	}
 }
 
-func TestOtherAdversariesReachTheirPlans(t *testing.T) {
+func TestSlowOtherAdversariesReachTheirPlans(t *testing.T) {
 	for _, c := range [][2]string{
 		{"{hears: [n0, n2, n7, n8]}", "covert: []"}, {"{hears: [n0, n2, n7, n8]}", "covert: all"}, {"{hears: 6}", "cover: auto\nanonymity: 0.8"},
 		{"{corrupt: [n2]}", "cover: all\ncovert: all"}, {"{corrupt: [n5], hears: [n1, n3]}", "cover: all\ncovert: [n1]"},
@@ -108,7 +108,7 @@ func TestACorruptNodeTellsOnlyWhatItKnows(t *testing.T) {
 	}
 }
 
-func TestMarksPassAllButCovertRelays(t *testing.T) {
+func TestSlowMarksPassAllButCovertRelays(t *testing.T) {
 	for _, mark := range []string{"drop: 0.5", "delay: 30ms"} {
 		for lines, passes := range map[string]bool{"covert: []": true, "covert: []\nmix: {exponential: 4ms}": true, "covert: []\nmix: {batch: 8ms}": true, "covert: [M1, M3]": false} {
 			m := simulate(t, planned(t, networks.Switch(lines, "eavesdropper: {marks: {links: [[S1, M1]], "+mark+"}}")), 30, 8*time.Second, 1).Summarize(t).Marks

@@ -18,7 +18,7 @@ var sources, first, second = []string{"S1", "S2", "S3", "S4"}, []string{"M1", "M
 
 const pooled = "covert: [M1, M3]\nepochs: pooled"
 
-func TestClocksThatAreSlightlyBehind(t *testing.T) {
+func TestSlowClocksThatAreSlightlyBehind(t *testing.T) {
 	census(t, 2*time.Second, "covert: []").skew(-300*time.Microsecond, 0, first...).skew(-600*time.Microsecond, 0, second...).expect(t, 0.436, summary.NoLeak)
 	for _, behind := range []time.Duration{3 * time.Millisecond, 5 * time.Millisecond, 50 * time.Millisecond} {
 		census(t, 5*time.Second, pooled).skew(-behind, 0, append(first, second...)...).expect(t, 0.436, summary.Leak)
@@ -36,7 +36,7 @@ func acrossHosts(r *trial) *trial {
 		skew(-120*time.Millisecond, 100, "M1").skew(10*time.Millisecond, -40, "M3").skew(77*time.Millisecond, -70, "M2")
 }
 
-func TestOffsetsDriftLinksAndJitterTogether(t *testing.T) {
+func TestSlowOffsetsDriftLinksAndJitterTogether(t *testing.T) {
 	const link = "link: {delay: 40ms, jitter: 1ms}"
 	r := acrossHosts(census(t, 5*time.Second, "covert: []", link))
 	r.expect(t, 0.436, summary.NoLeak)
@@ -52,13 +52,13 @@ func TestOffsetsDriftLinksAndJitterTogether(t *testing.T) {
 	acrossHosts(census(t, 5*time.Second, "covert: [M1, M3]", link)).expect(t, 0.727, summary.NoLeak)
 }
 
-func TestTrueClocksAreLeftAlone(t *testing.T) {
+func TestSlowTrueClocksAreLeftAlone(t *testing.T) {
 	for _, line := range []string{"covert: []", pooled, "covert: []\ntick: 1ms", "covert: []\nmix: {exponential: 2ms}"} {
 		census(t, 5*time.Second, line).expectTrueClocks(t, line)
 	}
 }
 
-func TestLinksThatRunBothWays(t *testing.T) {
+func TestSlowLinksThatRunBothWays(t *testing.T) {
 	for _, link := range []string{"link: {delay: 0s}", "link: {delay: 700us}", "link: {delay: 3ms, jitter: 200us}", "link: {delay: 40ms, jitter: 1ms}"} {
 		r := simulate(t, planned(t, networks.Ring(7, "sessions: {pairs: 1}", "cover: all", "covert: []", link)), experiment.All, 3*time.Second, 1)
 		r.expect(t, r.Facts.Planned.Anonymity, summary.NoLeak)
@@ -126,7 +126,7 @@ func tickedRun(t *testing.T, covert string, seed uint64) *trial {
 	return simulate(t, planned(t, network), 1, 4*time.Second, seed).stalled(seed).onHosts()
 }
 
-func TestTicksAndStallsGiveNoOffsetAtACovertRelay(t *testing.T) {
+func TestSlowTicksAndStallsGiveNoOffsetAtACovertRelay(t *testing.T) {
 	for seed := range uint64(3) {
 		found, links := tickedRun(t, "covert: [B]", seed).clocksOf(t)
 		if found["S"] != (clocks.Clock{}) || found["B"] != (clocks.Clock{}) || len(links) > 0 {
@@ -135,7 +135,7 @@ func TestTicksAndStallsGiveNoOffsetAtACovertRelay(t *testing.T) {
 	}
 }
 
-func TestTicksAndStallsDoNotHideTheOffsetOfAVisibleRelay(t *testing.T) {
+func TestSlowTicksAndStallsDoNotHideTheOffsetOfAVisibleRelay(t *testing.T) {
 	for seed, ahead := range []time.Duration{-200 * time.Millisecond, 800 * time.Microsecond, 37_130 * time.Microsecond} {
 		const ppm = 40
 		found, links := tickedRun(t, "covert: []", uint64(seed)).skew(ahead, ppm, "B").clocksOf(t)
@@ -193,7 +193,7 @@ func (r *trial) expectTrueClocks(t *testing.T, name string) {
 	}
 }
 
-func TestManyFlowsOnTrueClocksGetNoOffset(t *testing.T) {
+func TestSlowManyFlowsOnTrueClocksGetNoOffset(t *testing.T) {
 	for _, link := range []string{"link: {delay: 0s}", "link: {delay: 3ms, jitter: 200us}"} {
 		network := strings.Replace(networks.Mesh(24, 200, "20ms", "covert: []", "allocation: fair", link), "pairs: 1", "pairs: 20", 1)
 		simulate(t, planned(t, network), 10, 20*time.Second, 1).expectTrueClocks(t, link)

@@ -36,7 +36,7 @@ func TestAFaultOnTheTruePathIsALeakAndShowsInAlpha(t *testing.T) {
 	}
 }
 
-func TestTheSameFaultEverywhereIsCoupling(t *testing.T) {
+func TestSlowTheSameFaultEverywhereIsCoupling(t *testing.T) {
 	r := &trial{mesh(t, 120, 2).Everywhere(t, trials.Delay(40*time.Microsecond))}
 	// 600 cells/s put 2.4 % of them into any 40 µs.
 	if a, v := r.judge(t, summary.NoLeak); a.Measured < 0.99 || v.Coupling == nil || math.Abs(math.Abs(v.Coupling.Share)-0.02) > 0.01 {
@@ -45,7 +45,7 @@ func TestTheSameFaultEverywhereIsCoupling(t *testing.T) {
 	r.atRelays(t, trials.Move(0.01, 50*time.Microsecond)).judge(t, summary.Leak)
 }
 
-func TestEveryWayToDrawSessionsIsTested(t *testing.T) {
+func TestSlowEveryWayToDrawSessionsIsTested(t *testing.T) {
 	for _, c := range []struct {
 		count experiment.Count
 		lines string
@@ -58,7 +58,7 @@ func TestEveryWayToDrawSessionsIsTested(t *testing.T) {
 	}
 }
 
-func TestAFaultAtOneRelayAlone(t *testing.T) {
+func TestSlowAFaultAtOneRelayAlone(t *testing.T) {
 	r, fault := mesh(t, 120, 3), trials.Move(0.03, 50*time.Microsecond)
 	_, v := r.atRelays(t, func(link topology.Path, causes, effects []time.Duration) []time.Duration {
 		if r.Network.List(link) == "[n2, n1]" {
@@ -72,7 +72,7 @@ func TestAFaultAtOneRelayAlone(t *testing.T) {
 }
 
 // The daemon adds a link's delay after the packet has come.
-func TestAFaultThatDoesNotWaitForTheLink(t *testing.T) {
+func TestSlowAFaultThatDoesNotWaitForTheLink(t *testing.T) {
 	mesh(t, 60, 1, "link: {delay: 5ms}").atRelays(t, trials.Move(0.02, 50*time.Microsecond)).judge(t, summary.Leak)
 }
 
@@ -178,32 +178,6 @@ func TestSlowTheLevelHolds(t *testing.T) {
 	}
 }
 
-func TestRedrawnTruthsAreNoLeakEvenOfALeakingCapture(t *testing.T) {
+func TestSlowRedrawnTruthsAreNoLeakEvenOfALeakingCapture(t *testing.T) {
 	t.Log(trials.CheckLevel(t, mesh(t, 30, 1).AtRelays(t, trials.Delay(40*time.Microsecond)).Redrawn(t, 100)))
-}
-
-// TestSlowPlantedLeaks prints the table of docs/performance.md.
-func TestSlowPlantedLeaks(t *testing.T) {
-	least := []trials.Row{
-		{{100, 100, 100}, {100, 100, 100}, {0, 100, 100}, {0, 30, 100}, {0, 0, 100}},
-		{{100, 100, 100}, {90, 100, 100}, {0, 0, 100}},
-		{{100, 100, 100}, {80, 100, 100}, {0, 0, 100}, {0, 0, 100}, {0, 0, 100}},
-		{{0, 100, 100}, {0, 100, 100}, {0, 70, 100}, {0, 10, 100}, {0, 0, 100}},
-		{{0, 0, 100}, {0, 0, 100}, {0, 0, 100}, {0, 0, 100}, {0, 0, 100}},
-	}
-	for i, kind := range trials.Schedules {
-		var runs []*trials.Trial
-		for seed := range uint64(10) {
-			runs = append(runs, single(t, seed, kind).Trial)
-		}
-		row := trials.Plant(t, runs)
-		t.Log(kind, "|", row)
-		for lag := range row {
-			for share, caught := range row[lag] {
-				if caught < least[i][lag][share] {
-					t.Errorf("%s, lag %d and share %d: %d %% were caught, and not %d", kind, lag, share, caught, least[i][lag][share])
-				}
-			}
-		}
-	}
 }

@@ -74,7 +74,7 @@ func TestADependenceOfAStrainedNodeMayBeTheOverload(t *testing.T) {
 	}
 }
 
-func TestTicksThatAreLateTogether(t *testing.T) {
+func TestSlowTicksThatAreLateTogether(t *testing.T) {
 	// A send inherits a share of the lateness of the other node's last one.
 	late := func(own int64, share float64) *trial {
 		r, rng := simulate(t, planned(t, networks.Single(8000, "deadline: 10ms", "covert: [B]", "tick: 1ms")), 1, 10*time.Second, 1), rand.New(rand.NewPCG(1, 1))
@@ -99,7 +99,7 @@ func TestTicksThatAreLateTogether(t *testing.T) {
 }
 
 // Each node sends what has fallen due once it is through with its last send, which takes 10 to 130 µs.
-func TestBunchesOfIndependentChannelsAreNoLeak(t *testing.T) {
+func TestSlowBunchesOfIndependentChannelsAreNoLeak(t *testing.T) {
 	for seed := range uint64(4) {
 		r, leaves, rng := fast(t, seed), map[bool]int64{}, rand.New(rand.NewPCG(seed, 1))
 		for i, s := range r.Heard {

@@ -100,7 +100,7 @@ func TestTheLearnerFindsASlowReply(t *testing.T) {
 	}
 }
 
-func TestANearMissIsWorthAWarning(t *testing.T) {
+func TestSlowANearMissIsWorthAWarning(t *testing.T) {
 	p, warned := planned(t, networks.TwoDestinations), 0
 	for sessions := experiment.Count(16); sessions <= 128; sessions += 8 {
 		_, v := withReplies(simulate(t, p, sessions, 200*time.Millisecond, 1), 350*time.Microsecond).score(t)
@@ -135,7 +135,7 @@ func withCounters(r *trial, every int) *trial {
 	return r
 }
 
-func TestTheLearnerFindsASkippingCounter(t *testing.T) {
+func TestSlowTheLearnerFindsASkippingCounter(t *testing.T) {
 	p := planned(t, networks.TwoRelays("rate: 1000", "deadline: 4ms", "covert: all"))
 	if _, v := withCounters(simulate(t, p, 600, 200*time.Millisecond, 1), 1250).judge(t, summary.Leak); len(v.Leaks) == 0 || !strings.Contains(v.Leaks[0], "clear counter") {
 		t.Errorf("got %q", v.Leaks)

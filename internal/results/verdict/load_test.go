@@ -15,7 +15,7 @@ func loaded(t *testing.T, sessions experiment.Count, duration time.Duration, lin
 	return simulate(t, planned(t, strings.Replace(networks.TenNodes, "sessions: {pairs: 1}\ncover: all\nanonymity: 1", strings.Join(lines, "\n"), 1)), sessions, duration, 1)
 }
 
-func TestChosenCoverAndManyFlowsAreMeasuredAndTested(t *testing.T) {
+func TestSlowChosenCoverAndManyFlowsAreMeasuredAndTested(t *testing.T) {
 	for _, lines := range []string{
 		"sessions: {pairs: 1}\ncover: auto\nanonymity: 0.7", "sessions: {pairs: 6}\ncovert: all", "sessions: {pairs: 4}\ncover: auto\nanonymity: 0.9",
 	} {
@@ -29,7 +29,7 @@ func TestChosenCoverAndManyFlowsAreMeasuredAndTested(t *testing.T) {
 	}
 }
 
-func TestManyVisibleFlowsAreTraced(t *testing.T) {
+func TestSlowManyVisibleFlowsAreTraced(t *testing.T) {
 	a, _ := loaded(t, 30, 3*time.Second, "sessions: {pairs: 8}", "covert: []", "allocation: fair").judge(t, summary.NoLeak)
 	if a.Planned < a.Low || a.Planned > a.High || a.High-a.Low > 0.15 {
 		t.Errorf("got %+v for %.3f", a.Estimate, a.Planned)
@@ -38,7 +38,7 @@ func TestManyVisibleFlowsAreTraced(t *testing.T) {
 
 // Two neighbours then share cells over other routes too, at lags that could pass for an offset.
 // And many hidden pairs count the same cells.
-func TestCrossingFlowsMoveNoClockAndRaiseNoAlarm(t *testing.T) {
+func TestSlowCrossingFlowsMoveNoClockAndRaiseNoAlarm(t *testing.T) {
 	network := strings.Replace(networks.Mesh(24, 200, "20ms", "covert: []", "allocation: fair"), "pairs: 1", "pairs: 20", 1)
 	r := simulate(t, planned(t, network), 10, 20*time.Second, 1)
 	for _, c := range r.Analyze(t).Result.Channels {

@@ -40,7 +40,7 @@ func TestPooledEpochsLeak(t *testing.T) {
 	}
 }
 
-func TestALeakTooWeakForOneSessionAddsUp(t *testing.T) {
+func TestSlowALeakTooWeakForOneSessionAddsUp(t *testing.T) {
 	r := simulate(t, planned(t, networks.Switch("covert: [M1, M3]", "epochs: pooled")), 200, 300*time.Millisecond, 1)
 	if _, v := r.score(t); v.Result != summary.Leak || len(v.Leaks) == 0 {
 		t.Errorf("got %+v", v)
