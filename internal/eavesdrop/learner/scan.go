@@ -1,6 +1,9 @@
 package learner
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // moments are those of a statistic if every candidate is drawn by its weight. For a single subject, the third
 // is that of the absolute value.
@@ -84,7 +87,9 @@ func (c *Choices) scan(used []int, weightsOf func(set int) []float64) *Scan {
 
 // addPooled reuses room, and returns it.
 func (s *Scan) addPooled(set *choiceSet, weights []float64, room []float32) []float32 {
-	totals := append(room[:0], make([]float32, len(weights)*s.pooled)...)
+	size := len(weights) * s.pooled
+	totals := slices.Grow(room[:0], size)[:size]
+	clear(totals)
 	for k := range weights {
 		s.accumulate(totals[k*s.pooled:][:s.pooled], set, k)
 	}

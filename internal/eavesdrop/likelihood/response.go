@@ -109,7 +109,8 @@ func (m *Model) hole(w window, through passage) float64 {
 	for _, lag := range through.lags {
 		offset := time.Duration((rng.Float64() - 0.5) * width)
 		if through.before.Spread() > 0 && through.before.Batch() == 0 {
-			offset += through.before.Draw(rng) - through.before.Draw(rng)
+			ofHole, ofCell := through.before.Draw(rng), through.before.Draw(rng)
+			offset += ofHole - ofCell
 		}
 		if grid > 0 {
 			offset = onGrid(offset, grid, rng)

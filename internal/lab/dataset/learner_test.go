@@ -43,6 +43,8 @@ func number(text string) float64 {
 	return x
 }
 
+func square(x float64) float64 { return x * x }
+
 // describe returns a stream's count, first time, share of short gaps and the spread of its gaps.
 func describe(times []float64) []float64 {
 	if len(times) < 3 {
@@ -95,7 +97,7 @@ func learn(t *testing.T, dir string) (answers string) {
 		}
 		for _, example := range examples {
 			for i := range example {
-				variances[i] += math.Pow(example[i]-means[label][i], 2) / float64(len(labels)-len(byLabel))
+				variances[i] += square(example[i]-means[label][i]) / float64(len(labels)-len(byLabel))
 			}
 		}
 	}
@@ -113,7 +115,7 @@ func learn(t *testing.T, dir string) (answers string) {
 			logs[l] = math.Log(number(row[1]))
 			blur := 1 + 1/float64(len(byLabel[row[0]])) // of the mean itself
 			for i, mean := range means[row[0]] {
-				logs[l] -= math.Pow(x[session[0]][i]-mean, 2)/(2*blur*variances[i]) + math.Log(blur)/2
+				logs[l] -= square(x[session[0]][i]-mean)/(2*blur*variances[i]) + math.Log(blur)/2
 			}
 		}
 		for l, row := range prior {

@@ -116,7 +116,7 @@ func New(p *Planned, design Design) *Experiment {
 	census := design.Count == All
 	e := &Experiment{
 		Network: p.Network, Design: design, Random: rand.New(rand.NewChaCha8(seed)), Ledger: summary.NewLedger(p.Network, census),
-		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, prior: p.Network.Prior, count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
+		Truth: runfolder.Truth{Format: runfolder.Format}, planned: p, prior: p.Prior, count: design.Count, warnings: slices.Concat(p.Warnings, p.Details.Warnings),
 		Facts: public.Facts{
 			Format: runfolder.Format, Channels: map[string]netip.AddrPort{}, Census: census, Network: public.Digest(p.Source),
 			Planned: p.Plan.Point, Curves: p.Plan.Curves, Drawn: p.Plan.Drawn,

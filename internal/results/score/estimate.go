@@ -66,7 +66,8 @@ func (e *Estimator) Estimate(losses []float64) summary.Estimate {
 	luck := ideal - e.Planned*e.Entropy
 	ofMean := (squares + e.pseudoSquare()) / n * floats.Dot(shares, shares)
 	ofSlope := luck * luck * squares / n / spread
-	ofPlan := math.Pow(slope*e.PlannedError*e.Entropy, 2)
+	planError := slope * e.PlannedError * e.Entropy
+	ofPlan := planError * planError
 	margin := distuv.StudentsT{Sigma: 1, Nu: n}.Quantile(0.975) * math.Sqrt((ofMean+ofSlope+ofPlan)*e.Repeats)
 	bits := loss - slope*luck
 	return summary.Estimate{
