@@ -134,7 +134,7 @@ func (e *Evidence) logDataCount(sight int, rate rateRange) float64 {
 
 // cameThrough returns the logarithm of the Bayes factor that some data came through a channel. Each data cell
 // then has its own among those that the channel sent a way earlier. That shows twice: no such window is empty, and
-// together they hold more cells than chance gives. The first counts most where windows are short, and the second where they are long.
+// together they hold more cells than chance gives. The first speaks where windows are short, and the second where they are long.
 func (e *Evidence) cameThrough(data []time.Duration, u upstream) float64 {
 	const hiddenAnyway = 0.02 // the chance that nothing shows, as behind a regular schedule
 	earliest := u.way.Earliest()
@@ -153,7 +153,7 @@ func (e *Evidence) cameThrough(data []time.Duration, u upstream) float64 {
 	nats := logNoneEmpty(cells, empty, emptyShare(sent, width, e.length))
 	if u.way.MarkDelay() == 0 { // or the channel's rate is not even
 		expected := cells * float64(len(sent)) * float64(width) / float64(e.length)
-		nats = floats.LogSumExp([]float64{nats, logFullerWindows(cells, inWindows, expected)}) - math.Ln2
+		nats += logFullerWindows(cells, inWindows, expected)
 	}
 	return min(floats.LogSumExp([]float64{math.Log(hiddenAnyway), math.Log(1-hiddenAnyway) + nats}), mostNats)
 }

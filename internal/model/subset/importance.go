@@ -19,6 +19,8 @@ type sampler struct {
 	rng *rand.Rand
 	// odds are the items' weights times their group's scale, and logNorms the logarithms of 1 + odds.
 	scales, odds, logNorms []float64
+	// logUnit turns a product of odds back into one of weights.
+	logUnit float64
 	// boosts say, by feature, how much likelier an item is to be in a set because it has that feature.
 	boosts []float64
 	// order holds the features, the hardest first.
@@ -115,6 +117,9 @@ func (c *Cover) newSampler(rng *rand.Rand) *sampler {
 		left: make([]int, len(c.quotas)), counts: make([]float64, c.size+1),
 	}
 	s.fit()
+	for group, quota := range c.quotas {
+		s.logUnit -= float64(quota) * math.Log(s.scales[group])
+	}
 	for _, item := range c.items {
 		odds := s.scales[item.Group] * item.Weight
 		s.odds = append(s.odds, odds)
@@ -202,10 +207,10 @@ func (s *sampler) sample() (estimate float64) {
 			return estimate
 		}
 	}
-	for group, quota := range s.quotas {
-		estimate += s.logTotalOfRest(group) - float64(quota)*math.Log(s.scales[group])
+	for group := range s.quotas {
+		estimate += s.logTotalOfRest(group)
 	}
-	return estimate
+	return estimate + s.logUnit
 }
 
 // pickFirst picks the first of some holders that the set has. It returns the logarithm of that item's

@@ -44,8 +44,9 @@ type Run struct {
 
 // Of audits a run.
 func Of(r Run) Findings {
-	f := Findings{TooShort: tooShort(r.Sessions)}
 	air := onAir(r)
+	silentByPlan := len(r.Sessions) > 0 && air.total() == 0 // so that no length would bring more cells
+	f := Findings{TooShort: tooShort(r.Sessions) && !silentByPlan}
 	f.checkTime(r, air)
 	f.checkChannels(r, air)
 	if len(r.Behind) > 0 {
