@@ -48,13 +48,19 @@ func namesEnds(titles []string) bool {
 	return from >= 0 && to >= 0
 }
 
-// findEnds goes by their titles, or else takes the first two columns that are not known to hold something else.
+// findEnds goes by their titles, or else by their places.
 func (l *listing) findEnds() {
 	l.from, l.to = endsByTitle(l.Titles)
 	l.named = l.from >= 0 && l.to >= 0
 	if l.named {
 		return
 	}
+	l.guessEnds()
+	l.preferRoles()
+}
+
+// guessEnds takes the first two columns that are not known to hold something else.
+func (l *listing) guessEnds() {
 	var open []int
 	for column, title := range l.Titles {
 		isID := rowTitle.MatchString(title) && (title == "" || l.distinct(column))

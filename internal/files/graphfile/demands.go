@@ -57,6 +57,8 @@ func (g *Graph) unknownNode(d rawDemand, end string) error {
 	err := fmt.Errorf("%v names a node that the graph does not have: %.64q", d, end)
 	similar := g.spellings()[looseKey(end)]
 	switch {
+	case similar == "" && totalTitle.MatchString(end):
+		return fmt.Errorf("%w, which %s", err, dropTotals)
 	case similar == "":
 		return err
 	case similar == end:
@@ -102,6 +104,7 @@ func (g *Graph) addJSONDemands(items []item) (err error) {
 	if len(demands) < listed {
 		g.say("demands whose amount is null or NaN, dropped: %d", listed-len(demands))
 	}
+	g.respellEnds(demands)
 	return g.setDemands(demands, table.Dialect{Decimal: g.Decimal}, locator(demands, g.byID, g.byLabel()))
 }
 
@@ -219,6 +222,7 @@ func (g *Graph) ReadDemands(r io.Reader) error {
 	if len(demands) == 0 {
 		return errors.New("the file has no demand")
 	}
+	g.respellEnds(demands)
 	return g.setDemands(demands, dialect, locator(demands, g.byLabel(), g.byID))
 }
 

@@ -20,19 +20,27 @@ var (
 	}
 	// notAmount matches titles such as demand_id, demandID and traffic class.
 	notAmount = regexp.MustCompile(`(?i:(^|[ _.-])(id|no\.?|nr\.?|num|number|index|key|name|type|class|priority|rank|year|date|time|timestamp|units?))$|[a-z]I[Dd]$|#$`)
+	// otherQuantity matches the titles of times, dates, ports and measures of a link. It spares calls_per_hour.
+	otherQuantity = regexp.MustCompile(`(?i)^((start|end|first|last|begin|src|source|dst|dest|destination|target|unix|utc|local|time|link|[sd])[ _.-]?)?` +
+		`(t|ts|time|timestamp|datetime|date|epoch|second|minute|hour|day|weekday|week|month|quarter|year|slot|step|period|interval|` +
+		`port|vlan|proto|protocol|asn?|uid|uuid|seq|delay|latency|rtt|jitter|loss|dist|distance|km|hops)` +
+		`([ _.-]?of[ _.-]?[a-z]+|[ _.-]*[(\[]?(s|sec|ms|us|µs|ns|utc|km|m)[)\]]?)?$|(?i:[ _.-]port|[ _.-]at)$`)
 	unitTitle = regexp.MustCompile(`(?i)(^|[ _.-])units?$`)
 )
 
 // demandsIn reads a table of either shape.
 func (g *Graph) demandsIn(rows []table.Row, dialect table.Dialect) ([]rawDemand, error) {
 	if g.DemandColumns == nil {
-		m, err := demandMatrix(rows, g.hasNode())
+		m, err := demandMatrix(rows, g.hasNumeral())
 		if err != nil {
 			return nil, err
 		}
 		if m != nil {
 			return g.matrixDemands(m)
 		}
+	}
+	if len(rows) > 1 && isStacked(rows[0].Fields) && isEntry(rows[1].At(2)) && !namesEnds(rows[1].Fields) {
+		return g.listedDemands(headedBy(rows, 0), dialect, g.DemandColumns)
 	}
 	l, err := headerFor(rows, g.demandsHaveHeader(rows), g.DemandColumns)
 	if errors.Is(err, errTooWide) {
@@ -61,14 +69,23 @@ func demandMatrix(rows []table.Row, isNode func(string) bool) (*matrix, error) {
 	switch {
 	case labelled != nil:
 		return labelled, nil
-	case titled != nil && most(titled.names, isNode):
+	case titled != nil && !titled.numbered && most(titled.names, isNode):
 		return titled, nil
-	case bare != nil && (len(bare.names) != 3 || bare.hollow()):
-		return nil, errors.New("a matrix of demands needs the nodes' names above its columns, and beside its rows")
+	case bare != nil && !couldBeListed(bare), titled != nil && titled.numbered && all(titled.names, isNode) && !couldBeListed(titled):
+		return nil, errors.New("a matrix of demands needs the nodes' names above its columns, and beside its rows (index=True in pandas); " +
+			"if each row is one demand, give " + demandColumnsOption + " FROM,TO,AMOUNT")
 	case nodesAbove:
 		return nil, fmt.Errorf("line %d has the nodes' names, as above a matrix, but no rows follow that each start with a node's name", rows[0].Line)
 	}
 	return nil, nil
+}
+
+// couldBeListed reports whether a square of numbers is more likely rows of source, target and amount.
+func couldBeListed(m *matrix) bool { return len(m.names) == 3 && !m.hollow() }
+
+// isStacked is true of the header that pandas writes for stack(), which has no titles for the ends.
+func isStacked(titles []string) bool {
+	return len(titles) == 3 && titles[0] == "" && titles[1] == ""
 }
 
 // demandsHaveHeader goes by the graph's nodes, and is nil where those leave it open.
@@ -135,7 +152,7 @@ func (g *Graph) listedDemands(l *listing, dialect table.Dialect, given []string)
 		return nil, err
 	}
 	if given == nil {
-		amount, err = l.findAmount(g.hasNode())
+		amount, err = l.findAmount(g.hasNode(), g.hasNumeral())
 		if err != nil {
 			return nil, err
 		}
@@ -149,7 +166,7 @@ func (g *Graph) listedDemands(l *listing, dialect table.Dialect, given []string)
 }
 
 // findAmount also corrects ends that were only guessed.
-func (l *listing) findAmount(isNode func(string) bool) (int, error) {
+func (l *listing) findAmount(isNode, isNumeral func(string) bool) (int, error) {
 	const settle = "give " + demandColumnsOption + " FROM,TO,AMOUNT"
 	if l.Titles == nil {
 		for _, r := range l.rows {
@@ -159,7 +176,7 @@ func (l *listing) findAmount(isNode func(string) bool) (int, error) {
 		}
 		return 2, nil
 	}
-	err := l.findEndsByNodes(isNode)
+	err := l.findEndsByNodes(isNode, isNumeral)
 	if err != nil {
 		return 0, fmt.Errorf("%w; %s", err, settle)
 	}
@@ -173,7 +190,8 @@ func (l *listing) findAmount(isNode func(string) bool) (int, error) {
 	}
 	switch len(candidates) {
 	case 0:
-		return 0, fmt.Errorf("none of %s holds the amounts; give a column of numbers the title demand, or %s", list(l.Titles, 20), settle)
+		return 0, fmt.Errorf("none of %s holds the amounts, which are numbers whose title is not that of a time, a date, an id, a port or a measure of a link; "+
+			"give their column the title demand, or %s", list(l.Titles, 20), settle)
 	case 1:
 		return candidates[0], nil
 	}
@@ -181,36 +199,57 @@ func (l *listing) findAmount(isNode func(string) bool) (int, error) {
 }
 
 // findEndsByNodes takes the columns that hold the graph's nodes, unless the titles name the ends.
-func (l *listing) findEndsByNodes(isNode func(string) bool) error {
+func (l *listing) findEndsByNodes(isNode, isNumeral func(string) bool) error {
 	if l.named {
 		return l.checkTitlesOfEnds()
 	}
-	var ends []int
-	for column, title := range l.Titles {
-		var fields []string
-		for _, r := range l.rows {
-			fields = append(fields, r.At(column))
-		}
-		if most(fields, isNode) && !rowTitle.MatchString(title) && !strings.EqualFold(title, "id") && !measureTitle.MatchString(title) {
-			ends = append(ends, column)
-		}
+	if isStacked(l.Titles) {
+		l.from, l.to = 0, 1
+		return nil
+	}
+	ends := slices.DeleteFunc(l.columnsOf(isNode), func(column int) bool { return rowTitle.MatchString(l.Titles[column]) })
+	if len(ends) < 2 {
+		ends = slices.DeleteFunc(l.columnsOf(isNumeral), l.namesRows)
 	}
 	switch {
 	case len(ends) > 2 && len(l.Titles) > 3:
 		return fmt.Errorf("each of %s could hold the nodes", list([]string{l.Title(ends[0]), l.Title(ends[1]), l.Title(ends[2])}, 3))
 	case len(ends) < 2:
-		return fmt.Errorf("a demand needs two ends, and no two of %s hold the graph's nodes", list(l.Titles, 20))
+		return fmt.Errorf("a demand needs two ends, and no two of %s hold the graph's nodes under a title that an end could have", list(l.Titles, 20))
 	}
 	l.from, l.to = ends[0], ends[1]
+	l.orient()
 	return nil
 }
 
-// amountCandidates returns the columns with numbers that are neither ends nor ids.
+// columnsOf returns those that mostly hold nodes, unless their title is that of an id or a quantity.
+func (l *listing) columnsOf(isNode func(string) bool) (columns []int) {
+	for column, title := range l.Titles {
+		var fields []string
+		for _, r := range l.rows {
+			fields = append(fields, r.At(column))
+		}
+		titlesAmount := slices.ContainsFunc(amountTitles, func(pattern *regexp.Regexp) bool { return pattern.MatchString(title) })
+		isQuantity := measureTitle.MatchString(title) || titlesAmount && l.allValues(column)
+		if most(fields, isNode) && !strings.EqualFold(title, "id") && !isQuantity {
+			columns = append(columns, column)
+		}
+	}
+	return columns
+}
+
+// namesRows goes by a column's title, but for an index that repeats, as pandas's melt leaves the sources.
+func (l *listing) namesRows(column int) bool {
+	melted := l.Titles[column] == "index" && !l.distinct(column)
+	return rowTitle.MatchString(l.Titles[column]) && !melted
+}
+
+// amountCandidates returns the columns with numbers that are neither ends nor ids, nor other quantities.
 func (l *listing) amountCandidates() (columns []int) {
 	for column, title := range l.Titles {
 		hasNumber := slices.ContainsFunc(l.rows, func(r table.Row) bool { return isAmount(r.At(column)) })
 		isID := notAmount.MatchString(title) || rowTitle.MatchString(title) && (title != "" || column < l.from)
-		if hasNumber && !isID && column != l.from && column != l.to {
+		if hasNumber && !isID && !otherQuantity.MatchString(title) && column != l.from && column != l.to {
 			columns = append(columns, column)
 		}
 	}

@@ -121,12 +121,33 @@ func (g *Graph) matrixIn(rows []table.Row) (*matrix, error) {
 		return nil, errors.New("this is no matrix: it needs numbers, and either the nodes' names above and beside them, or as many rows as columns")
 	case m == labelled, g.Format == "matrix":
 		return m, nil
+	case m.numbered:
+		return numberedMatrix(m)
 	case m == bare && len(rows) == 2:
 		return nil, nil
 	case m.binary(), m.hollow() && (m == titled || m.symmetric()), m == titled && len(m.names) > 2 && m.symmetric():
 		return m, nil
 	case m == titled, m.hollow(), len(rows) > 4:
-		return nil, errors.New("this square of numbers could be a matrix or a list of edges; give --format matrix or --format edges")
+		return nil, errSquare
+	}
+	return nil, nil
+}
+
+var errSquare = errors.New("this square of numbers could be a matrix or a list of edges; give --format matrix or --format edges")
+
+// numberedMatrix weighs a square below a row of numbers, which are its nodes or else the first edge.
+// It returns nil for a list of edges.
+func numberedMatrix(m *matrix) (*matrix, error) {
+	size := len(m.names)
+	switch {
+	case size == 2:
+		return nil, nil
+	case m.fault != nil:
+		return nil, m.fault
+	case m.unweighted(), m.hollow() && m.symmetric(), m.hollow() && m.counted() && size > 3:
+		return m, nil
+	case m.hollow(), m.symmetric(), m.counted() && size > 3:
+		return nil, errSquare
 	}
 	return nil, nil
 }
@@ -257,6 +278,12 @@ func (g *Graph) addRows(l *listing, directed, bipartite bool) error {
 	if err != nil {
 		return err
 	}
+	var ends []string
+	for _, r := range l.rows {
+		ends = append(ends, r.At(l.from), r.At(l.to))
+	}
+	spelled := numeralsOf(ends)
+	g.sayNumerals(spelled)
 	for _, r := range l.rows {
 		var a attributes
 		for column, key := range keys {
@@ -269,7 +296,7 @@ func (g *Graph) addRows(l *listing, directed, bipartite bool) error {
 				a.put(key, field)
 			}
 		}
-		err = g.join(sides[0]+r.Fields[l.from], sides[1]+r.Fields[l.to], directed, a)
+		err = g.join(sides[0]+spelled.read(r.Fields[l.from]), sides[1]+spelled.read(r.Fields[l.to]), directed, a)
 		if err != nil {
 			return err
 		}
@@ -287,15 +314,17 @@ func dictionary(field string) (items []item) {
 
 func (g *Graph) addNeighbours(rows []table.Row, directed bool) error {
 	g.format = "a list of each node's neighbours"
+	spelled := numeralsOf(slices.Collect(maps.Keys(wordsOf(rows))))
+	g.sayNumerals(spelled)
 	for _, r := range rows {
 		if r.At(0) == "" {
 			return fmt.Errorf("line %d: the node's name is missing", r.Line)
 		}
-		g.vertex(r.At(0))
+		g.vertex(spelled.read(r.At(0)))
 	}
 	for _, r := range rows {
 		for _, to := range r.Filled()[1:] {
-			err := g.join(r.Fields[0], to, directed, nil)
+			err := g.join(spelled.read(r.Fields[0]), spelled.read(to), directed, nil)
 			if err != nil {
 				return err
 			}

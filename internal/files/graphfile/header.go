@@ -26,6 +26,9 @@ type listing struct {
 func headedBy(rows []table.Row, i int) *listing {
 	l := &listing{Header: table.NewHeader(rows[i], rows[i+1:])}
 	l.rows = slices.DeleteFunc(slices.Clone(rows[i+1:]), l.Repeats)
+	if !l.RowNames {
+		l.Titles = stackedTitles(rows[:i], l.Titles)
+	}
 	l.findEnds()
 	note := fmt.Sprintf("line %d is the header", rows[i].Line)
 	if i > 0 {
@@ -36,6 +39,22 @@ func headedBy(rows []table.Row, i int) *listing {
 	}
 	l.notes = []string{note}
 	return l
+}
+
+// stackedTitles fills the empty titles from the rows above, where pandas puts those of an aggregate.
+func stackedTitles(above []table.Row, titles []string) []string {
+	stacked := slices.Clone(titles)
+	for column, title := range titles {
+		if title != "" {
+			continue
+		}
+		for _, r := range above {
+			if r.At(0) == "" && len(r.Fields) == len(titles) {
+				stacked[column] = strings.TrimSpace(stacked[column] + " " + r.At(column))
+			}
+		}
+	}
+	return stacked
 }
 
 // names reports whether any of the words is an end of some row.
@@ -109,7 +128,7 @@ func findHeader(rows []table.Row, given *bool) (*listing, error) {
 	l := headedBy(rows, first)
 	strangers := !l.names(l.Titles...)
 	switch {
-	case given != nil, strangers && (measures || l.aboveNumbers()), l.Titles[0] == "" && l.numbersRows(0):
+	case given != nil, strangers && (measures || l.aboveNumbers() || len(l.rows) > 0 && namesRoles(l.Titles)), l.Titles[0] == "" && l.numbersRows(0):
 		return l, nil
 	case strangers && l.couldBeHeader(rows[first]):
 		return nil, headerInDoubt(rows[first])

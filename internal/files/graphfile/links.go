@@ -101,10 +101,7 @@ func (t *tidy) readLinks() ([]topology.Link, error) {
 	for i := range t.edges {
 		e := &t.edges[i]
 		values := [...]float64{settings[0][i], settings[1][i], settings[2][i]}
-		round := func(seconds float64) time.Duration {
-			return time.Duration(math.Round(zeroForNone(seconds)*1e6)) * time.Microsecond
-		}
-		links[i] = topology.Link{Delay: round(values[0]), Jitter: round(values[1]), Loss: zeroForNone(values[2])}
+		links[i] = topology.Link{Delay: toMicroseconds(values[0]), Jitter: toMicroseconds(values[1]), Loss: zeroForNone(values[2])}
 		switch from, to := t.ends(e); {
 		case !math.IsNaN(values[0]) || from == to:
 		case t.degrees && t.Delay != "none" && t.places[from].known() && t.places[to].known():
@@ -113,7 +110,38 @@ func (t *tidy) readLinks() ([]topology.Link, error) {
 			without++
 		}
 	}
-	return links, t.sayLinks(delay, jitter, loss, byPlace, without)
+	err = t.sayLinks(delay, jitter, loss, byPlace, without)
+	t.sayRounded("delays", delay, settings[0])
+	t.sayRounded("jitters", jitter, settings[1])
+	return links, err
+}
+
+func toMicroseconds(seconds float64) time.Duration {
+	return time.Duration(math.Round(zeroForNone(seconds)*1e6)) * time.Microsecond
+}
+
+// sayRounded counts the times that lose digits, and names the one that changes by the largest share.
+// A length only gives an estimate, so it counts from a change of 1 %.
+func (t *tidy) sayRounded(what string, c *column, seconds []float64) {
+	tolerated := 1e-12 // the error of converting a unit
+	if c != nil && (lengthKey.MatchString(c.key) || units[c.unit].dimension == length) {
+		tolerated = 0.01
+	}
+	rounded := 0
+	var worst, worstChange float64
+	for _, exact := range seconds {
+		if zeroForNone(exact) == 0 {
+			continue
+		}
+		change := math.Abs(toMicroseconds(exact).Seconds()-exact) / exact
+		if change > tolerated {
+			rounded++
+		}
+		if change > worstChange {
+			worst, worstChange = exact, change
+		}
+	}
+	t.count(rounded, what+" rounded to whole microseconds: %d, at worst from %.9g µs to %d µs", worst*1e6, toMicroseconds(worst).Microseconds())
 }
 
 func zeroForNone(x float64) float64 {

@@ -2,6 +2,7 @@ package graphfile
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,6 +21,9 @@ type matrix struct {
 	transposed bool
 	// unnamedRows says that only the columns have names.
 	unnamedRows bool
+	// numbered says that those names could be a row of numbers.
+	numbered bool
+	numerals numerals
 	// fault says why it cannot be read, although it is a matrix.
 	fault error
 }
@@ -67,16 +71,23 @@ func labelledMatrix(rows []table.Row, isNode func(string) bool) *matrix {
 	if all(body, func(r table.Row) bool { return len(r.Fields) == len(header)+1 }) && !slices.Contains(header, "") { // R writes no corner
 		corner, above = "", header
 	}
-	if len(body[0].Filled()) == 1 && isEndTitle(body[0].At(0)) { // pandas can put the rows' title below that of the columns
+	if len(body[0].Filled()) == 1 && isEndTitle(body[0].At(0)) && !slices.Contains(above, body[0].At(0)) { // pandas can put the rows' title below that of the columns
 		corner, body = body[0].At(0), body[1:]
 	}
 	var beside []string
-	isBeside := map[string]bool{}
 	var entries []table.Row
 	for _, r := range body {
 		beside = append(beside, r.At(0))
-		isBeside[r.At(0)] = true
 		entries = append(entries, table.Row{Line: r.Line, Fields: r.Fields[1:]})
+	}
+	var spelled numerals
+	if isNode == nil { // the ends of demands are spelled as the graph has them
+		spelled = numeralsOf(slices.Concat(above, beside))
+		above, beside = spelled.readAll(above), spelled.readAll(beside)
+	}
+	isBeside := map[string]bool{}
+	for _, name := range beside {
+		isBeside[name] = true
 	}
 	rowsTitle, _, _ := strings.Cut(strings.ReplaceAll(corner, "/", `\`), `\`)
 	rowsTitle = strings.TrimSpace(rowsTitle)
@@ -93,12 +104,13 @@ func labelledMatrix(rows []table.Row, isNode func(string) bool) *matrix {
 		return nil
 	}
 	m := newMatrix(beside, above, entries)
-	m.transposed = targetTitle.MatchString(rowsTitle)
+	m.transposed = targetTitle.MatchString(rowsTitle) || targetRole.MatchString(rowsTitle)
+	m.numerals = spelled
 	return m
 }
 
 func isEndTitle(title string) bool {
-	return sourceTitle.MatchString(title) || targetTitle.MatchString(title)
+	return sourceTitle.MatchString(title) || targetTitle.MatchString(title) || sourceRole.MatchString(title) || targetRole.MatchString(title)
 }
 
 // most reports whether more than half of the names are so.
@@ -135,12 +147,40 @@ func titledMatrix(rows []table.Row) *matrix {
 		return nil
 	}
 	names := rows[0].Fields
-	if len(names) != len(rows)-1 || !isSquare(rows[1:]) || slices.ContainsFunc(names, isValue) || namesEnds(names) {
+	if len(names) != len(rows)-1 || !isSquare(rows[1:]) || slices.Contains(names, "") || namesEnds(names) {
 		return nil
 	}
+	spelled := numeralsOf(names)
+	names = spelled.readAll(names)
 	m := newMatrix(names, names, rows[1:])
 	m.unnamedRows = true
+	m.numbered = slices.ContainsFunc(names, isValue)
+	m.numerals = spelled
+	if m.numbered && len(m.names) < len(names) {
+		return nil
+	}
 	return m
+}
+
+// counted reports whether the names count from 0 or from 1.
+func (m *matrix) counted() bool {
+	return countsFromZero(m.names) || slices.Equal(m.names, numbers(len(m.names) + 1)[1:])
+}
+
+// totalTitle is what pandas, R and spreadsheets call the margins of a pivot table.
+var totalTitle = regexp.MustCompile(`(?i)^(all|\(all\)|sum|(grand |row |column )?totals?|total result)$`)
+
+const dropTotals = "looks like the totals of a pivot table; remove that row and column, or write the table without them (margins=False in pandas)"
+
+// checkTotals refuses margins, which would be a node that is linked to all. They have a grand total, or only one side.
+func (m *matrix) checkTotals() error {
+	for i, name := range m.names {
+		oneSided := m.rowOf[i] < 0 || m.columnOf[i] < 0
+		if totalTitle.MatchString(name) && (oneSided || m.at(i, i) != "") {
+			return fmt.Errorf("%q %s", name, dropTotals)
+		}
+	}
+	return nil
 }
 
 // bareMatrix returns nil unless the rows are a square of numbers. Its nodes count from 0.
@@ -197,6 +237,14 @@ func (m *matrix) binary() bool {
 	return m.every(func(i, j int) bool { return m.at(i, j) == "" || m.at(i, j) == "1" })
 }
 
+// unweighted is like binary, but also takes 1.0 for 1.
+func (m *matrix) unweighted() bool {
+	return m.every(func(i, j int) bool {
+		digits, _ := wholeNumber(m.at(i, j))
+		return m.at(i, j) == "" || digits == "1"
+	})
+}
+
 func (m *matrix) direction() string {
 	if m.transposed {
 		return "from column to row, as its corner says"
@@ -211,6 +259,11 @@ func (g *Graph) addMatrix(m *matrix) error {
 	if m.fault != nil {
 		return m.fault
 	}
+	err := m.checkTotals()
+	if err != nil {
+		return err
+	}
+	g.sayNumerals(m.numerals)
 	g.format, g.saidBy = "an adjacency matrix", "the matrix, "+m.direction()
 	for _, name := range m.names {
 		_, err := g.declare(name)

@@ -7,7 +7,9 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/veilhop/veilhop/internal/files/table"
@@ -58,6 +60,22 @@ func splitQuantity(text string) (digits, unit string) {
 	return text[:end], unit
 }
 
+// timedelta matches a duration as pandas and Python print it: 0 days 00:00:00.001500, or 0:00:00.001500.
+var timedelta = regexp.MustCompile(`^(?:0 days )?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)$`)
+
+// splitMeasure is splitQuantity for an attribute of an edge, which may also be a timedelta.
+func splitMeasure(text string) (digits, unit string) {
+	if text == "0 days" {
+		return "0", "ns"
+	}
+	match := timedelta.FindStringSubmatch(text)
+	if match == nil {
+		return splitQuantity(text)
+	}
+	d, _ := time.ParseDuration(match[1] + "h" + match[2] + "m" + match[3] + "s") // the pattern allows no other
+	return strconv.FormatInt(d.Nanoseconds(), 10), "ns"
+}
+
 // isMissing is true of what people, R and pandas write for no value.
 func isMissing(text string) bool {
 	return slices.Contains([]string{"", "nan", "na", "n/a", "none", "null", "-", "–", "—"}, strings.ToLower(text))
@@ -70,10 +88,10 @@ func (t *tidy) readNumbers(key string) (numbers []float64, notes []string, err e
 	for i := range t.edges {
 		e := &t.edges[i]
 		numbers = append(numbers, math.NaN())
-		if isMissing(e.get(key)) {
+		if isMissing(e.get(key)) || e.get(key) == "NaT" {
 			continue
 		}
-		digits, _ := splitQuantity(e.get(key))
+		digits, _ := splitMeasure(e.get(key))
 		err = read.Add(digits, func() string { return fmt.Sprintf("the %s of %v", list([]string{key}, 1), e) })
 		if err != nil {
 			return nil, nil, &badValue{e, key, err}
@@ -144,7 +162,7 @@ func (t *tidy) findUnits(c *column, wanted dimension) {
 
 // scale converts an edge's number by its unit.
 func (c *column) scale(e *edge, value float64) (float64, dimension, error) {
-	_, name := splitQuantity(e.get(c.key))
+	_, name := splitMeasure(e.get(c.key))
 	if name == "" && c.unitKey != "" {
 		name = e.get(c.unitKey)
 	}

@@ -107,7 +107,7 @@ func (s *sheet) titlesIn(remark table.Record, first table.Row, separator rune, i
 			continue
 		}
 		square := len(titles) == len(s.records) && all(first.Fields, isValue) && (own != ' ' || all(titles, isNode))
-		if square || namesEnds(titles) {
+		if square || namesEnds(titles) || namesRoles(titles) && !slices.ContainsFunc(titles, isNode) {
 			return titles, true
 		}
 	}
