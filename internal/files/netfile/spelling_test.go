@@ -70,6 +70,7 @@ func TestWhatNoSpellingMeans(t *testing.T) {
 		plain + "fec:\n":               `fec is ""`,
 		plain + "mix: {batch: null}\n": "mix must be off",
 		plain + "fek: null\n":          `unknown key "fek"`,
+		edit("4ms", "0.01"):            "write, for example, 0.01s or 0.01ms",
 		edit("4ms", "1.0e-05"):         "deadline 1.0e-05 has no unit; write, for example, 1.0e-05s",
 		edit("4ms", "1e400s"):          "must be a duration",
 		edit("4ms", "null"):            "relay B has no deadline",
@@ -95,6 +96,16 @@ func TestFaultsOfOverridesAreToldFromRefusedValues(t *testing.T) {
 		_, err := file.With("net.yaml", c.overrides)
 		if err == nil || errors.Is(err, netfile.ErrUnknownKey) != c.unknown || errors.Is(err, netfile.ErrBadOverride) != c.bad {
 			t.Errorf("%v: got %v", c.overrides, err)
+		}
+	}
+}
+
+func TestJSONMayEscapeACharacterAsASurrogatePair(t *testing.T) {
+	file := networks.Parse(t, `{"rate": 200, "deadline": "4ms", "links": {"\ud842\udfb7": ["\\ud842\\udfb7"]}, "sessions": {"pairs": 1}}`)
+	for _, name := range []string{"\U00020bb7", `\ud842\udfb7`} {
+		_, found := file.Lookup(name)
+		if !found {
+			t.Errorf("no node is called %q", name)
 		}
 	}
 }

@@ -181,12 +181,16 @@ func (p *parser) durationIn(n *yaml.Node, what string, shortest, longest time.Du
 	if ok {
 		return d
 	}
-	for _, unit := range []string{"ms", "s"} {
+	var spellings []string
+	for _, unit := range []string{"s", "ms"} {
 		_, notNumber := strconv.ParseFloat(n.Value, 64)
 		_, fits := inRange(n.Value + unit)
 		if notNumber == nil && fits {
-			p.fail(n, "%s %s has no unit; write, for example, %s%s", what, n.Value, n.Value, unit)
+			spellings = append(spellings, n.Value+unit)
 		}
+	}
+	if spellings != nil {
+		p.fail(n, "%s %s has no unit; write, for example, %s", what, n.Value, strings.Join(spellings, " or "))
 	}
 	p.fail(n, "%s is %q; it must be a duration from %v to %gs, such as 4ms", what, n.Value, shortest, longest.Seconds())
 	return d

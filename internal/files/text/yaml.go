@@ -2,9 +2,11 @@ package text
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"unicode"
 	"unicode/utf8"
 )
@@ -31,7 +33,7 @@ func ReadFile(path string) ([]byte, error) {
 // code page become U+FFFD: harmless in a comment, and easy to refuse in a value.
 // The one exception is the µ of µs, which the Western code pages agree on.
 // No-break and other spaces, as pasted from a page, become plain ones, and spaces of
-// no width go.
+// no width go. In JSON, escaped surrogate pairs, which YAML lacks, become their characters.
 func ForYAML(data []byte) ([]byte, error) {
 	data, err := io.ReadAll(NewReader(bytes.NewReader(data)))
 	if err != nil {
@@ -53,5 +55,21 @@ func ForYAML(data []byte) ([]byte, error) {
 		}
 		out, data = utf8.AppendRune(out, r), data[size:]
 	}
-	return bytes.TrimRight(out, "\x1a"), nil // DOS ends a file with Ctrl-Z
+	out = bytes.TrimRight(out, "\x1a") // DOS ends a file with Ctrl-Z
+	if json.Valid(out) {
+		out = pairOrBackslash.ReplaceAllFunc(out, joinSurrogates)
+	}
+	return out, nil
+}
+
+// pairOrBackslash also matches an escaped backslash, so that no pair is seen to start inside one.
+var pairOrBackslash = regexp.MustCompile(`\\\\|\\u[dD][89abAB][[:xdigit:]]{2}\\u[dD][c-fC-F][[:xdigit:]]{2}`)
+
+func joinSurrogates(escape []byte) []byte {
+	var character string
+	err := json.Unmarshal([]byte(`"`+string(escape)+`"`), &character)
+	if err != nil || character == `\` {
+		return escape
+	}
+	return []byte(character)
 }
