@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -135,7 +136,27 @@ func (r *answerReader) noHeader() error {
 			return fmt.Errorf("no column has the title %s; the answers need a header with %s", titles.missing(header.Titles)[0], strings.Join(titles[:], ","))
 		}
 	}
+	_, err := r.FindHeader(startsMatrix)
+	if err == nil {
+		return errors.New("this looks like a matrix, with a column for each label or outflow; the answers need a row for each entry, " +
+			"as stack() or melt() in pandas gives, under the header session,label,probability or inflow,outflow,score")
+	}
 	return errors.New("the answers need a header: session,label,probability or inflow,outflow,score")
+}
+
+// numberedTitle matches a label or an outflow as the title of a column, such as 7 or p_7.
+var numberedTitle = regexp.MustCompile(`^[\pL_ ]*\d+(\.0)?$`)
+
+// startsMatrix is true of a corner with numbered titles, and of more numbers than an answer and its index.
+func startsMatrix(row []string) bool {
+	const widestAnswer = 4
+	if len(row) < len(answerTitles{}) {
+		return false
+	}
+	if table.IsNumber(row[0]) {
+		return len(row) > widestAnswer && !slices.ContainsFunc(row, func(field string) bool { return !table.IsNumber(field) })
+	}
+	return !slices.ContainsFunc(row[1:], func(title string) bool { return !numberedTitle.MatchString(title) })
 }
 
 func (r *answerReader) valueIsLast() bool {

@@ -53,6 +53,9 @@ func TestAnswersInDoubtAreRefusedWithTheCause(t *testing.T) {
 	const header = "inflow,outflow,score\n"
 	for source, want := range map[string]string{
 		"0,5,0.93\n":                                  "need a header",
+		"session,0,1\n4,0.6,0.4\n":                    "looks like a matrix",
+		",200000,200001\n100000,0.6,0.4\n":            "looks like a matrix",
+		"0.1 0.2 0.3 0.2 0.2\n":                       "looks like a matrix",
 		"inflow,outflow,similarity\n0,5,1\n":          "no column has the title score",
 		"inflow outflow score rank\n0 5  1\n":         "line 2 has 3 fields, and the table 4 columns",
 		"inflow,outflow,score,score\n0,5,1,2\n":       `two columns have the title "score"`,
