@@ -5,6 +5,7 @@ package cli
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"os/exec"
 	"path/filepath"
 	"reflect"
@@ -79,6 +80,7 @@ func TestEveryRefusalUnderJSONIsJSON(t *testing.T) {
 		"unknown flag":     {"plan", good, "--fast"},
 		"--duration is":    {"simulate", good, "--out", out, "--duration=1ns"},
 		"--deployment":     {"run", good, "--out", out, "--net=hosts"},
+		"give --vary":      {"sweep", good, "--out", out},
 		"summary.json":     {"compare", out},
 		"public.json":      {"analyze", out},
 		out:                {"score", out, "answers.csv"},
@@ -87,5 +89,52 @@ func TestEveryRefusalUnderJSONIsJSON(t *testing.T) {
 		if got.Format != 1 || !strings.Contains(got.Error.Message, want) || got.Error.Nearest != nil {
 			t.Errorf("%s: got %+v", arguments, got)
 		}
+	}
+}
+
+// exposed cannot hide its session without cover, since the sources tell half of it.
+const exposed = `rate: 200
+deadline: 4ms
+links: {S1: [B], S2: [B], B: [M, N], M: [D1], N: [D2]}
+sessions: [{paths: [[S1, B, M, D1]]}, {paths: [[S1, B, N]]}, {paths: [[S2, B, M, D1]]}, {paths: [[S2, B, M]]}, {paths: [[S2, B, N]]}]
+`
+
+func TestTheNearestValueOfARefusalPlans(t *testing.T) {
+	refused := answer[refusalJSON](t, 2, "plan", harness.File(t, exposed+"anonymity: 0.99\n")).Error
+	if refused.Key != "anonymity" || refused.Nearest == nil || *refused.Nearest <= 0 || *refused.Nearest >= 0.99 {
+		t.Fatalf("got %+v", refused)
+	}
+	mended := fmt.Sprintf("%s%s: %v\n", exposed, refused.Key, *refused.Nearest)
+	planned := answer[struct{ Alpha float64 }](t, 0, "plan", harness.File(t, mended))
+	if planned.Alpha < *refused.Nearest {
+		t.Errorf("asked for %v, and got %v", *refused.Nearest, planned.Alpha)
+	}
+}
+
+type sweepJSON struct {
+	Format, Points, Runs, Done, Refused int
+	Verdict                             *struct{ Result, Reason string }
+	Verdicts                            map[string]int
+	Files                               map[string]string
+}
+
+func TestJSONOfASweep(t *testing.T) {
+	file, dir := harness.File(t, networks.Switch("covert: [M1, M3]")), t.TempDir()
+	got := answer[sweepJSON](t, 1, "sweep", file, "--out", dir, "--vary=deadline=4ms,1ns", "--repeat=2", "--duration=200ms", "--seed=1", "--require-clean")
+	if got.Format != 1 || got.Points != 2 || got.Runs != 4 || got.Done != 2 || got.Refused != 2 {
+		t.Errorf("got %+v", got)
+	}
+	if got.Verdict == nil || got.Verdict.Result != "too little data" || got.Verdicts["too little data"] != 2 {
+		t.Errorf("got %+v of %v", got.Verdict, got.Verdicts)
+	}
+	if got.Files["results"] != filepath.Join(dir, "results.csv") || got.Files["report"] != filepath.Join(dir, "report.html") {
+		t.Errorf("got %v", got.Files)
+	}
+}
+
+func TestASweepThatThePlannerRefusesPrintsOneDocument(t *testing.T) {
+	got := answer[refusalJSON](t, 2, "sweep", harness.File(t, exposed), "--out", t.TempDir(), "--vary=anonymity=0.98,0.99", "--plan-only")
+	if !strings.Contains(got.Error.Message, "no point can run") {
+		t.Errorf("got %+v", got)
 	}
 }

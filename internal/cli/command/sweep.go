@@ -36,6 +36,7 @@ type Sweep struct {
 	Slurm    bool         `help:"Submit the missing shards (default: up to 100) as a Slurm job array, follow it, and collect them. A job that is still queued is followed again."`
 	Sbatch   []string     `sep:"none" placeholder:"OPTION" help:"With --slurm, an option for sbatch, as in --sbatch=--time=30. Repeat it for each."`
 	Sampling
+	JSONFlag
 	LeakFlags
 }
 
@@ -104,13 +105,25 @@ func (c *Sweep) Run(ctx context.Context) (err error) {
 	}
 	news := slices.Concat(s.Warnings(), s.Troubles())
 	program.Warn(slices.DeleteFunc(news, func(line string) bool { return slices.Contains(warned, line) })...)
-	s.Points().Cut(40, sweep.ResultsFile).Print(os.Stdout)
 	verdict := s.Verdict()
+	switch {
+	case !c.JSON:
+		c.printTable(s, verdict)
+	case s.AllRefused() == nil: // or else the refusal is the one document
+		err = printJSON(s.Outcome())
+	}
+	if err != nil {
+		return err
+	}
+	return c.conclude(ctx, s, verdict)
+}
+
+func (c *Sweep) printTable(s *sweep.Sweep, verdict sweep.Verdict) {
+	s.Points().Cut(40, sweep.ResultsFile).Print(os.Stdout)
 	if verdict.Result != "" {
 		fmt.Printf("%s: %s\n", verdict.Result, verdict.Reason)
 	}
 	fmt.Printf("table: %s\nreport: %s\n", filepath.Join(c.Out, sweep.ResultsFile), filepath.Join(c.Out, runfolder.ReportFile))
-	return c.conclude(ctx, s, verdict)
 }
 
 func (c *Sweep) open(ctx context.Context) (s *sweep.Sweep, refusals []string, err error) {

@@ -126,9 +126,13 @@ func (s *Sweep) versionOf(r *row) string { return cmp.Or(r.Version, s.origin.Ver
 // A Tally counts a sweep's runs.
 type Tally struct {
 	// Runs is the sum of Done, Refused, Failed and Missing.
-	Runs, Done, Refused, Failed, Missing int
+	Runs    int `json:"runs"`
+	Done    int `json:"done"`
+	Refused int `json:"refused"`
+	Failed  int `json:"failed"`
+	Missing int `json:"missing"`
 	// Due counts the runs that Run would make.
-	Due int
+	Due int `json:"-"`
 }
 
 // Tally returns the counts so far, of a shard its own.

@@ -10,8 +10,8 @@ import (
 
 // A Verdict is what a sweep's runs say together. Its Result is empty if no run has one.
 type Verdict struct {
-	Result summary.Result
-	Reason string
+	Result summary.Result `json:"result"`
+	Reason string         `json:"reason"`
 	// points holds each point's standing.
 	points []standing
 }
