@@ -21,6 +21,7 @@ var (
 	// notAmount matches titles such as demand_id, demandID and traffic class.
 	notAmount = regexp.MustCompile(`(?i:(^|[ _.-])(id|no\.?|nr\.?|num|number|index|key|name|type|class|priority|rank|year|date|time|timestamp|units?))$|[a-z]I[Dd]$|#$`)
 	// otherQuantity matches the titles of times, dates, ports and measures of a link. It spares calls_per_hour.
+	// It decides no choice between columns, since day beside night is an amount.
 	otherQuantity = regexp.MustCompile(`(?i)^((start|end|first|last|begin|src|source|dst|dest|destination|target|unix|utc|local|time|link|[sd])[ _.-]?)?` +
 		`(t|ts|time|timestamp|datetime|date|epoch|second|minute|hour|day|weekday|week|month|quarter|year|slot|step|period|interval|` +
 		`port|vlan|proto|protocol|asn?|uid|uuid|seq|delay|latency|rtt|jitter|loss|dist|distance|km|hops)` +
@@ -190,9 +191,12 @@ func (l *listing) findAmount(isNode, isNumeral func(string) bool) (int, error) {
 	}
 	switch len(candidates) {
 	case 0:
-		return 0, fmt.Errorf("none of %s holds the amounts, which are numbers whose title is not that of a time, a date, an id, a port or a measure of a link; "+
-			"give their column the title demand, or %s", list(l.Titles, 20), settle)
+		return 0, fmt.Errorf("none of %s holds the amounts; give a column of numbers the title demand, or %s", list(l.Titles, 20), settle)
 	case 1:
+		title := l.Title(candidates[0])
+		if otherQuantity.MatchString(title) {
+			return 0, fmt.Errorf("%s is by its title a time, a date, a port or a measure of a link, and no amount; add a column demand, or if it is the amount, %s", list([]string{title}, 1), settle)
+		}
 		return candidates[0], nil
 	}
 	return 0, fmt.Errorf("both %s could be the amount; %s", list([]string{l.Title(candidates[0]), l.Title(candidates[1])}, 2), settle)
@@ -244,12 +248,12 @@ func (l *listing) namesRows(column int) bool {
 	return rowTitle.MatchString(l.Titles[column]) && !melted
 }
 
-// amountCandidates returns the columns with numbers that are neither ends nor ids, nor other quantities.
+// amountCandidates returns the columns with numbers that are neither ends nor ids.
 func (l *listing) amountCandidates() (columns []int) {
 	for column, title := range l.Titles {
 		hasNumber := slices.ContainsFunc(l.rows, func(r table.Row) bool { return isAmount(r.At(column)) })
 		isID := notAmount.MatchString(title) || rowTitle.MatchString(title) && (title != "" || column < l.from)
-		if hasNumber && !isID && !otherQuantity.MatchString(title) && column != l.from && column != l.to {
+		if hasNumber && !isID && column != l.from && column != l.to {
 			columns = append(columns, column)
 		}
 	}

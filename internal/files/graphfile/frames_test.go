@@ -86,6 +86,7 @@ func TestTitlesThatAreNoAmount(t *testing.T) {
 			{name: title + ", settled", source: source, options: graphfile.Options{DemandColumns: []string{"1", "2", "3"}}, want: usual},
 		})
 	}
+	checkDemands(t, lettered, []reading{{name: "day and night", source: "source,target,day,night\nA,C,12,1\n", refusal: "both day, night could be the amount"}})
 	for _, title := range []string{"calls_per_hour", "packets", "export", "count"} {
 		checkDemands(t, lettered, []reading{{name: title, source: "source,target," + title + rows, want: usual}})
 	}
