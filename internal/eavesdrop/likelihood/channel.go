@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/lag"
@@ -26,6 +28,8 @@ type channelTerm struct {
 	unsure time.Duration
 	// bunched is the share of the cells that follow another in one tick or batch.
 	bunched float64
+	// crowded is the share of the gaps that are under half their mean. It is zero if the model cannot tell.
+	crowded float64
 }
 
 func (m *Model) idleTerm(id topology.ID) channelTerm {
@@ -72,6 +76,9 @@ func (m *Model) laneAt(l lane, way lag.Way) channelTerm {
 		marks := &m.network.Adversary.Marks
 		t.unsure += time.Duration(marks.Drop * float64(marks.Slot) / 2)
 	}
+	if grid == 0 && !way.IsMarked() && (head.Schedule == schedule.Poisson || way.Spread() == 0) {
+		t.crowded = crowdedGaps(head.Schedule, way.Kept())
+	}
 	perBurst := t.rate * grid.Seconds()
 	switch {
 	case perBurst == 0:
@@ -81,6 +88,24 @@ func (m *Model) laneAt(l lane, way lag.Way) channelTerm {
 		t.bunched = max(1-1/perBurst, 0)
 	}
 	return t
+}
+
+// crowdedGaps returns the share of gaps under half their mean, once links have kept only some cells of a schedule.
+// It is zero for the schedules whose gaps do not add up to Erlang's.
+func crowdedGaps(kind schedule.Kind, kept float64) (share float64) {
+	const negligible = 1e-4
+	if kind == schedule.Poisson {
+		return kind.GapCDF(0.5)
+	}
+	if kind == schedule.Periodic || kind == schedule.Pareto || kept == 0 {
+		return 0
+	}
+	order := kind.Regularity()
+	// A gap that is heard spans one gap of the schedule, and one more for each cell that was lost.
+	for spanned, chance := 1.0, kept; chance > negligible; spanned, chance = spanned+1, chance*(1-kept) {
+		share += chance * distuv.Gamma{Alpha: spanned * order, Beta: order}.CDF(0.5/kept)
+	}
+	return max(share, negligible)
 }
 
 // gridAfter returns the period of the grid on which a fragment's cells lie at the end of a way along it, or zero.
@@ -101,12 +126,15 @@ func (t channelTerm) plus(other channelTerm) channelTerm {
 	sum := channelTerm{node: t.node, rate: total, earliest: min(t.earliest, other.earliest), unsure: max(t.unsure, other.unsure)}
 	sum.waiting = time.Duration(mean(float64(t.earliest+t.waiting), float64(other.earliest+other.waiting))) - sum.earliest
 	sum.bunched = mean(t.bunched, other.bunched)
+	if poisson := crowdedGaps(schedule.Poisson, 1); t.crowded == poisson && other.crowded == poisson {
+		sum.crowded = poisson
+	}
 	return sum
 }
 
 // rounded lets more looks share a term.
 func (t channelTerm) rounded() channelTerm {
-	t.rate, t.bunched = adversary.Roughly(t.rate), adversary.Roughly(t.bunched)
+	t.rate, t.bunched, t.crowded = adversary.Roughly(t.rate), adversary.Roughly(t.bunched), adversary.Roughly(t.crowded)
 	t.earliest, t.waiting = t.earliest.Truncate(100*time.Microsecond), t.waiting.Round(100*time.Microsecond)
 	return t
 }
@@ -129,7 +157,7 @@ func (t channelTerm) logLikelihood(e *Evidence) float64 {
 	sum := logCount(float64(len(sent)), expected, square(t.rate*t.unsure.Seconds()))
 	// One that hears all learns nothing more from the shape of a channel, since it hears what shapes it.
 	if !e.network.Adversary.HearsAll() && len(sent) > 0 && !e.coarse() {
-		sum += t.logStart(sent[0], e.fill[t.node]) + t.logBunching(sent)
+		sum += t.logStart(sent[0], e.fill[t.node]) + t.logBunching(sent) + t.logRegularity(sent)
 	}
 	return sum
 }
@@ -169,14 +197,27 @@ func (t channelTerm) logStart(first, longestFill time.Duration) float64 {
 // logBunching weighs the share of short gaps. The model of it is good to about a tenth.
 func (t channelTerm) logBunching(sent []time.Duration) float64 {
 	const modelError = 0.1
-	short := 0.0
+	return logGaps(sent, shortGap, 1-(1-t.bunched)*math.Exp(-t.rate*shortGap.Seconds()), modelError)
+}
+
+// logRegularity tells a regular schedule from one that a lossy link has thinned to the same rate.
+func (t channelTerm) logRegularity(sent []time.Duration) float64 {
+	const modelError = 0.03
+	if t.crowded == 0 {
+		return 0
+	}
+	return logGaps(sent, time.Duration(float64(time.Second)/t.rate/2), t.crowded, modelError)
+}
+
+// logGaps weighs the share of the gaps that are under some length. It is zero if that is as expected.
+func logGaps(sent []time.Duration, length time.Duration, expected, modelError float64) float64 {
+	under := 0.0
 	for i := 1; i < len(sent); i++ {
-		if sent[i]-sent[i-1] < shortGap {
-			short++
+		if sent[i]-sent[i-1] < length {
+			under++
 		}
 	}
 	cells := float64(len(sent))
-	expected := 1 - (1-t.bunched)*math.Exp(-t.rate*shortGap.Seconds())
 	variance := square(modelError) + 1/cells
-	return logStudent(short/cells-expected, variance) - logStudent(0, variance)
+	return logStudent(under/cells-expected, variance) - logStudent(0, variance)
 }

@@ -47,8 +47,12 @@ func (m *Model) windowOf(p *probe) window {
 	p.once.Do(func() {
 		p.window = m.statedWindow(p.way)
 		p.window.unstated = m.reading.Meter.Unstated(p.route)
-		if !m.exact() {
+		switch {
+		case !m.exact():
 			p.window = m.widened(p, p.window)
+		case len(m.probes[[2]topology.ID{p.from, p.to}]) > 1 && !m.coarse():
+			// Two ways between the same nodes may differ only in how many relays forward a cell.
+			p.window.low = max(p.window.low, p.way.Fastest())
 		}
 	})
 	return p.window

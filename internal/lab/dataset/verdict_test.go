@@ -172,3 +172,12 @@ func TestARunWhoseFileWasEditedIsNotClean(t *testing.T) {
 		}
 	}
 }
+
+func TestAnswersThatAreAlwaysWrongAreNotClean(t *testing.T) {
+	dir := simulate(t, twoEnds, 40, time.Second)
+	export(t, dir)
+	got := score(t, dir, answer(t, dir, always(0.2))).Anonymity
+	if got.Result != summary.Inconclusive || !strings.Contains(strings.Join(got.Missing, "\n"), "labels are swapped") {
+		t.Errorf("got %+v", got)
+	}
+}

@@ -249,17 +249,14 @@ func (r *recording) follow(epoch sim.Epoch) time.Duration {
 	return at
 }
 
-// leave returns when a node sends a cell that is due. Cells that are due together leave
-// together, and the host does not change their order.
+// leave returns when a node sends a cell that is due. Cells that are due together leave together. Any others
+// are late independently, which keeps a Poisson stream Poisson: holding one back for another would mark the relay.
 func (r *recording) leave(id topology.ID, due, delay, jitter time.Duration) time.Duration {
 	latest := &r.latest[id]
 	if due == latest.due {
 		return latest.left
 	}
 	left := due + delay + time.Duration(r.Random.ExpFloat64()*float64(jitter))
-	if due > latest.due {
-		left = max(left, latest.left+1)
-	}
 	latest.due, latest.left = due, left
 	return left
 }

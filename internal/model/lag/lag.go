@@ -67,6 +67,9 @@ func (w Way) Earliest() (least time.Duration) {
 	return least
 }
 
+// Fastest adds to Earliest the least time to forward, if every relay is visible.
+func (w Way) Fastest() time.Duration { return w.Earliest() + time.Duration(len(w))*LeastForwarding }
+
 // Spread returns how much longer than Earliest nearly every cell takes at most, through jitter, mixes and
 // queues. It leaves out forwarding and marks.
 func (w Way) Spread() (spread time.Duration) {

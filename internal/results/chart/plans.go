@@ -89,7 +89,7 @@ func Tradeoff(goal Goal, curves *plan.Curves, planned []plan.Point, measured []T
 
 // Patience draws α against the number of times that a session has stayed.
 func Patience(p *summary.Patient) *Chart {
-	c := newChart("Anonymity against a patient attacker", "times that the session has stayed", "anonymity α", wide, tall).grid()
+	c := newChart("Anonymity against a patient attacker", "sessions since the last change (0: it has just changed)", "anonymity α", wide, tall).grid()
 	byAge := func(values []float64) (points plotter.XYs) {
 		for age, alpha := range values {
 			points = append(points, plotter.XY{X: float64(age), Y: alpha})

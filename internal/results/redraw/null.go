@@ -209,6 +209,14 @@ func (n *Null) Redraw(rng *rand.Rand) []int {
 	return guess
 }
 
+// Stayed returns how many sessions were not drawn anew.
+func (n *Null) Stayed() (sessions int) {
+	for _, set := range n.Sets {
+		sessions += len(set.Rows) - 1
+	}
+	return sessions
+}
+
 // Least returns the chance that a redraw is the truth itself. No attacker's p-value can be lower.
 func (n *Null) Least() float64 {
 	chance := 1.0

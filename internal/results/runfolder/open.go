@@ -36,7 +36,9 @@ func Open(dir string) (p Public, err error) {
 		return p, nil
 	}
 	inside, err := Read[public.Insides](dir, InsideFile)
-	if err == nil && len(inside.Sessions) < len(p.Facts.Windows) {
+	if errors.Is(err, fs.ErrNotExist) && p.Edited() {
+		err = fmt.Errorf("%s was changed after the run, and now has corrupt nodes or marks that did not run; put the original back", filepath.Join(dir, NetworkFile))
+	} else if err == nil && len(inside.Sessions) < len(p.Facts.Windows) {
 		err = fmt.Errorf("%s has fewer sessions than %s", filepath.Join(dir, InsideFile), PublicFile)
 	} else if err == nil {
 		p.Facts.Inside = inside.Sessions

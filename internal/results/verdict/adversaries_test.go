@@ -137,3 +137,41 @@ func TestSilenceThatIsPlannedIsNoTruncation(t *testing.T) {
 		t.Error("no run ended in silence")
 	}
 }
+
+// In each network the two sessions have the same rate at the heard nodes.
+func TestSlowTheShapeOfWhatIsHeard(t *testing.T) {
+	for name, c := range map[string]struct {
+		network string
+		alpha   float64
+	}{
+		"the number of unheard relays": {"links: {A: [P, U], U: [V], V: [P], P: [X]}\nsessions: [{paths: [[A, P, X]]}, {paths: [[A, U, V, P, X]]}]\neavesdropper: {hears: [A, P]}", 0},
+		"a thinned schedule": {"links: {A: [{to: P, loss: 0.5}], B: [P], P: [X]}\nnodes: {B: {rate: 150}}\nschedule: {erlang: 8}\n" +
+			"sessions: [{paths: [[A, P, X]]}, {paths: [[B, P, X]]}]\neavesdropper: {hears: [P]}", 0},
+		"a relay or a source": {"links: {A: [P], P: [X]}\nsessions: [{paths: [[A, P, X]]}, {paths: [[P, X]]}]\neavesdropper: {hears: [P]}", 1},
+	} {
+		r := simulate(t, planned(t, "rate: 300\ndeadline: 10ms\ncovert: []\n"+c.network), 40, 10*time.Second, 1)
+		if a, v := r.score(t); a.Planned != c.alpha || math.Abs(a.Measured-c.alpha) > 0.05 || v.Result != summary.NoLeak {
+			t.Errorf("%s: planned %.3f, measured %.3f, %+v", name, a.Planned, a.Measured, v)
+		}
+	}
+}
+
+// A plan counts on it that a Poisson stream does not show whether it was handed on.
+func TestASimulatedRelayLeavesNoSignInItsGaps(t *testing.T) {
+	r := simulate(t, planned(t, "rate: 5000\ndeadline: 10ms\ncovert: []\nlinks: {A: [P], P: [X]}\nsessions: [{paths: [[A, P, X]]}]"), 1, 20*time.Second, 1)
+	const short = 2 * time.Microsecond
+	var before int64
+	cells, near := 0.0, 0.0
+	for _, s := range r.Heard {
+		if s.From != r.Facts.Channels["P"] {
+			continue
+		}
+		if cells++; s.UnixNano-before < int64(short) {
+			near++
+		}
+		before = s.UnixNano
+	}
+	if want := cells * -math.Expm1(-5000*short.Seconds()); math.Abs(near-want) > 4*math.Sqrt(want) {
+		t.Errorf("%.0f gaps are under %v, and Poisson has %.0f", near, short, want)
+	}
+}

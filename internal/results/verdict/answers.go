@@ -71,12 +71,17 @@ func (a *Answers) Score() *Score {
 	best := a.calibrate(s, truth)
 
 	null := redraw.NewNull(a.Law, drawn, a.Facts.Census, 1)
-	s.P = null.Rank(func(row int, entries []int) float64 { return math.Log(a.probability(row, entries, belief.Doubt)) })
+	right := func(row int, entries []int) float64 { return math.Log(a.probability(row, entries, belief.Doubt)) }
+	wrong := func(row int, entries []int) float64 { return -right(row, entries) }
+	s.P = null.Rank(right)
 	g := grounds{
-		ran: len(a.All), scored: len(a.All), capture: a.Capture, least: null.Least(), truth: truth, measured: truth.Estimate(best),
+		ran: len(a.All), scored: len(a.All), stayed: null.Stayed(), capture: a.Capture, least: null.Least(), truth: truth, measured: truth.Estimate(best),
 		clean: "the answers know no more than the plan gives away",
 	}
 	g.untested = func() []string {
+		if p := null.Rank(wrong); p <= correlogram.FalseAlarm {
+			return []string{fmt.Sprintf("the answers avoid the true sessions more than chance allows (p = %.2g), which takes knowing them; check whether labels are swapped", p)}
+		}
 		if truth.Missed(best, truth.Generous) {
 			return []string{"the answers miss much of what the plan gives away, so they could have missed a leak too"}
 		}

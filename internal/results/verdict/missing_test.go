@@ -8,6 +8,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/results/summary"
+	"github.com/veilhop/veilhop/test/networks"
 )
 
 func TestWhatMakesAVerdictInconclusive(t *testing.T) {
@@ -64,5 +65,20 @@ func TestACleanVerdictStatesItsSensitivity(t *testing.T) {
 		if share := weakest(2*time.Second, line); share > 0.2 {
 			t.Errorf("%s: only a leak of %g would show", line, share)
 		}
+	}
+}
+
+func TestTheCaptureOfAnotherSimulationIsNotClean(t *testing.T) {
+	r := simulate(t, planned(t, networks.Switch("covert: all")), 24, time.Second, 1)
+	r.Heard, r.Brought = simulate(t, planned(t, networks.Switch("covert: []")), 24, time.Second, 2).Heard, true
+	if _, v := r.score(t); v.Result == summary.NoLeak {
+		t.Errorf("got %+v", v)
+	}
+}
+
+func TestASecretThatStaysIsOneDraw(t *testing.T) {
+	r := simulate(t, planned(t, networks.Switch("covert: [M2, M4]", "stay: 0.99")), 20, time.Second, 1)
+	if _, v := r.judge(t, summary.TooLittleData); !strings.Contains(v.Reason, "in 20 sessions the secret was drawn only once") {
+		t.Error(v.Reason)
 	}
 }

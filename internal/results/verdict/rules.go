@@ -16,6 +16,8 @@ const widestInterval = 0.4
 type grounds struct {
 	// Of the sessions that ran, so many are scored.
 	ran, scored int
+	// stayed counts those that only repeat the secret of the one before.
+	stayed int
 	// leak says what was found, if anything. If overloaded, the host may have caused it.
 	leak       string
 	overloaded bool
@@ -55,17 +57,40 @@ func (g *grounds) decide() ruling {
 	missing := append(g.untested(), g.belowPlan()...)
 	switch {
 	case g.powerless():
-		return tooLittle("in %d sessions even an attacker who is always right could have been lucky (p = %.2g, and a leak takes %g); raise --sessions", g.scored, g.least, correlogram.FalseAlarm)
+		return tooLittle("%s, so even an attacker who is always right could have been lucky (once in %.3g runs, and a leak takes once in %g); %s",
+			g.drawn(), 1/g.least, 1/correlogram.FalseAlarm, g.remedy())
 	case len(missing) > 0:
 		return inconclusive(missing)
 	case g.truth == nil:
 		return ruling{result: summary.NoLeak, reason: "no channel depends on another beyond the plan; with one session in the prior there is no anonymity to measure"}
-	case g.measured.High-g.measured.Low <= widestInterval && g.scored >= summary.FewestSessions:
+	case g.measured.High-g.measured.Low <= widestInterval && g.scored-g.stayed >= summary.FewestSessions:
 		return ruling{result: summary.NoLeak, reason: g.clean}
 	case g.scored < g.ran:
 		return tooLittle("no leak was found, but the capture covers only %d of the %d sessions; give all its files with --capture, or raise --max-capture", g.scored, g.ran)
 	}
+	if g.stayed > 0 {
+		return tooLittle("no leak was found, but %s, which is too few to measure anonymity; %s", g.drawn(), g.remedy())
+	}
 	return tooLittle("no leak was found, but measuring anonymity takes more sessions than %d; raise --sessions", g.scored)
+}
+
+// drawn says how often the secret was drawn.
+func (g *grounds) drawn() string {
+	times := fmt.Sprintf("%d times", g.scored-g.stayed)
+	if g.scored-g.stayed == 1 {
+		times = "once"
+	}
+	if g.stayed > 0 {
+		return fmt.Sprintf("in %d sessions the secret was drawn only %s", g.scored, times)
+	}
+	return "the secret was drawn only " + times
+}
+
+func (g *grounds) remedy() string {
+	if g.stayed > 0 {
+		return "raise --sessions, or lower stay"
+	}
+	return "raise --sessions"
 }
 
 func inconclusive(missing []string) ruling {

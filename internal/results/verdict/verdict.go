@@ -125,7 +125,7 @@ func (j *Judgement) decide() {
 	v, reading := j.Verdict, j.Result.Reading
 	behind, overloaded := j.overload()
 	g := grounds{
-		ran: len(j.Draws), scored: len(j.Result.Sessions), overloaded: overloaded && !j.redrawn.Leak(),
+		ran: len(j.Draws), scored: len(j.Result.Sessions), stayed: j.null.Stayed(), overloaded: overloaded && !j.redrawn.Leak(),
 		capture:  audit.Of(audit.Run{Reading: reading, Draws: j.Draws, Summary: j.Summary, Behind: behind}),
 		untested: j.untested, truth: j.truth, clean: "the eavesdropper learned no more than the plan allows",
 	}
@@ -144,10 +144,13 @@ func (j *Judgement) decide() {
 	} else {
 		g.leak = j.explainLeak()
 	}
+	v.Coupling = j.plain.Coupling(j.neighboursApart(), j.Fired())
+	if c := v.Coupling; c != nil && reading.Facts.Simulated() && !reading.Exact {
+		g.capture.Note("there is a dependence between %s, of %+.1f %% of the cells %s, and a simulation has no host to cause it; check that the capture is of this run", c.Between, 100*c.Share, c.Where)
+	}
 	ruling := g.decide()
 	v.Result, v.Reason = ruling.result, ruling.reason
 	v.Missing = append(v.Missing, ruling.missing...)
-	v.Coupling = j.plain.Coupling(j.neighboursApart(), j.Fired())
 	v.Warnings = j.warnings(g.capture.TooShort)
 	if j.Anonymity != nil && g.capture.TooShort {
 		j.Anonymity.Low = 0 // a longer look could find anything
