@@ -58,13 +58,16 @@ func Align(set *pairs.Set, epochs [][]time.Duration, heard *traffic.Traffic) ([]
 	})
 
 	known, unknown := a.partPairs()
-	planned := make([][]directed, len(known))
-	parallel.For(len(known), func(i int) { planned[i] = a.measurePlanned(known[i]) })
+	planned := a.measureAll(known)
 	candidates := a.search(unknown)
 	found := make([][]directed, len(unknown))
 	parallel.For(len(unknown), func(i int) { found[i] = a.peaksOf(unknown[i], candidates[i]) })
 
 	ahead, tied := a.solve(found)
+	// If all clocks agree, the links are measured as they would have been had that been known.
+	if !slices.ContainsFunc(ahead, func(clock line) bool { return clock != line{} }) {
+		planned = append(planned, a.measureAll(unknown)...)
+	}
 	clocks := make([]Clock, len(ahead))
 	for id, clock := range ahead {
 		correct(epochs[id], clock)
@@ -72,7 +75,14 @@ func Align(set *pairs.Set, epochs [][]time.Duration, heard *traffic.Traffic) ([]
 		clocks[id] = Clock{Offset: clock.at(a.end / 2).Seconds(), Drift: ppm, Tied: tied.Has(topology.ID(id))}
 	}
 	settled := a.settle(slices.Concat(found...), ahead)
-	return clocks, a.links(append(settled, slices.Concat(planned...)...))
+	return clocks, a.links(append(planned, settled...))
+}
+
+// measureAll measures the visible links of some pairs, where the network file puts them.
+func (a *aligner) measureAll(pairs []int) []directed {
+	peaks := make([][]directed, len(pairs))
+	parallel.For(len(pairs), func(i int) { peaks[i] = a.measurePlanned(pairs[i]) })
+	return slices.Concat(peaks...)
 }
 
 // mostSearched is the number of pairs beyond which only neighbours are searched.

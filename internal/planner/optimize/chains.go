@@ -46,7 +46,7 @@ func (c chain) addingCover(order []topology.ID) chain {
 	return c
 }
 
-// A family is the chains that are searched, and what they are in words. The first chain ends in the safest choice.
+// A family is the chains that are searched, and what they are in words.
 type family struct {
 	name   string
 	chains []chain
@@ -66,7 +66,18 @@ func givenCoverFamily(network *spec.Network) family {
 	}
 	idlest := byUse(network, network.Relays(), (*topology.Session).Relays)
 	visible := chain{{Cover: network.Cover}}
-	return family{"the busiest or the idlest relays covert", []chain{safest, visible.addingCovert(reversed(idlest)), visible.addingCovert(idlest)}}
+	f := family{"the busiest or the idlest relays covert", []chain{safest, visible.addingCovert(reversed(idlest)), visible.addingCovert(idlest)}}
+	if honest, some := honestRelays(network, idlest); some {
+		f.chains = append(f.chains, visible.addingCovert(reversed(honest)))
+	}
+	return f
+}
+
+// honestRelays leaves the corrupt ones out of an order, and reports whether it had any. A corrupt relay hides
+// nothing by being covert, and may learn more from the lane that it then shares.
+func honestRelays(network *spec.Network, order []topology.ID) (honest []topology.ID, some bool) {
+	honest = slices.DeleteFunc(slices.Clone(order), network.Adversary.Corrupt.Has)
+	return honest, len(honest) < len(order)
 }
 
 // autoCoverFamily takes cover from the busiest nodes first, since their silence says most for each cell that it saves.
@@ -79,6 +90,9 @@ func autoCoverFamily(network *spec.Network) family {
 	idlest := byUse(network, network.Relays(), (*topology.Session).Relays)
 	f := family{"the busiest or the idlest relays covert, and once all are, cover from the busiest nodes", []chain{safest}}
 	orders := [][]topology.ID{reversed(idlest), idlest}
+	if honest, some := honestRelays(network, idlest); some {
+		orders = append(orders, reversed(honest))
+	}
 	for _, order := range orders {
 		f.chains = append(f.chains, chain{{}}.addingCovert(order).addingCover(cover))
 	}

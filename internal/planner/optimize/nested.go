@@ -62,7 +62,11 @@ func (s *nested) solve(meter progress.Meter) (*Solution, error) {
 func (s *nested) best(candidates []blend) (blend, *Shortfall) {
 	n := s.network
 	if len(candidates) == 0 {
-		return blend{}, &Shortfall{Anonymity, s.anonymity(only(s.chains[0].last()), fine).mean}
+		highest := 0.0
+		for _, c := range s.chains {
+			highest = max(highest, s.anonymity(only(c.last()), fine).mean)
+		}
+		return blend{}, &Shortfall{Anonymity, highest}
 	}
 	leastLoss, leastPrice := math.Inf(1), math.Inf(1)
 	var feasible []blend
@@ -91,12 +95,18 @@ func (s *nested) compare(a, b figures) int {
 	cheaper := cmp.Compare(b.price(), a.price())
 	switch {
 	case s.network.Highest:
+		if max(a.anonymity, b.anonymity) < ProvenWithin { // which the estimates cannot tell from none
+			return cheaper
+		}
 		return cmp.Or(cmp.Compare(a.anonymity, b.anonymity), cheaper)
 	case wantsLeastPrice(s.network):
 		return cheaper
 	}
 	u := objectiveOf(s.network)
-	return cmp.Or(cmp.Compare(u.of(a), u.of(b)), cheaper)
+	if math.Abs(u.of(a)-u.of(b)) <= Rounding*u.scale(a) {
+		return cheaper
+	}
+	return cmp.Compare(u.of(a), u.of(b))
 }
 
 // firstWithAnonymity returns the first strategies on the chains that have the file's anonymity.
@@ -114,16 +124,21 @@ func (s *nested) firstWithAnonymity(meter progress.Meter) (candidates []blend) {
 		guesses = append(guesses, guess{chain: c, index: sort.Search(len(c)-1, reaches)})
 	}
 	// Without other bounds, rough figures can tell which chain is best.
-	if n.MaxPrice == 0 && n.MaxLoss == 0 && len(guesses) > 1 {
+	oneWillDo := n.MaxPrice == 0 && n.MaxLoss == 0
+	if oneWillDo && len(guesses) > 1 {
 		for i, g := range guesses {
 			guesses[i].figures = s.roughlyAt(g.chain, g.index)
 		}
-		guesses = []guess{slices.MaxFunc(guesses, func(a, b guess) int { return s.compare(a.figures, b.figures) })}
+		slices.SortStableFunc(guesses, func(a, b guess) int { return s.compare(b.figures, a.figures) })
 	}
 	for _, g := range guesses {
 		first, next, found := s.reaching(g.chain, g.index)
-		if found {
-			candidates = append(candidates, s.untilFeasible(first, g.chain[next:])...)
+		if !found {
+			continue
+		}
+		candidates = append(candidates, s.untilFeasible(first, g.chain[next:])...)
+		if oneWillDo {
+			break
 		}
 	}
 	return candidates
@@ -190,6 +205,7 @@ func (s *nested) untilFeasible(first blend, later chain) []blend {
 }
 
 // dearestWithinPrice returns the last strategy on each chain that keeps max_price and max_loss, or its first if that does not.
+// A chain on which that hides nothing gives its first too, which is cheaper.
 func (s *nested) dearestWithinPrice(meter progress.Meter) (candidates []blend) {
 	const steps = 6
 	n := s.network
@@ -207,13 +223,15 @@ func (s *nested) dearestWithinPrice(meter progress.Meter) (candidates []blend) {
 			return overPrice(n, rates.price()) || rates.leastMaxLoss > n.MaxLoss
 		})
 		next := boundary(len(c), guess, breaks)
-		if next == len(c) || tooLossy(only(c[next])) {
-			candidates = append(candidates, only(c[next-1]))
-			continue
+		dearest := only(c[next-1])
+		if next < len(c) && !tooLossy(only(c[next])) {
+			at := func(share float64) float64 { return spare(c.between(next-1, share)) }
+			dearest = c.between(next-1, falsePosition(at, probe{1, at(1)}, probe{0, at(0)}, ProvenWithin/10*n.MaxPrice, steps))
 		}
-		at := func(share float64) float64 { return spare(c.between(next-1, share)) }
-		share := falsePosition(at, probe{1, at(1)}, probe{0, at(0)}, ProvenWithin/10*n.MaxPrice, steps)
-		candidates = append(candidates, c.between(next-1, share))
+		candidates = append(candidates, dearest)
+		if s.anonymity(dearest, fine).mean < ProvenWithin {
+			candidates = append(candidates, only(c[0]))
+		}
 	}
 	return candidates
 }

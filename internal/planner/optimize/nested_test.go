@@ -128,3 +128,39 @@ func TestSlowFiftyFlowsHideEachOther(t *testing.T) {
 		t.Errorf("got %+v", p.Point)
 	}
 }
+
+const sevenNodes = `rate: 300
+deadline: 20ms
+links: {a: [b], b: [a, c, f], c: [b, d], d: [c, e, f], e: [d], f: [b, d, g], g: [f]}
+nodes: {b: {rate: 500}, f: {rate: 200}}
+sessions: {pairs: 3, listed: false, demands: {a: {e: 5, g: 1, c: 0.2}, e: {a: 2, g: 1}, g: {a: 1, c: 1, e: 0.05}, c: {g: 1}}}
+cover: auto
+`
+
+// With every relay covert, this network has an α of 0.023.
+func TestACorruptRelayMayStayVisible(t *testing.T) {
+	if p := solved(t, sevenNodes+"anonymity: 0.04\neavesdropper: {corrupt: [c]}"); p.Anonymity < 0.04 {
+		t.Errorf("got %+v", p.Point)
+	}
+}
+
+func TestABudgetIsNotSpentOnNothing(t *testing.T) {
+	p := solved(t, sevenNodes+"max_price: 4\neavesdropper: {hears: [a, b, d, g], corrupt: [c]}")
+	if p.Anonymity < optimize.ProvenWithin && p.Price > 3.6 {
+		t.Errorf("got %+v", p.Point)
+	}
+}
+
+func TestCoverThatSavesNoDelayIsLeftOut(t *testing.T) {
+	p := solved(t, `rate: 300
+deadline: 20ms
+links: {A: [B, E], B: [A, C, D], C: [B, D], D: [B, C, E], E: [A, D]}
+sessions: {pairs: 2, listed: false, demands: {A: {C: 3, D: 1}, C: {A: 2, E: 1}, E: {B: 1.5, C: 0.5}, B: {E: 1, D: 2}}}
+cover: auto
+anonymity: 0.7
+objective: latency
+max_loss: 0.501`)
+	if p.Anonymity > 0.72 || p.Price > 4.1 {
+		t.Errorf("got %+v", p.Point)
+	}
+}

@@ -243,7 +243,13 @@ func (p *pricing) curve(meter progress.Meter) ([]Point, error) {
 	p.resumes = false
 	p.columns.tolerance *= coarser
 	if p.scope == Compared {
-		_, err := p.refine(p.widest(p.leastPrice), p.effort().priceSteps/2, meter)
+		// The cheap end comes first, since the rest is refined only between strategies that are known.
+		steps := p.effort().priceSteps / 2
+		taken, err := p.refine(func() (utility, float64) { return p.leastPrice(0), 0 }, min(2, steps/2), meter.Part(0, 0))
+		if err != nil {
+			return nil, err
+		}
+		_, err = p.refine(p.widest(p.leastPrice), steps-taken, meter)
 		if err != nil {
 			return nil, err
 		}

@@ -210,7 +210,7 @@ func (d *Details) addPatience(listing *law.Listing) {
 	}
 	kept := exposure.Patient(listing, true)
 	if kept.Anonymity > d.Patience.Anonymity+notable {
-		d.warn("a session that stays gets new covert relays each time, and each set gives away something else: against a patient attacker α is %.2f, and keep_covert: true makes it %.2f",
+		d.warn("a session that stays draws its covert relays and its cover anew each time, and each draw gives away something else: against a patient attacker α is %.2f, and keep_covert: true makes it %.2f",
 			d.Patience.Anonymity, kept.Anonymity)
 	}
 }

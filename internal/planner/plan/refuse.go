@@ -98,11 +98,14 @@ func remedyFor(n *spec.Network, cause error) (r remedy, ok bool) {
 	switch short.Bound {
 	case optimize.Anonymity:
 		asked, nearest, limit = n.Anonymity, math.Floor(short.Reached*1e4)/1e4, 1
-		r.refused.Message = fmt.Sprintf("anonymity %g cannot be reached: the highest is %g, because %s", asked, nearest, whatShows(n))
+		r.refused.Message = fmt.Sprintf("anonymity %g cannot be reached: %s is %g, because %s", asked, theHighest(n), nearest, whatShows(n))
 		r.apply = func(n *spec.Network) { n.Anonymity = nearest }
 	case optimize.MaxLoss:
 		asked, nearest, limit = n.MaxLoss, roundUp(short.Reached*(1+optimize.Rounding)), spec.LargestMaxLoss
 		r.refused.Message = fmt.Sprintf("no strategy keeps each flow's loss within max_loss %g at full source rates, with these deadlines and rates of the relays", asked)
+		if math.IsInf(short.Reached, 1) {
+			r.refused.Message = "objective: latency sends at full source rates, and a visible relay would then get more cells than its rate, whatever max_loss is; make the relays that flows share covert, or raise their rate"
+		}
 		r.apply = func(n *spec.Network) { n.MaxLoss = nearest }
 	case optimize.MaxPrice:
 		// With another bound the search takes other steps, and is sure of the least price only to ProvenWithin.
@@ -130,6 +133,14 @@ func roundUp(x float64) float64 {
 	digits := math.Ceil(x / math.Pow10(exponent))
 	rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.0fe%d", digits, exponent), 64) // a product would not print as three digits
 	return rounded
+}
+
+// theHighest says how sure a highest anonymity is. Only against corrupt nodes can fewer covert relays hide more.
+func theHighest(n *spec.Network) string {
+	if n.Adversary.Corrupt.Empty() {
+		return "the highest"
+	}
+	return "the highest lower bound that was found"
 }
 
 // whatShows says why an anonymity is out of reach.

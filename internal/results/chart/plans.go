@@ -67,9 +67,13 @@ func Tradeoff(goal Goal, curves *plan.Curves, planned []plan.Point, measured []T
 		return c.line(name, append(plotter.XYs{{Y: goal.place(corners[0]).Y}}, places(corners)...), colour)
 	}
 	if curves != nil {
-		curve("randomized", curves.Randomized, blue)
-		curve("time-shared", curves.TimeShared, green).Dashes = dashes
-		curve("best fixed set", curves.Deterministic, orange).StepStyle = plotter.PreStep
+		cover := ""
+		if len(curves.Auto) > 0 {
+			cover = ", with cover: all"
+		}
+		curve("randomized"+cover, curves.Randomized, blue)
+		curve("time-shared"+cover, curves.TimeShared, green).Dashes = dashes
+		curve("best fixed set"+cover, curves.Deterministic, orange).StepStyle = plotter.PreStep
 	}
 	c.dots("planned", places(planned), ink, 5).Shape = draw.RingGlyph{}
 	name := "measured, with its 95 % interval"

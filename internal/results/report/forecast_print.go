@@ -133,6 +133,7 @@ func (f *Forecast) prices() *Table {
 	if f.Goal == chart.Latency { // for which the plan may spend more
 		t.Head[1] = "least price with cover: auto"
 	}
+	t.Head[1] += " (at most)" // the rows lie on straight lines between the strategies that were tried
 	price := func(curve []plan.Point, alpha float64) string {
 		point, ok := optimize.Interpolate(curve, alpha)
 		if !ok {
@@ -148,6 +149,9 @@ func (f *Forecast) prices() *Table {
 
 func (f *Forecast) relays() *Table {
 	t := NewTable("relay", "mode", "loss", "mean delay", "deadline")
+	if f.Goal == chart.Latency { // for which each session has its own
+		t.Head[4] = "longest deadline"
+	}
 	for _, name := range slices.Sorted(maps.Keys(f.Relays)) {
 		r, deadline := f.Relays[name], "none"
 		if r.Deadline != nil {
@@ -233,6 +237,9 @@ func (f *Forecast) curves() *Table {
 	t := NewTable("required anonymity", "best fixed set", "time-shared", "randomized")
 	if f.Curves == nil || !f.network.HasSecret() || f.Drawn != nil || f.network.AutoCover && f.Strategy == "fixed" {
 		return t
+	}
+	if f.network.AutoCover {
+		t.Head[0] += ", with cover: all"
 	}
 	cell := func(p plan.Point, ok bool) string {
 		if !ok {
