@@ -49,6 +49,9 @@ func (r *Run) Export(e Export) (warnings []string, err error) {
 	if err := r.remember(findings); err != nil {
 		return nil, err
 	}
+	if r.Edited() {
+		warnings = append(warnings, "answers to this export can get no clean verdict: network.yaml was changed after the run; put the original back")
+	}
 	for _, missing := range findings.Missing {
 		warnings = append(warnings, "answers to this export can get no clean verdict: "+missing)
 	}

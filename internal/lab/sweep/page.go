@@ -21,18 +21,19 @@ func (s *Sweep) Points() *report.Table {
 	for point := range s.points() {
 		cells := []string{s.name(point)}
 		for _, m := range []measure{anonymity, sumRate, loss, delay, price} {
-			cells = append(cells, cell(s.sample(point, m)))
+			cells = append(cells, s.cell(s.sample(point, m)))
 		}
 		table.Add(append(cells, verdict.describe(point, s.rowsOf(point)))...)
 	}
 	return table
 }
 
-func cell(sample chart.Sample) string {
+// cell puts the plan in brackets wherever runs were made, so that it never passes for a measurement.
+func (s *Sweep) cell(sample chart.Sample) string {
 	switch {
 	case math.IsNaN(sample.Planned):
 		return "-"
-	case math.IsNaN(sample.Measured):
+	case s.Mode == PlanOnly:
 		return report.Rate(sample.Planned)
 	}
 	return fmt.Sprintf("%s (%s)", report.Rate(sample.Measured), report.Rate(sample.Planned))
