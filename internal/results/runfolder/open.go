@@ -36,14 +36,16 @@ func Open(dir string) (p Public, err error) {
 		return p, nil
 	}
 	inside, err := Read[public.Insides](dir, InsideFile)
-	if errors.Is(err, fs.ErrNotExist) && p.Edited() {
-		err = fmt.Errorf("%s was changed after the run, and now has corrupt nodes or marks that did not run; put the original back", filepath.Join(dir, NetworkFile))
-	} else if err == nil && len(inside.Sessions) < len(p.Facts.Windows) {
-		err = fmt.Errorf("%s has fewer sessions than %s", filepath.Join(dir, InsideFile), PublicFile)
-	} else if err == nil {
-		p.Facts.Inside = inside.Sessions
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && p.Edited():
+		return p, fmt.Errorf("%s was changed after the run, and now has corrupt nodes or marks that did not run; put the original back", filepath.Join(dir, NetworkFile))
+	case err != nil:
+		return p, err
+	case len(inside.Sessions) < len(p.Facts.Windows):
+		return p, fmt.Errorf("%s has fewer sessions than %s", filepath.Join(dir, InsideFile), PublicFile)
 	}
-	return p, err
+	p.Facts.Inside = inside.Sessions
+	return p, nil
 }
 
 // Law returns that of the run's sessions and their looks.

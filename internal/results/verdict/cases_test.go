@@ -76,7 +76,9 @@ func TestMarksAreLeftOutWhereNoneCouldBeFound(t *testing.T) {
 	if m := quick(t, network, 6, 1400*time.Millisecond).Summarize(t).Marks; !(m.Linked > 0) || m.LeftOut != "" {
 		t.Errorf("at the least duration: got %+v", m)
 	}
-	if m := quick(t, network, 6, 4*time.Second).Summarize(t).Marks; !(m.Linked > 0.9) {
+	// Two marks on one flow mask each other in half of the slots, so only one alone is sure to be found.
+	alone := networks.Switch("covert: []", "eavesdropper: {marks: {links: [[S1, M1]], drop: 0.8}}")
+	if m := quick(t, alone, 12, 4*time.Second).Summarize(t).Marks; m.Flows != 12 || m.Linked != 1 {
 		t.Errorf("at 40 slots: got %+v", m)
 	}
 }
