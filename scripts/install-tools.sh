@@ -6,7 +6,7 @@
 set -euo pipefail
 export CGO_ENABLED=0 DEBIAN_FRONTEND=noninteractive
 
-packages=(bind9-dnsutils chromium curl dnsmasq-base graphviz iperf3 iproute2 iputils-ping lz4 nftables prometheus
+packages=(bind9-dnsutils chromium curl dnsmasq-base graphviz iperf3 iproute2 iputils-ping lz4 nftables procps prometheus
 	python3-igraph python3-networkx python3-pandas python3-pydot python3-sklearn qemu-user shellcheck slurm-client slurmctld slurmd socat systemd tcpdump tshark wireguard-go wireguard-tools zstd)
 if ! docker compose version >/dev/null 2>&1 && ! command -v docker-compose >/dev/null; then
 	packages+=(docker-compose)

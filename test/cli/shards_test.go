@@ -54,13 +54,14 @@ wait $! && exit 1
 until grep -qs following "$0.out"; do sleep 0.05; done
 scontrol update PartitionName=all State=UP
 until grep -qs point "$0"/shards/*.jsonl; do sleep 0.05; done
+until pkill -STOP -f 'veilhop [s]hard '; do sleep 0.01; done # so that the cancel finds a task running
 scancel --name veilhop
 wait $! && exit 1
 cat "$0.out"
 "$@"`
 
 func TestSlowSlurmGivesTheTableOfALocalSweep(t *testing.T) {
-	harness.Need(t, "root", "ip (iproute2)", "slurmctld (slurmctld)", "slurmd (slurmd)", "sbatch (slurm-client)")
+	harness.Need(t, "root", "ip (iproute2)", "slurmctld (slurmctld)", "slurmd (slurmd)", "sbatch (slurm-client)", "pkill (procps)")
 	file, local := harness.File(t, networks.Single(1000, "deadline: 1ms", "covert: [B]")), t.TempDir()
 	sweepInto(t, file, local).Succeed()
 	for _, name := range []string{`a 'b' $(c) %j`, `d\e %a`} {

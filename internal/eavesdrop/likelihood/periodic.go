@@ -53,8 +53,8 @@ func (e *Evidence) logLocked(p *probe, expected, variance float64) float64 {
 // are that close in a share lag × rate of all sessions. A relay also inherits the lateness of each cell, and never
 // sends one before it has come.
 func (e *Evidence) logOddsOfForwarding(p *probe) float64 {
-	// A host makes nodes late together, and another lane may by chance be just ahead. So
-	// neither finding counts for more than the chance of that.
+	// A host makes nodes late together, the beats of a channel with several lanes are easily mistaken, and
+	// another lane may by chance be just ahead. So no finding counts for more than the chance of that.
 	const mostForLateness, mostForEarly = 3, 6
 	const justBefore = 3 * lag.Forwarding
 	w := e.windowOf(p)
@@ -79,5 +79,5 @@ func (e *Evidence) logOddsOfForwarding(p *probe) float64 {
 	odds -= 2 * math.Log(float64(max(peak, usual))/float64(usual))
 	tracks := e.session.Tracks
 	inherited := measure.Inherited(&tracks[p.from], &tracks[p.to], low, low+peak, e.length) / 2 // neighbouring beats share their errors
-	return max(-mostNats, odds+min(inherited, mostForLateness)-float64(min(early, mostForEarly)))
+	return max(-mostNats, odds+max(-mostForLateness, min(inherited, mostForLateness))-float64(min(early, mostForEarly)))
 }

@@ -151,3 +151,21 @@ nodes: {M: {rate: 4000}}
 		t.Errorf("got %+v", v)
 	}
 }
+
+// The lateness of a channel with two periodic lanes is hard to read. That must not outweigh a window that holds every cell.
+func TestPeriodicLanesThatShareAVisibleRelayAreFollowed(t *testing.T) {
+	r := quick(t, `two_way: true
+links: {n0: [n1, n2, n3], n1: [n3], n3: [n4]}
+sessions: {pairs: 2, demands: {n0: {n2: 5, n4: 1}, n2: {n1: 1, n4: 1}, n3: {n4: 5, n2: 2}, n4: {n2: 2, n0: 5}}}
+rate: 500
+deadline: 20ms
+covert: []
+cover: [n0, n1]
+schedule: periodic
+link: {delay: 3ms}
+nodes: {n0: {rate: 150}, n2: {tick: 1ms}}
+allocation: fair`, 30, 2*time.Second)
+	if a, _ := r.judge(t, summary.NoLeak); a.Measured > a.Planned+0.1 {
+		t.Errorf("got %+v", a.Estimate)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -19,7 +20,13 @@ func (r *trial) under(p *experiment.Planned) *trial {
 	other, facts := *r.Trial, *r.Facts
 	facts.Planned, facts.Drawn = p.Plan.Point, p.Plan.Drawn
 	facts.Publish(p.Network, p.Plan.Strategy)
-	other.Network, other.Facts = p.Network, &facts
+	// A listed plan names only the covert relays of each session, and the other form names all of them each time.
+	truth := *r.Truth
+	truth.Sessions = slices.Clone(truth.Sessions)
+	for i := range truth.Sessions {
+		truth.Sessions[i].Covert = p.Network.Names(p.Network.Covert.Members())
+	}
+	other.Network, other.Facts, other.Truth = p.Network, &facts, &truth
 	return &trial{&other}
 }
 
