@@ -32,12 +32,12 @@ func TestSlowArm64UnderQemu(t *testing.T) {
 	}
 	file := harness.File(t, networks.Switch("covert: [M2, M4]"))
 	native, _, _ := strings.Cut(harness.Do(t, "veilhop", "plan", file), "covert set")
-	native = native[strings.Index(native, "Anonymity"):] // a slow plan shows its progress first
+	_, native, _ = strings.Cut(native, "Anonymity") // a slow plan shows its progress first
 	t.Setenv("PATH", wrappers+":"+os.Getenv("PATH"))
 	if version := harness.Do(t, "relayd", "--version"); !strings.Contains(version, "arm64") {
 		t.Fatal(version)
 	}
-	if emulated := harness.Do(t, "veilhop", "plan", file); !strings.Contains(emulated, native) {
+	if emulated := harness.Do(t, "veilhop", "plan", file); native == "" || !strings.Contains(emulated, native) {
 		t.Errorf("got\n%s\nwant\n%s", emulated, native)
 	}
 	s := harness.StartRun(t, networks.Single(100, "deadline: 40ms", "covert: [B]", "fec: {latency: 2s}"), "--duration=6s").Finish()

@@ -24,7 +24,7 @@ func (r *trial) under(p *experiment.Planned) *trial {
 	truth := *r.Truth
 	truth.Sessions = slices.Clone(truth.Sessions)
 	for i := range truth.Sessions {
-		truth.Sessions[i].Covert = p.Network.Names(p.Network.Covert.Members())
+		truth.Sessions[i].Covert = p.Names(p.Covert.Members())
 	}
 	other.Network, other.Facts, other.Truth = p.Network, &facts, &truth
 	return &trial{&other}
