@@ -37,8 +37,7 @@ func TestAnotherAttackerIsTrainedAndScored(t *testing.T) {
 		harness.Do(t, "veilhop", "simulate", harness.File(t, networks.Switch(lines)), "--out", run, "--sessions=120", "--duration=6s", "--seed=1")
 		harness.Do(t, "veilhop", "export", run, "--out", data)
 		harness.Do(t, "sh", "-c", `../../scripts/attack.py "$0" >"$1"`, data, guesses)
-		var got dataset.Result
-		harness.Must(t, json.Unmarshal([]byte(harness.Do(t, "veilhop", "score", run, guesses, "--json")), &got))
+		got := answer[dataset.Result](t, 0, "score", run, guesses)
 		if a := got.Anonymity; a.Result != want.result || a.Measured < want.low || a.Measured > want.high || got.ROC.Positives != 60*4 {
 			t.Errorf("%s: got %+v", lines, a)
 		}
@@ -82,8 +81,7 @@ func TestPairsOfFlows(t *testing.T) {
 			}
 		}
 		harness.Must(t, os.WriteFile(guesses, []byte(answers), 0o644))
-		var got dataset.Result
-		harness.Must(t, json.Unmarshal([]byte(harness.Do(t, "veilhop", "score", run, guesses, "--json")), &got))
+		got := answer[dataset.Result](t, 0, "score", run, guesses)
 		harness.Near(t, "the area", got.ROC.Area, area, 0.17)
 		if trained := score(times("train", "inflow", "7"), times("train", "outflow", "7")); named > 8 || (trained > 0.5) != (area == 1) || len(got.ROC.At) != 2 {
 			t.Errorf("%d test pairs have the same place, a training pair scores %.2f, and %+v", named, trained, got.ROC.At)

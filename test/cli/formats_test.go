@@ -66,7 +66,7 @@ func TestAStoredRunOpensWhole(t *testing.T) {
 
 func TestNewOutputKeepsTheOldFields(t *testing.T) {
 	network, dir := filepath.Join(stored, runfolder.NetworkFile), t.TempDir()
-	checkFieldsRemain(t, "plan", read(t, "testdata/plan-v1.json"), []byte(harness.Do(t, "veilhop", "plan", network, "--json")))
+	checkFieldsRemain(t, "plan", read(t, "testdata/plan-v1.json"), answer[json.RawMessage](t, 0, "plan", network))
 	harness.Do(t, "veilhop", "simulate", network, "--out", dir, "--sessions=3", "--seed=1")
 	for _, name := range []string{runfolder.PublicFile, runfolder.TruthFile, runfolder.SummaryFile} {
 		checkFieldsRemain(t, name, read(t, stored, name), read(t, dir, name))
