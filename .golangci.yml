@@ -17,6 +17,7 @@ linters:
             - cmp$
             - context$
             - crypto/sha256$
+            - encoding/base64$
             - encoding/binary$
             - encoding/hex$
             - errors$

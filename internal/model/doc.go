@@ -14,6 +14,8 @@
 //   - steady: which cells of a session count for its figures
 //   - parallel: spreads work over the cores
 //   - theory: the closed forms
+//   - tally: the counts of cells and messages, and their delays
+//   - workload: an application's messages, and the service that it needs
 //   - repair: a flow's erasure code
 //   - refusal: a request that cannot be met, and the nearest that can
 //

@@ -7,8 +7,8 @@
 //   - medium: its sockets
 //   - peer, linkkey, control: QUIC, and the two protocols over it
 //   - tunnel, transfer: applications' datagrams and files
-//   - tally, metrics: what it counts, and how that is served
+//   - metrics: how its counts are served
 //
-// It may import model, files/text and cli/program. So a daemon links neither the
+// It may import model, files/text and program. So a daemon links neither the
 // planner nor the charts.
 package node

@@ -8,11 +8,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/peer"
 	"github.com/veilhop/veilhop/internal/node/settings"
-	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
 // A member is one node: what it should be doing, and what it has reported.

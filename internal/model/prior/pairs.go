@@ -29,6 +29,8 @@ type Pairs struct {
 	Seed   uint64
 	// Unlisted keeps even a small prior from being listed.
 	Unlisted bool
+	// Replies gives each flow one back, along the same nodes. Pairs that cannot have one are left out.
+	Replies bool
 }
 
 type pair struct {
@@ -44,7 +46,7 @@ func (p Pairs) joined(graph *topology.Graph) (pairs []pair) {
 		for _, to := range p.Among {
 			demand := p.Demands[[2]topology.ID{from, to}]
 			talks := p.Demands == nil || demand > 0
-			if to != from && talks && routes.Reached.Has(to) {
+			if to != from && talks && routes.Reached.Has(to) && (!p.Replies || graph.HasPath(routes.To(to).Reversed())) {
 				pairs = append(pairs, pair{from: routes, to: to, demand: cmp.Or(demand, 1)})
 			}
 		}
@@ -71,13 +73,13 @@ func (p Pairs) Build(graph *topology.Graph) (built Prior, sampled bool, err erro
 	case p.Sample > longestList:
 		return nil, false, fmt.Errorf("sample is %d, and with %d flows the limit is %d sessions", p.Sample, p.Flows, longestList)
 	case p.Sample > 0 && float64(p.Sample) < sessions:
-		return NewList(sessionsOf(pairs, sample(len(pairs), p))), true, nil
+		return NewList(p.sessionsOf(pairs, sample(len(pairs), p))), true, nil
 	case len(pairs) > MaxEntries && tooMany:
 		return nil, false, fmt.Errorf("paths join %d ordered pairs, and the limit is %d; add sample: 2000, or name fewer nodes in among or demands", len(pairs), MaxEntries)
 	case (tooMany || p.Unlisted) && p.Flows > 1 && p.Flows < len(pairs):
-		return NewProduct(sessionsOf(pairs, combinations(len(pairs), 1)), p.Flows), false, nil
+		return NewProduct(p.sessionsOf(pairs, combinations(len(pairs), 1)), p.Flows), false, nil
 	}
-	return NewList(sessionsOf(pairs, combinations(len(pairs), p.Flows))), false, nil
+	return NewList(p.sessionsOf(pairs, combinations(len(pairs), p.Flows))), false, nil
 }
 
 // combinations returns all sets of k numbers below n.
@@ -94,7 +96,7 @@ func combinations(n, k int) (sets [][]int) {
 }
 
 // sessionsOf makes a session of each set of indexes into pairs.
-func sessionsOf(pairs []pair, sets [][]int) []topology.Session {
+func (p Pairs) sessionsOf(pairs []pair, sets [][]int) []topology.Session {
 	sessions := make([]topology.Session, len(sets))
 	for s, set := range sets {
 		for _, i := range set {
@@ -102,6 +104,9 @@ func sessionsOf(pairs []pair, sets [][]int) []topology.Session {
 				pairs[i].path = pairs[i].from.To(pairs[i].to)
 			}
 			sessions[s].Flows = append(sessions[s].Flows, topology.Flow{Path: pairs[i].path})
+			if p.Replies {
+				sessions[s].AddReply()
+			}
 			sessions[s].Probability += math.Log(pairs[i].demand)
 		}
 	}

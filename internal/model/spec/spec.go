@@ -6,6 +6,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
 )
 
 // A Network is the whole of a file.
@@ -19,6 +20,9 @@ type Network struct {
 	Adversary adversary.Adversary
 	Defence
 	Objective
+	// Service is what the applications need. Libraries holds every one that a flow's traffic draws from.
+	Service   workload.Service
+	Libraries []*workload.Library
 }
 
 // A Defence is what the file fixes of the strategy.

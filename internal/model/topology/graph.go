@@ -134,6 +134,16 @@ func (g *Graph) Heard(id ID) []ID {
 	return heard
 }
 
+// HasPath reports whether each node of a path hears the one before it.
+func (g *Graph) HasPath(path Path) bool {
+	for i := 1; i < len(path); i++ {
+		if !slices.Contains(g.Nodes[path[i-1]].Neighbours, path[i]) {
+			return false
+		}
+	}
+	return true
+}
+
 // HeardRate returns the most cells per second that can reach id.
 func (g *Graph) HeardRate(id ID) float64 {
 	rate := 0.0

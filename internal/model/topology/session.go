@@ -3,6 +3,8 @@ package topology
 import (
 	"slices"
 	"time"
+
+	"github.com/veilhop/veilhop/internal/model/workload"
 )
 
 // A Path lists nodes in the order in which a cell passes them.
@@ -16,6 +18,13 @@ func (p Path) Destination() ID { return p[len(p)-1] }
 
 // Reverses reports whether p leads from the destination of q to its source.
 func (p Path) Reverses(q Path) bool { return p[0] == q.Destination() && p.Destination() == q[0] }
+
+// Reversed returns the nodes of p from its destination to its source.
+func (p Path) Reversed() Path {
+	back := slices.Clone(p)
+	slices.Reverse(back)
+	return back
+}
 
 // Joins reports whether p passes from and later to.
 func (p Path) Joins(from, to ID) bool {
@@ -53,17 +62,25 @@ type Repair struct {
 	Latency time.Duration
 	// LinkLoss is the fraction of cells that each link is expected to lose.
 	LinkLoss float64
+	// Data and Parity, if set, are the cells of a block, and take the place of ResidualLoss.
+	Data, Parity int
 }
 
 // On reports whether the flow is repaired.
-func (r Repair) On() bool { return r.ResidualLoss > 0 }
+func (r Repair) On() bool { return r.ResidualLoss > 0 || r.Parity > 0 }
 
 // A Flow is the data that travels on one path. It is synthetic unless it is a
 // tunnel or carries a tunnel's replies.
 type Flow struct {
 	Path Path
-	// Listen and Deliver are the two ends of a UDP tunnel.
+	// Traffic is nil if the source always has data. For a tunnel it is what to expect.
+	Traffic *workload.Traffic
+	// Partner is how many places later in its session the flow with its replies comes. It is negative
+	// in that flow, and zero in one that talks only one way.
+	Partner int
+	// Listen and Deliver are the two ends of a tunnel, which carries UDP unless TCP is set.
 	Listen, Deliver string
+	TCP             bool
 	// Answers is the Listen address of the tunnel whose replies this flow carries.
 	Answers string
 	Repair  Repair
@@ -72,8 +89,19 @@ type Flow struct {
 // Synthetic reports whether the source makes up the flow's data.
 func (f *Flow) Synthetic() bool { return f.Listen == "" && f.Answers == "" }
 
-// IsStream reports whether the flow carries datagrams: those of a tunnel, or synthetic ones with repair.
-func (f *Flow) IsStream() bool { return !f.Synthetic() || f.Repair.On() }
+// HasMessages reports whether an application, real or made up, decides when the flow has data.
+func (f *Flow) HasMessages() bool { return !f.Synthetic() || f.Traffic != nil }
+
+// IsStream reports whether the flow carries datagrams: an application's, or synthetic ones with repair.
+func (f *Flow) IsStream() bool { return f.HasMessages() || f.Repair.On() }
+
+// Direction says which side of its traffic the flow carries.
+func (f *Flow) Direction() workload.Direction {
+	if f.Partner < 0 {
+		return workload.Back
+	}
+	return workload.Forth
+}
 
 // A Session (S) is the set of paths in use: the secret.
 type Session struct {
@@ -106,6 +134,13 @@ type Draw struct {
 	// Entries name the session within its prior, in ascending order.
 	Entries []int
 	Choice
+}
+
+// AddReply adds a flow for the replies of the last one, along the same nodes.
+func (s *Session) AddReply() {
+	forth := &s.Flows[len(s.Flows)-1]
+	forth.Partner = 1
+	s.Flows = append(s.Flows, Flow{Path: forth.Path.Reversed(), Partner: -1})
 }
 
 // PairReplies gives each tunnel a path back, if the session has one that answers

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/lab/conductor"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/test/networks"
 )

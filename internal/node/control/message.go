@@ -14,10 +14,10 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/node/peer"
-	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
 // Protocol is the ALPN name, and the version of these messages.

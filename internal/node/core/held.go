@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/node/pacer"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 

@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/match"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/medium"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 

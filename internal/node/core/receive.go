@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/linkkey"
 	"github.com/veilhop/veilhop/internal/node/medium"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 

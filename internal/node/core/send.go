@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
-	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 

@@ -11,10 +11,10 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/match"
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/linkkey"
 	"github.com/veilhop/veilhop/internal/node/pacer"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/internal/node/tunnel"
 	"github.com/veilhop/veilhop/pkg/wire"
 )

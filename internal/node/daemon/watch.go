@@ -8,9 +8,9 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/node/core"
 	"github.com/veilhop/veilhop/internal/node/peer"
-	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
 // logEvery bounds the log: a flood gets one line in this time, however large.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/model/tally"
 )
 
 // serve returns a function that fetches a route.

@@ -5,8 +5,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/node/core"
-	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
 // Daemon is what relayd and sourced show.

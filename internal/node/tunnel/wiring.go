@@ -6,9 +6,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/medium"
-	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
 // A Wiring connects the flow ends of one session to their applications.

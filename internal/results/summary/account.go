@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/veilhop/veilhop/internal/model/steady"
-	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 

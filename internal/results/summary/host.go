@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
 // gapsLate returns a lateness in mean gaps between sends.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/test/networks"
 )
 

@@ -9,9 +9,9 @@ import (
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/node/tally"
 )
 
 // turnaroundWarnings name the relays whose deadline is so short that the time which they

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/model/tally"
 )
 
 // A spread is the distribution of delays over many sessions.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/steady"
-	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/model/tally"
 )
 
 func TestPercentilesAreThoseOfAllCells(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/node/tally"
 	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 

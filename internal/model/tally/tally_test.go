@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/veilhop/veilhop/internal/model/steady"
-	"github.com/veilhop/veilhop/internal/node/tally"
+	"github.com/veilhop/veilhop/internal/model/tally"
 )
 
 func TestHistogramAgreesWithItsSamples(t *testing.T) {

@@ -1,0 +1,93 @@
+// Package workload describes what an application hands to a flow, and what it asks of the network in return.
+package workload
+
+import "time"
+
+// Limits on traffic.
+const (
+	// MaxBytes is the longest message: the most that UDP over IPv4 carries.
+	MaxBytes = 65507
+	// MaxRecordings and MaxMessages bound all the recordings of one network file together.
+	MaxRecordings = 20_000
+	MaxMessages   = 2_000_000
+	// MaxLength bounds one recording.
+	MaxLength = 24 * time.Hour
+)
+
+// A Direction says which side of a conversation sends.
+type Direction uint8
+
+// The client is the source of a flow, and sends Forth. Its replies come Back.
+const (
+	Forth Direction = iota
+	Back
+)
+
+// Opposite returns the direction of the other side.
+func (d Direction) Opposite() Direction {
+	if d == Forth {
+		return Back
+	}
+	return Forth
+}
+
+// A Message is all that is kept of a recorded packet.
+type Message struct {
+	// At counts from the first message of the recording, in whole microseconds.
+	At time.Duration
+	// Bytes is from 1 to MaxBytes.
+	Bytes     int32
+	Direction Direction
+}
+
+// A Recording is one conversation, such as a call or a page load. It has at least one message, and
+// they are in order of time.
+type Recording []Message
+
+// Length returns the time from the first message to the last.
+func (r Recording) Length() time.Duration { return r[len(r)-1].At }
+
+// A Library is the recordings that one trace key names.
+type Library struct {
+	// Name follows from the contents. It is also that of the file in a run folder.
+	Name       string
+	Recordings []Recording
+}
+
+// Traffic says when a source has messages. One of Every, Poisson and Library is set, or none for a source that is idle.
+type Traffic struct {
+	// Every is the time between periodic messages, and Poisson the mean number of random ones in a second.
+	Every   time.Duration `json:"every,omitzero"`
+	Poisson float64       `json:"poisson,omitzero"`
+	// Bytes is the size of each of those.
+	Bytes int `json:"bytes,omitzero"`
+
+	// Library is drawn from, one recording after another. It is too large to go into a node's part of each session.
+	Library *Library `json:"-"`
+	// Pause is the time between two recordings.
+	Pause time.Duration `json:"pause,omitzero"`
+	// Turns makes each side wait for what the other sent before. A message is then sent again if it is not
+	// acknowledged within Timeout. Otherwise a recording follows its own clock.
+	Turns   bool          `json:"turns,omitzero"`
+	Timeout time.Duration `json:"timeout,omitzero"`
+
+	// MaxWait is how long a message may wait at its source. Zero leaves that to the flow.
+	MaxWait time.Duration `json:"max_wait,omitzero"`
+}
+
+// Idle reports whether there are no messages at all.
+func (t *Traffic) Idle() bool { return t.Every == 0 && t.Poisson == 0 && t.Library == nil }
+
+// Equal reports whether two sources have the same traffic. Either may be nil, for one that always has data.
+func (t *Traffic) Equal(other *Traffic) bool {
+	if t == nil || other == nil {
+		return t == other
+	}
+	return *t == *other
+}
+
+// A Service is what an application needs: that a share of its messages arrive within some time. The zero value asks for nothing.
+type Service struct {
+	Within time.Duration
+	Share  float64
+}
