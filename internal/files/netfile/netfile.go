@@ -15,6 +15,7 @@ import (
 	"github.com/veilhop/veilhop/internal/files/text"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
 )
 
 // Version is the newest format that this package reads.
@@ -44,7 +45,7 @@ func Parse(name string, source []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &parser{file: name, network: &spec.Network{Graph: &topology.Graph{}}}
+	p := &parser{file: name, network: &spec.Network{Graph: &topology.Graph{}}, traffic: map[*yaml.Node]*workload.Traffic{}}
 	if p.parse(root); p.err != nil {
 		return nil, p.err
 	}
@@ -89,7 +90,7 @@ func (p *parser) parse(root *yaml.Node) {
 	p.checkVersion(root)
 	top := p.fields(root, "version", "rate", "deadline", "mean_delay", "schedule", "links", "nodes", "sessions",
 		"covert", "anonymity", "strategy", "epochs", "allocation", "medium", "fec",
-		"two_way", "link", "cover", "tick", "mix", "objective", "max_loss", "stay", "keep_covert", "max_price", "eavesdropper")
+		"two_way", "link", "cover", "tick", "mix", "objective", "max_loss", "stay", "keep_covert", "max_price", "eavesdropper", "traffic", "service")
 	for _, key := range []string{"links", "sessions"} {
 		if top[key] == nil {
 			p.fail(root, "%s is missing; veilhop init writes a starting file", key)
@@ -99,7 +100,7 @@ func (p *parser) parse(root *yaml.Node) {
 	n.Pooled = p.choice(top["epochs"], "epochs", "lanes", "pooled") == "pooled"
 	n.Fair = p.choice(top["allocation"], "allocation", "total", "fair") == "fair"
 	n.Multicast = p.choice(top["medium"], "medium", "fanout", "multicast") == "multicast"
-	steps := []func(fields){p.parseLinks, p.parseSessions, p.parseNodes, p.parseEavesdropper, p.parseCover, p.parseStrategy, p.parseObjective, p.parseStay, p.parsePrice}
+	steps := []func(fields){p.parseLinks, p.parseSessions, p.parseService, p.parseNodes, p.parseEavesdropper, p.parseCover, p.parseStrategy, p.parseObjective, p.parseStay, p.parsePrice}
 	for _, step := range steps {
 		if p.err == nil {
 			step(top)

@@ -1,6 +1,7 @@
 package netfile
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -17,12 +18,22 @@ const (
 	maxBacklog = match.MaxCells * 3 / 4
 	// maxPerTick leaves the same room in a tick.
 	maxPerTick = 256
+	// standInRate holds the place of rate: auto, and breaks no limit.
+	standInRate = 0.01
 )
 
 // parseNodes applies the file's defaults and then each node's overrides.
 func (p *parser) parseNodes(top fields) {
 	n := p.network
 	defaults := topology.Node{Schedule: schedule.Poisson}
+	if n.Open.Rate {
+		top = maps.Clone(top)
+		delete(top, "rate")
+		defaults.Rate = standInRate
+	}
+	if n.Open.Deadline {
+		defaults.Deadlines = []topology.Deadline{{Limit: n.Service.Within, Share: 1}}
+	}
 	p.parseSettings(&defaults, top)
 	for i := range n.Nodes {
 		defaults.Name, defaults.Neighbours, defaults.Links = n.Nodes[i].Name, n.Nodes[i].Neighbours, n.Nodes[i].Links

@@ -31,6 +31,7 @@ var rivals = map[string][]string{
 	"anonymity": {"covert"}, "covert": {"anonymity", "strategy"},
 	"deadline": {"mean_delay"}, "mean_delay": {"deadline"},
 	"exponential": {"batch"}, "batch": {"exponential"},
+	"every": {"poisson"}, "poisson": {"every"},
 }
 
 // With returns the file with other values. A key that excludes a new one is removed, but no

@@ -13,6 +13,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
 )
 
 // Limits on a file once its aliases are expanded.
@@ -33,6 +34,10 @@ type parser struct {
 	network  *spec.Network
 	warnings []string
 	err      error
+
+	// traffic holds what has been read, by its place in the file.
+	traffic         map[*yaml.Node]*workload.Traffic
+	warnedOfReplies bool
 }
 
 func (p *parser) fail(at *yaml.Node, format string, args ...any) {

@@ -23,7 +23,11 @@ type Network struct {
 	// Service is what the applications need. Libraries holds every one that a flow's traffic draws from.
 	Service   workload.Service
 	Libraries []*workload.Library
+	Open      Open
 }
+
+// Open says which settings the file leaves to the planner. Until it has settled them, the graph holds stand-ins.
+type Open struct{ Rate, Deadline, Repair bool }
 
 // A Defence is what the file fixes of the strategy.
 type Defence struct {
@@ -86,6 +90,39 @@ func (n *Network) Relays() topology.Set {
 		}
 	}
 	return relays
+}
+
+// Flows goes through those of all entries of the prior.
+func (n *Network) Flows(yield func(*topology.Flow) bool) {
+	for _, entry := range n.Prior.Entries() {
+		for f := range entry.Flows {
+			if !yield(&entry.Flows[f]) {
+				return
+			}
+		}
+	}
+}
+
+// HasMessages reports whether any flow carries those of an application, real or made up.
+func (n *Network) HasMessages() bool {
+	for flow := range n.Flows {
+		if flow.HasMessages() {
+			return true
+		}
+	}
+	return false
+}
+
+// ExpectsMessages reports whether the file says what messages there will be: some, and in no tunnel that it is silent on.
+func (n *Network) ExpectsMessages() bool {
+	some := false
+	for flow := range n.Flows {
+		if flow.Traffic == nil && flow.HasMessages() {
+			return false
+		}
+		some = some || flow.Traffic != nil && !flow.Traffic.Idle()
+	}
+	return some
 }
 
 // HeardTransmitters returns the nodes whose cover would reach the adversary.

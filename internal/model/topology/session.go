@@ -1,7 +1,9 @@
 package topology
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/workload"
@@ -156,17 +158,19 @@ func (s *Session) PairReplies() {
 		}
 		if back != nil {
 			back.Answers = tunnel.Listen
+			back.TCP = back.TCP || tunnel.TCP && back.Listen == ""
 		}
 	}
 }
 
-// Key returns a string that two sessions share if they have the same paths.
+// Key returns a string that two sessions share if they have the same paths, with the same traffic and the same sides calling.
 func (s *Session) Key() string {
-	paths := make([]Path, len(s.Flows))
-	for i := range s.Flows {
-		paths[i] = s.Flows[i].Path
+	var flows []string
+	for _, flow := range s.Flows {
+		flows = append(flows, fmt.Sprint(flow.Path, flow.Direction(), flow.Traffic))
 	}
-	return distinct(paths).Key()
+	slices.Sort(flows)
+	return strings.Join(slices.Compact(flows), "\n")
 }
 
 // An Observation (Ŝ) is a sorted set of fragments.

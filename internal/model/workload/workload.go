@@ -1,7 +1,10 @@
 // Package workload describes what an application hands to a flow, and what it asks of the network in return.
 package workload
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Limits on traffic.
 const (
@@ -54,6 +57,13 @@ type Library struct {
 	Recordings []Recording
 }
 
+// Has reports whether any recording has a message in the given direction.
+func (l *Library) Has(direction Direction) bool {
+	return slices.ContainsFunc(l.Recordings, func(r Recording) bool {
+		return slices.ContainsFunc(r, func(m Message) bool { return m.Direction == direction })
+	})
+}
+
 // Traffic says when a source has messages. One of Every, Poisson and Library is set, or none for a source that is idle.
 type Traffic struct {
 	// Every is the time between periodic messages, and Poisson the mean number of random ones in a second.
@@ -64,7 +74,7 @@ type Traffic struct {
 
 	// Library is drawn from, one recording after another. It is too large to go into a node's part of each session.
 	Library *Library `json:"-"`
-	// Pause is the time between two recordings.
+	// Pause is the time between two recordings. Zero stands for the mean time between the first one's messages.
 	Pause time.Duration `json:"pause,omitzero"`
 	// Turns makes each side wait for what the other sent before. A message is then sent again if it is not
 	// acknowledged within Timeout. Otherwise a recording follows its own clock.
@@ -85,6 +95,9 @@ func (t *Traffic) Equal(other *Traffic) bool {
 	}
 	return *t == *other
 }
+
+// LargestShare is the highest that a simulation of some seconds can tell from 1.
+const LargestShare = 0.9999
 
 // A Service is what an application needs: that a share of its messages arrive within some time. The zero value asks for nothing.
 type Service struct {

@@ -6,6 +6,7 @@ package parity
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/repair"
@@ -30,6 +31,9 @@ const (
 
 // TraceLength returns how many cells show a wish's residual loss well: those of which it leaves a thousand lost.
 func TraceLength(wish topology.Repair) int {
+	if wish.ResidualLoss == 0 { // no code is to be sized
+		return ShortestTrace
+	}
 	cells := int(1000 / max(wish.ResidualLoss, leastResidual))
 	return min(max(cells, ShortestTrace), longestTrace)
 }
@@ -106,6 +110,11 @@ func (t *Trace) Residual(data, parity int) (lost, failed float64) {
 func (t *Trace) Size(wish topology.Repair) (repair.Code, error) {
 	code := repair.Code{Latency: wish.Latency, Channel: t.Channel}
 	if !wish.On() {
+		return code, nil
+	}
+	if wish.Parity > 0 {
+		code.Parity = slices.Repeat([]int{wish.Parity}, wish.Data)
+		code.CloseAfter = wish.Latency / 2 // which leaves the other half for the parity to arrive
 		return code, nil
 	}
 	if wish.ResidualLoss < leastResidual {
