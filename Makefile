@@ -48,7 +48,7 @@ bench:
 	cd test/bench && go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h
 
 fuzz:
-	for target in pkg/wire pkg/fec internal/files/table internal/files/netfile internal/files/graphfile internal/lab/dataset internal/eavesdrop/capture; do \
+	for target in pkg/wire pkg/fec internal/files/table internal/files/netfile internal/files/graphfile internal/files/recording internal/lab/dataset internal/eavesdrop/capture; do \
 		go test ./$$target -run '^$$' -fuzz . -fuzztime $(FUZZTIME) -fuzzminimizetime 2s || exit; \
 	done
 

@@ -4,25 +4,14 @@ package capture
 
 import (
 	"bufio"
-	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"net/netip"
 	"os"
-	"strings"
 
-	"github.com/gopacket/gopacket/pcapgo"
-	"github.com/klauspost/compress/zstd"
-	"github.com/pierrec/lz4/v4"
+	"github.com/veilhop/veilhop/internal/files/pcap"
 )
-
-// maxPacket is tcpdump's largest snap length.
-const maxPacket = 1 << 18
-
-// maxWindow bounds the memory that a zstd file can ask for.
-const maxWindow = 128 << 20
 
 // A Packet is one UDP datagram. It is valid until the next one is read.
 type Packet struct {
@@ -99,59 +88,33 @@ func Read(r io.Reader, each func(*Packet)) (Stats, error) {
 	return d.Stats, err
 }
 
-func (d *decoder) read(in *bufio.Reader) error {
-	switch head, _ := in.Peek(4); {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
-		unpacked, err := gzip.NewReader(in)
-		if err != nil {
-			return err
-		}
-		in = bufio.NewReaderSize(unpacked, 1<<16)
-	case string(head) == "\x28\xb5\x2f\xfd":
-		unpacked, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
-		if err != nil {
-			return err
-		}
-		defer unpacked.Close()
-		in = bufio.NewReaderSize(unpacked, 1<<16)
-	case string(head) == "\x04\x22\x4d\x18":
-		in = bufio.NewReaderSize(lz4.NewReader(in), 1<<16)
-	}
-	head, err := in.Peek(4)
-	if len(head) == 0 && errors.Is(err, io.EOF) {
-		return errors.New("the file is empty")
-	} else if len(head) == 0 {
+func (d *decoder) read(file *bufio.Reader) error {
+	unpacked, err := pcap.Unpack(file)
+	if err != nil {
 		return err
 	}
-	switch magic := string(head); {
-	case magic == "\x0a\x0d\x0d\x0a":
-		return d.readPcapng(in)
-	case strings.HasPrefix(magic, "\xa1\xb2") || strings.HasSuffix(magic, "\xb2\xa1"):
-		return d.readPcap(in)
-	case magic == "\xfd7zX" || magic == "PK\x03\x04" || strings.HasPrefix(magic, "BZh"):
+	defer unpacked.Close()
+	in := bufio.NewReaderSize(unpacked, 1<<16)
+	head, err := in.Peek(4)
+	switch {
+	case len(head) == 0 && errors.Is(err, io.EOF):
+		return errors.New("the file is empty")
+	case len(head) == 0:
+		return err
+	case pcap.IsCapture(head):
+		return d.readCapture(in)
+	case pcap.IsPacked(head):
 		return errors.New("the file is compressed, and not with gzip, zstd or lz4; unpack it, or save a spreadsheet as CSV")
 	}
 	return d.readCSV(in)
 }
 
-func (d *decoder) readPcap(in *bufio.Reader) error {
-	reader, err := pcapgo.NewReader(in)
+func (d *decoder) readCapture(in *bufio.Reader) error {
+	stats, err := pcap.Read(in, d.decode)
+	d.Clipped += stats.Clipped
+	d.Foreign, d.Malformed, d.Dropped = stats.Foreign, stats.Malformed, stats.Dropped
 	if err != nil {
-		return err
+		return fmt.Errorf("after %d UDP packets: %w", d.Packets, err)
 	}
-	reader.SetSnaplen(maxPacket)
-	for {
-		if _, err := in.Peek(1); errors.Is(err, io.EOF) {
-			return nil
-		}
-		data, info, err := reader.ZeroCopyReadPacketData()
-		if errors.Is(err, io.EOF) {
-			return io.ErrUnexpectedEOF // a header without its packet
-		} else if err != nil {
-			return fmt.Errorf("after %d UDP packets: %w", d.Packets, err)
-		}
-		if d.decode(reader.LinkType(), data) {
-			d.emit(info.Timestamp.UnixNano())
-		}
-	}
+	return nil
 }

@@ -1,4 +1,4 @@
-package capture
+package pcap
 
 import (
 	"bufio"
@@ -78,7 +78,7 @@ func (d *decoder) readPcapng(in *bufio.Reader) error {
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
-			return fmt.Errorf("after %d UDP packets: %w", d.Packets, err)
+			return err
 		}
 	}
 }
@@ -126,8 +126,9 @@ func (p *pcapng) handle(kind uint32, body []byte) error {
 	case kind == blockInterface && len(body) >= 8 && len(p.links) < maxInterfaces:
 		p.addLink(body)
 	case kind == blockSimple && len(body) >= 4 && len(p.links) > 0:
-		if p.decode(p.links[0].kind, body[4:]) {
-			p.Untimed++
+		if p.decode(p.links[0].kind, body[4:], int(p.order.Uint32(body))) {
+			p.packet.Untimed = true
+			return p.each(&p.packet)
 		}
 	case kind == blockEnhanced && len(body) >= 20:
 		return p.readPacket(p.order.Uint32(body), body)
@@ -169,16 +170,14 @@ func (p *pcapng) readPacket(index uint32, body []byte) error {
 	if int(index) >= len(p.links) || length > len(body)-20 {
 		return errDamaged
 	}
-	if !p.decode(p.links[index].kind, body[20:20+length]) {
+	if !p.decode(p.links[index].kind, body[20:20+length], int(p.order.Uint32(body[16:]))) {
 		return nil
 	}
 	p.packet.Link |= uint64(index) << 40
-	if time, ok := p.links[index].unixNano(uint64(p.order.Uint32(body[4:]))<<32 | uint64(p.order.Uint32(body[8:]))); ok {
-		p.emit(time)
-	} else {
-		p.Untimed++
-	}
-	return nil
+	ticks := uint64(p.order.Uint32(body[4:]))<<32 | uint64(p.order.Uint32(body[8:]))
+	time, ok := p.links[index].unixNano(ticks)
+	p.packet.Time, p.packet.Untimed = time, !ok
+	return p.each(&p.packet)
 }
 
 func (p *pcapng) options(data []byte) iter.Seq2[uint16, []byte] {
