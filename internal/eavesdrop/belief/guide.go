@@ -91,7 +91,7 @@ func (s *search) strictPart(o int, c *clues, looseWeights []float64) (part stric
 	part = strictPart{option: o, features: len(required) + len(c.places)}
 	for e, entry := range s.law.Network().Prior.Entries() {
 		item := subset.Item{ID: e}
-		places, nats, possible := c.Flow(entry.Flows[0].Path, option.Covert)
+		places, nats, possible := c.Flows(entry.Flows, option.Covert)
 		against := min(nats, 0)
 		for _, place := range places {
 			item.Features = append(item.Features, int32(len(required)+slices.Index(c.places, place)))

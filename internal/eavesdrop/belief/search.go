@@ -39,9 +39,9 @@ func newSearch(l law.Law, model *likelihood.Model) *search {
 		o := option{Option: given, possible: map[int]bool{}}
 		for _, entry := range l.Network().Prior.Entries() {
 			var traces []int
-			for _, fragment := range entry.Flows[0].Path.Fragments(o.Covert) {
+			for _, fragment := range entry.Observe(o.Covert) {
 				t, heard := model.TraceOf(fragment)
-				if heard {
+				if heard && !slices.Contains(traces, t) {
 					traces = append(traces, t)
 					o.possible[t] = true
 				}

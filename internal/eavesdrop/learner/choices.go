@@ -57,7 +57,7 @@ func (f *Features) withTerms(given ChoiceSet) choiceSet {
 		visible := f.VisibleIn(set.Examples[i])
 		for k, candidate := range set.Candidates {
 			for _, a := range f.Assignments(candidate.Entries, visible) {
-				cues := f.blocks[a.Role].cues(row, a.Subject)
+				cues := f.block(a).cues(row, a.Subject)
 				t, known := numbers[a]
 				switch {
 				case !known:
@@ -103,7 +103,7 @@ func (c *Choices) Shared(set int) (shared []int32) {
 	const certain = 1 - 1e-9
 	s := &c.sets[set]
 	for t, chance := range s.chances(s.weights) {
-		if s.terms[t].Role == Hidden && chance > certain {
+		if s.terms[t].Role == Hidden && s.terms[t].Kind == AnyFlow && chance > certain {
 			shared = append(shared, s.terms[t].Subject)
 		}
 	}
@@ -126,7 +126,7 @@ func (s *choiceSet) value(statistic Statistic, candidate int) (sum, count float6
 func (c *Choices) accumulate(totals []float32, set *choiceSet, candidate int) {
 	for _, number := range set.made[candidate] {
 		t := &set.terms[number]
-		b := &c.blocks[t.Role]
+		b := c.block(t.Assignment)
 		if b.pooled >= 0 {
 			add(totals[b.pooled:], t.cues)
 		}

@@ -3,6 +3,7 @@ package learner
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
@@ -21,7 +22,9 @@ type Features struct {
 	nodes, links streams.Table
 	// others are the tables whose cues are held against every node's role.
 	others []streams.Table
-	blocks [roles]block
+	kinds  kinds
+	// blocks is by kind and by role.
+	blocks [][roles]block
 	// Of all statistics, the first so many are pooled.
 	statistics, pooled int
 
@@ -40,6 +43,8 @@ type block struct {
 	pooled, single int
 }
 
+func (f *Features) block(a Assignment) *block { return &f.blocks[a.Kind][a.Role] }
+
 func (b *block) cues(row int, subject int32) []float32 {
 	return b.rows[row][int(subject)*b.stride:][:b.width]
 }
@@ -56,7 +61,13 @@ func NewFeatures(result *attacker.Result, ear *streams.Ear) *Features {
 		}
 	}
 	f.Rows = len(indexes)
+	f.kinds = kindsOf(f.Meter.Network)
 	f.nodes, f.links = ear.Nodes(indexes), ear.Links(indexes)
+	if f.HasKinds() || f.Meter.Network.HasMessages() {
+		f.nodes = ear.WithRhythms(f.nodes, periodsOf(f.Meter.Network), func(row int, id topology.ID) []time.Duration {
+			return result.Reading.Sessions[row].Tracks[id].Sent
+		})
+	}
 	for subject, p := range f.Pairs {
 		f.pairSubjects[p] = int32(subject)
 	}
@@ -67,18 +78,21 @@ func NewFeatures(result *attacker.Result, ear *streams.Ear) *Features {
 	}
 	ofPairs := block{rows: scores, subjects: len(f.Pairs), width: len(f.Meter.Cues), stride: len(f.Meter.Cues)}
 	byOthers := f.joinOthers(ear.Data(indexes), f.nodes)
+	var blocks [roles]block
 	for role := range roles {
 		switch {
 		case role.OfPair():
-			f.blocks[role] = ofPairs
+			blocks[role] = ofPairs
 		case role <= OnPath:
-			f.blocks[role] = blockOf(&f.nodes)
+			blocks[role] = blockOf(&f.nodes)
 		case role == Hop:
-			f.blocks[role] = blockOf(&f.links)
+			blocks[role] = blockOf(&f.links)
 		default:
-			f.blocks[role] = byOthers
+			blocks[role] = byOthers
 		}
 	}
+	f.blocks = slices.Repeat([][roles]block{blocks}, 1+len(f.kinds.names))
+	f.blocks[AnyFlow][Joined] = block{}
 	f.numberStatistics()
 	return f
 }
@@ -93,7 +107,7 @@ func (f *Features) joinOthers(tables ...streams.Table) block {
 	joined := block{rows: make([][]float32, f.Rows), subjects: len(f.Meter.Network.Nodes)}
 	for _, table := range tables {
 		width := len(table.Subjects) * len(table.Cues)
-		if width == 0 || joined.subjects*(joined.width+width)*max(f.Rows, usualRedraws) > mostProducts {
+		if width == 0 || (1+len(f.kinds.names))*joined.subjects*(joined.width+width)*max(f.Rows, usualRedraws) > mostProducts {
 			continue
 		}
 		f.others = append(f.others, table)
@@ -105,21 +119,30 @@ func (f *Features) joinOthers(tables ...streams.Table) block {
 	return joined
 }
 
+// eachBlock goes through them in order, each with the assignment for all its subjects.
+func (f *Features) eachBlock(yield func(Assignment, *block) bool) {
+	for kind := range f.blocks {
+		for role := range roles {
+			if !yield(Assignment{role, Pooled, Kind(kind)}, &f.blocks[kind][role]) {
+				return
+			}
+		}
+	}
+}
+
 // numberStatistics puts the pooled ones first. A single pair has one for any hidden role, and not one for each.
 func (f *Features) numberStatistics() {
-	for role := range roles {
-		b := &f.blocks[role]
+	for a, b := range f.eachBlock {
 		b.pooled = -1
-		if role <= Hop {
+		if a.Role <= Hop {
 			b.pooled = f.pooled
 			f.pooled += b.width
 		}
 	}
 	f.statistics = f.pooled
-	for role := range roles {
-		b := &f.blocks[role]
+	for a, b := range f.eachBlock {
 		b.single = -1
-		if role >= Hidden {
+		if a.Role >= Hidden {
 			b.single = f.statistics
 			f.statistics += b.subjects * b.width
 		}
@@ -127,7 +150,7 @@ func (f *Features) numberStatistics() {
 }
 
 func (f *Features) numberOf(s Statistic) int {
-	b := &f.blocks[s.Role]
+	b := f.block(s.Assignment)
 	if s.Subject == Pooled {
 		return b.pooled + s.Cue
 	}
@@ -135,14 +158,14 @@ func (f *Features) numberOf(s Statistic) int {
 }
 
 func (f *Features) statistic(number int) Statistic {
-	for role := range roles {
-		b := &f.blocks[role]
+	for a, b := range f.eachBlock {
 		if b.pooled >= 0 && number >= b.pooled && number < b.pooled+b.width {
-			return PooledOver(role, number-b.pooled)
+			return Statistic{a, number - b.pooled}
 		}
 		if b.single >= 0 && number >= b.single && number < b.single+b.subjects*b.width {
 			within := number - b.single
-			return Statistic{Assignment{role, int32(within / b.width)}, within % b.width}
+			a.Subject = int32(within / b.width)
+			return Statistic{a, within % b.width}
 		}
 	}
 	panic("no such statistic")
@@ -170,35 +193,45 @@ func (f *Features) VisibleIn(d topology.Draw) Visible {
 // Assignments returns the roles that a session gives, each once.
 func (f *Features) Assignments(entries []int, visible Visible) []Assignment {
 	var all []Assignment
-	assign := func(role Role, subject int32) {
-		if f.blocks[role].width > 0 {
-			all = append(all, Assignment{role, subject})
-		}
-	}
-	for _, flow := range f.Meter.Network.Session(entries).Flows {
-		path, destination := flow.Path, len(flow.Path)-1
-		f.Meter.Along(path, func(p, from, to int) {
-			if !visible[p] {
-				assign(pairRole(from, to, destination), f.pairSubjects[p])
-				assign(Hidden, f.pairSubjects[p])
+	flows := f.Meter.Network.Session(entries).Flows
+	for i := range flows {
+		kinds := f.kinds.of(&flows[i])
+		f.eachRole(flows[i].Path, visible, func(role Role, subject int32) {
+			for _, kind := range kinds {
+				if f.blocks[kind][role].width > 0 {
+					all = append(all, Assignment{role, subject, kind})
+				}
 			}
 		})
-		for place, id := range path {
-			own, byOthers := nodeRoles(place, destination)
-			assign(byOthers, int32(id))
-			if subject, heard := f.subjects[[2]topology.ID{id, id}]; heard {
-				assign(own, subject)
-				assign(OnPath, subject)
-			}
-		}
-		for place := range destination {
-			if subject, heard := f.subjects[[2]topology.ID(path[place:])]; heard {
-				assign(Hop, subject)
-			}
-		}
 	}
 	slices.SortFunc(all, func(a, b Assignment) int {
-		return cmp.Or(cmp.Compare(a.Role, b.Role), cmp.Compare(a.Subject, b.Subject))
+		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Role, b.Role), cmp.Compare(a.Subject, b.Subject))
 	})
 	return slices.Compact(all)
+}
+
+// eachRole visits those that a path gives.
+func (f *Features) eachRole(path topology.Path, visible Visible, assign func(role Role, subject int32)) {
+	destination := len(path) - 1
+	f.Meter.Along(path, func(p, from, to int) {
+		if visible[p] {
+			assign(Joined, f.pairSubjects[p])
+			return
+		}
+		assign(pairRole(from, to, destination), f.pairSubjects[p])
+		assign(Hidden, f.pairSubjects[p])
+	})
+	for place, id := range path {
+		own, byOthers := nodeRoles(place, destination)
+		assign(byOthers, int32(id))
+		if subject, heard := f.subjects[[2]topology.ID{id, id}]; heard {
+			assign(own, subject)
+			assign(OnPath, subject)
+		}
+	}
+	for place := range destination {
+		if subject, heard := f.subjects[[2]topology.ID(path[place:])]; heard {
+			assign(Hop, subject)
+		}
+	}
 }

@@ -124,7 +124,7 @@ func (m *Model) Factors(row int, example topology.Draw, candidates []law.Candida
 		for _, a := range m.features.Assignments(candidate.Entries, visible) {
 			for i, statistic := range m.statistics {
 				if statistic.includes(a) {
-					cue := m.features.blocks[a.Role].cues(row, a.Subject)[statistic.Cue]
+					cue := m.features.block(a).cues(row, a.Subject)[statistic.Cue]
 					factors[k] += m.coefficients[2*i]*float64(cue) + m.coefficients[2*i+1]*holderUnit
 				}
 			}

@@ -16,6 +16,9 @@ const (
 	FurtherHops
 	// Hidden is any of the above.
 	Hidden
+	// Joined is the role of two channels on a path that a fragment joins. All sessions with a look have the
+	// same, so only the kinds of flow give it.
+	Joined
 
 	Source
 	Relay
@@ -34,7 +37,7 @@ const (
 )
 
 // OfPair reports whether r is the role of a pair of channels.
-func (r Role) OfPair() bool { return r <= Hidden }
+func (r Role) OfPair() bool { return r <= Joined }
 
 // pairRole returns that of the nodes at two places on a path.
 func pairRole(from, to, destination int) Role {
@@ -67,6 +70,8 @@ const Pooled = -1
 type Assignment struct {
 	Role    Role
 	Subject int32
+	// Kind is that of the flow which gives the role.
+	Kind Kind
 }
 
 // A Statistic is a cue, added up over the sessions that make an assignment. Its subject may be Pooled.
@@ -75,9 +80,11 @@ type Statistic struct {
 	Cue int
 }
 
-// PooledOver returns the statistic of a cue for all holders of a role.
-func PooledOver(role Role, cue int) Statistic { return Statistic{Assignment{role, Pooled}, cue} }
+// PooledOver returns the statistic of a cue for all holders of a role, in any flow.
+func PooledOver(role Role, cue int) Statistic {
+	return Statistic{Assignment{role, Pooled, AnyFlow}, cue}
+}
 
 func (s Statistic) includes(a Assignment) bool {
-	return a.Role == s.Role && (s.Subject == Pooled || s.Subject == a.Subject)
+	return a.Role == s.Role && a.Kind == s.Kind && (s.Subject == Pooled || s.Subject == a.Subject)
 }

@@ -106,7 +106,7 @@ func (s *Scan) addPooled(set *choiceSet, weights []float64, room []float32) []fl
 func (s *Scan) addSingles(set *choiceSet, weights []float64) {
 	for number, chance := range set.chances(weights) {
 		t := &set.terms[number]
-		if s.blocks[t.Role].single < 0 {
+		if s.block(t.Assignment).single < 0 {
 			continue
 		}
 		own := s.moments[s.numberOf(Statistic{t.Assignment, 0}):]
@@ -116,26 +116,60 @@ func (s *Scan) addSingles(set *choiceSet, weights []float64) {
 	}
 }
 
+// A family is statistics that share a part of the false alarms equally.
+type family struct {
+	// first is the first role of those with the same cues.
+	first          Role
+	pooled, ofKind bool
+}
+
+func familyOf(a Assignment, pooled bool) family {
+	f := family{first: a.Role, pooled: pooled, ofKind: a.Kind != AnyFlow}
+	switch {
+	case a.Role.OfPair():
+		f.first = IntoRelay
+	case a.Role <= OnPath:
+		f.first = Source
+	case a.Role >= SourceByOthers:
+		f.first = SourceByOthers
+	}
+	return f
+}
+
+// eachRange goes through the numbers of all statistics, in ranges of one family.
+func (s *Scan) eachRange(visit func(of family, first, end int)) {
+	for a, b := range s.eachBlock {
+		if b.pooled >= 0 {
+			visit(familyOf(a, true), b.pooled, b.pooled+b.width)
+		}
+		if b.single >= 0 {
+			visit(familyOf(a, false), b.single, b.single+b.subjects*b.width)
+		}
+	}
+}
+
 // penalize is a weighted Bonferroni correction. It gives an equal share of the false alarms to each family: the pooled
-// statistics of pairs, of nodes and of links, the same three for single subjects, and the cues of others.
+// statistics of pairs, of nodes and of links, the same three for single subjects, and the cues of others. The kinds of
+// flow together have these seven again.
 func (s *Scan) penalize() {
-	b := &s.blocks
-	starts := []int{0, b[Source].pooled, b[Hop].pooled, s.pooled, b[Source].single, b[Hop].single, b[SourceByOthers].single, s.statistics}
-	sizes, families := make([]float64, len(starts)-1), 0.0
-	for family := range sizes {
-		for i := starts[family]; i < starts[family+1]; i++ {
+	sizes := map[family]int{}
+	s.eachRange(func(of family, first, end int) {
+		varying := 0
+		for i := first; i < end; i++ {
 			if s.moments[i].varies() {
-				sizes[family]++
+				varying++
 			}
 		}
-		families += min(sizes[family], 1)
-	}
-	for family, size := range sizes {
-		penalty := float32(math.Log(max(families*size, 1)))
-		for i := starts[family]; i < starts[family+1]; i++ {
+		if varying > 0 {
+			sizes[of] += varying
+		}
+	})
+	s.eachRange(func(of family, first, end int) {
+		penalty := float32(math.Log(float64(max(len(sizes)*sizes[of], 1))))
+		for i := first; i < end; i++ {
 			s.penalties[i] = penalty
 		}
-	}
+	})
 }
 
 // Totals holds every statistic for one guess.
@@ -188,12 +222,13 @@ func (s *Scan) Parts(statistic Statistic) (parts []Statistic) {
 	if statistic.Subject != Pooled {
 		return []Statistic{statistic}
 	}
-	role := statistic.Role
-	if role.OfPair() {
-		role = Hidden
+	part := statistic
+	if part.Role < Hidden {
+		part.Role = Hidden
 	}
-	for subject := range int32(s.blocks[role].subjects) {
-		parts = append(parts, Statistic{Assignment{role, subject}, statistic.Cue})
+	for subject := range int32(s.block(part.Assignment).subjects) {
+		part.Subject = subject
+		parts = append(parts, part)
 	}
 	return parts
 }

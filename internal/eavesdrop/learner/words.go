@@ -12,6 +12,7 @@ var holders = [roles]string{
 	TwoHops:         "two nodes that are two hops apart on a path",
 	FurtherHops:     "two nodes that are over two hops apart on a path",
 	Hidden:          "two nodes on a path",
+	Joined:          "a visible relay and a node before it",
 
 	Source: "a source", Relay: "a relay", Destination: "a destination", OnPath: "on a path", Hop: "on a path",
 	SourceByOthers: "a source", RelayByOthers: "a relay", DestinationByOthers: "a destination",
@@ -22,6 +23,9 @@ func (r Role) Holders() string { return holders[r] }
 
 // Describe says what a statistic shows, if it stands out by so many σ.
 func (f *Features) Describe(s Statistic, sigma float64) string {
+	if s.Kind != AnyFlow {
+		return f.describeKind(s, sigma)
+	}
 	if s.Role.OfPair() && s.Subject == Pooled {
 		return fmt.Sprintf("the timing of %s gives them away %s (%.1f σ)", holders[s.Role], f.Meter.Where(s.Cue), sigma)
 	}
@@ -30,6 +34,20 @@ func (f *Features) Describe(s Statistic, sigma float64) string {
 	}
 	cue, holder := f.phrases(s)
 	return fmt.Sprintf("%s, shows whether %s is %s (%.1f σ)", cue, holder, holders[s.Role], sigma)
+}
+
+func (f *Features) describeKind(s Statistic, sigma float64) string {
+	kind := f.kinds.names[s.Kind-1]
+	if !s.Role.OfPair() {
+		cue, holder := f.phrases(s)
+		return fmt.Sprintf("%s, shows whether %s is %s, in a flow %s (%.1f σ)", cue, holder, holders[s.Role], kind, sigma)
+	}
+	pair := holders[s.Role]
+	if s.Subject != Pooled {
+		from, to := f.Meter.Names(f.Pairs[s.Subject])
+		pair = from + " and " + to
+	}
+	return fmt.Sprintf("the timing of %s %s shows whether they carry a flow %s (%.1f σ)", pair, f.Meter.Where(s.Cue), kind, sigma)
 }
 
 // phrases names the cue of a node or a link, and the holder of the role.

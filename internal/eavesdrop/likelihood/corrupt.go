@@ -11,12 +11,14 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
+	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/lag"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // The places of the corrupt nodes rule most looks out. Among the rest, the times of the data say which
-// channels lie upstream, since covert relays only blur them. Their number says how many flows share the lanes there.
+// channels lie upstream, since covert relays only blur them. Their number says which traffic the flow has, and how many
+// flows share the lanes there.
 
 // A trail is the way of one flow's data to a corrupt node.
 type trail struct {
@@ -31,7 +33,9 @@ type trail struct {
 type upstream struct {
 	node topology.ID
 	way  lag.Way
-	// key tells the two apart from others.
+	// sparse is set if the source does not always have data.
+	sparse bool
+	// key tells it apart from others.
 	key string
 }
 
@@ -54,7 +58,7 @@ func (m *Model) trailsOf(session *topology.Session, covert topology.Set) (places
 			if !m.network.Adversary.Corrupt.Has(id) {
 				continue
 			}
-			t := m.trailTo(flow.Path, i, covert)
+			t := m.trailTo(&flow, i, covert)
 			if i > 0 {
 				t.rate = new(rates.sentBy(f, i-1))
 			}
@@ -66,16 +70,17 @@ func (m *Model) trailsOf(session *topology.Session, covert topology.Set) (places
 	return strings.Join(keys, ""), trails, nil
 }
 
-// trailTo returns that to the i-th node of a path.
-func (m *Model) trailTo(path topology.Path, i int, covert topology.Set) trail {
-	t := trail{place: public.PlaceOn(m.network, path, i).Key()}
-	if i < 2 {
+// trailTo returns that to the i-th node of a flow.
+func (m *Model) trailTo(flow *topology.Flow, i int, covert topology.Set) trail {
+	t := trail{place: public.PlaceOn(m.network, flow, i).Key()}
+	if i < 2 || adversary.IsIdle(flow) {
 		return t
 	}
+	path, sparse := flow.Path, flow.HasMessages()
 	whole := lag.Along(m.network, path[:i], covert)
 	for from, id := range path[:i-1] {
 		if m.network.Adversary.Hears(id) && !m.reading.Meter.Channels[id].Periodic() { // whose cells all look alike
-			t.upstream = append(t.upstream, upstream{id, whole[from:], fmt.Sprint(id, whole[from:])})
+			t.upstream = append(t.upstream, upstream{id, whole[from:], sparse, fmt.Sprint(id, sparse, whole[from:])})
 		}
 	}
 	return t
@@ -119,7 +124,7 @@ func (e *Evidence) logDataCount(sight int, rate rateRange) float64 {
 			atNode += len(other.Data)
 		}
 	}
-	if atNode == 0 || atNode >= public.MostTold { // so the node may have stopped telling
+	if atNode == 0 && e.session.Index >= e.stillTelling || atNode >= public.MostTold { // so the node may have stopped telling
 		return 0
 	}
 	start := min(e.length/2, rate.settling)
@@ -130,6 +135,20 @@ func (e *Evidence) logDataCount(sight int, rate rateRange) float64 {
 		least = 0
 	}
 	return logCount(seen, max(least, min(seen, most)), 0)
+}
+
+// sessionsWithinLimit counts the first sessions, which the limit on what a run keeps cannot have cut short.
+func sessionsWithinLimit(insides []public.Inside) int {
+	told := 0
+	for session := range insides {
+		for _, sight := range insides[session].Sights {
+			told += len(sight.Data)
+		}
+		if told+public.MostTold > public.MostToldInRun {
+			return session
+		}
+	}
+	return len(insides)
 }
 
 // cameThrough returns the logarithm of the Bayes factor that some data came through a channel. Each data cell
@@ -153,7 +172,11 @@ func (e *Evidence) cameThrough(data []time.Duration, u upstream) float64 {
 	nats := logNoneEmpty(cells, empty, emptyShare(sent, width, e.length))
 	if u.way.MarkDelay() == 0 { // or the channel's rate is not even
 		expected := cells * float64(len(sent)) * float64(width) / float64(e.length)
-		nats += logFullerWindows(cells, inWindows, expected)
+		fuller := logFullerWindows(cells, inWindows, expected)
+		if u.sparse { // a message takes the first epoch after it, and the empty time before that can make up for its cell
+			fuller = floats.LogSumExp([]float64{fuller, 0}) - math.Ln2
+		}
+		nats += fuller
 	}
 	return min(floats.LogSumExp([]float64{math.Log(hiddenAnyway), math.Log(1-hiddenAnyway) + nats}), mostNats)
 }
@@ -187,27 +210,34 @@ func logFullerWindows(cells, seen, expected float64) float64 {
 	return floats.LogSumExp(terms) - math.Log(float64(len(terms)))
 }
 
-// Flow returns the keys of a path's places at corrupt nodes, and how well the times of their data fit it. Possible is
+// Flows returns the keys of some flows' places at corrupt nodes, and how well the times of their data fit them. Possible is
 // unset if a corrupt node lacks such a place.
-func (e *Evidence) Flow(path topology.Path, covert topology.Set) (places []string, nats float64, possible bool) {
-	for i, id := range path {
-		if !e.network.Adversary.Corrupt.Has(id) {
-			continue
-		}
-		place := public.PlaceOn(e.network, path, i).Key()
-		if !slices.ContainsFunc(e.session.Inside.Sights, func(s public.Sight) bool { return s.Key() == place }) {
-			return nil, 0, false
-		}
-		t, best := e.trailTo(path, i, covert), math.Inf(-1)
-		for s, sight := range e.session.Inside.Sights {
-			if sight.Key() == place {
-				best = max(best, e.weighTrail(s, &t))
+func (e *Evidence) Flows(flows []topology.Flow, covert topology.Set) (places []string, nats float64, possible bool) {
+	for f := range flows {
+		for i, id := range flows[f].Path {
+			if !e.network.Adversary.Corrupt.Has(id) {
+				continue
 			}
+			place := public.PlaceOn(e.network, &flows[f], i).Key()
+			if !slices.ContainsFunc(e.session.Inside.Sights, func(s public.Sight) bool { return s.Key() == place }) {
+				return nil, 0, false
+			}
+			places = append(places, place)
+			nats += e.weighBestSight(new(e.trailTo(&flows[f], i, covert)))
 		}
-		places = append(places, place)
-		nats += best
 	}
 	return places, nats, true
+}
+
+// weighBestSight holds a trail against the sight with its place that fits it best.
+func (e *Evidence) weighBestSight(t *trail) float64 {
+	best := math.Inf(-1)
+	for s, sight := range e.session.Inside.Sights {
+		if sight.Key() == t.place {
+			best = max(best, e.weighTrail(s, t))
+		}
+	}
+	return best
 }
 
 // Places returns the keys of the corrupt nodes' places, each once.

@@ -45,6 +45,10 @@ type Model struct {
 	// idle holds, by node, what its channel is like while no fragment needs it.
 	idle []channelTerm
 
+	// stillTelling counts the first sessions, in which a corrupt node that tells of no data has had none. It is
+	// zero where all sources always have data, since such a node has then stopped telling.
+	stillTelling int
+
 	responses sync.Map // by responseKey, a []response
 	traces    func() *traceSet
 
@@ -61,6 +65,9 @@ func New(reading *listen.Reading) *Model {
 	}
 	m.leastKept, m.flows = slices.Repeat([]float64{1}, len(network.Nodes)), network.MostFlows()
 	m.period = m.commonPeriod()
+	if network.HasMessages() {
+		m.stillTelling = sessionsWithinLimit(reading.Facts.Inside)
+	}
 	m.traces = sync.OnceValue(m.newTraceSet)
 	// Where no two flows can meet, neighbours say all that there is to say.
 	neighboursOnly := m.flows == 1

@@ -20,7 +20,8 @@ type rateRange struct {
 
 // dataRates bounds the rate of each flow's data on each of its legs. The planner simulates those rates, which
 // is too slow for every look that the attacker tries. So this takes each lane as a queue by itself, and solves for a
-// fixed point: with Theorem 1's losses for the lower bound, and with none but overload for the upper.
+// fixed point: with Theorem 1's losses for the lower bound, and with none but overload for the upper. That is for
+// sources that always have data, and withMessages allows for any others.
 type dataRates struct {
 	*Model
 	layout      *lanes.Layout
@@ -129,5 +130,5 @@ func (d *dataRates) sentBy(f, i int) rateRange {
 	if len(d.network.Adversary.Marks.Links) > 0 { // which thin and bunch the data upstream, also those of other flows
 		r.least, r.most = r.least*(1-d.network.Adversary.Marks.Drop)/2, 2*r.most
 	}
-	return r
+	return d.withMessages(f, r)
 }

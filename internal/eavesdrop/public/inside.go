@@ -7,6 +7,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
 )
 
 // Inside is what the eavesdropper knows of one session beyond the air. It is in inside.json.
@@ -23,28 +24,40 @@ type Insides struct {
 	Sessions []Inside `json:"sessions"`
 }
 
-// MostTold bounds the times that one node tells of one session.
-const MostTold = 1 << 16
+// MostTold bounds the times that one node tells of one session, and MostToldInRun those of all nodes in all sessions.
+const (
+	MostTold      = 1 << 16
+	MostToldInRun = 20_000_000
+)
 
-// A Place is what a node knows of a flow's path: the nodes on either side, and at an end the other end.
+// A Place is what a node knows of a flow's path: the nodes on either side, and at an end the other end and who called.
 type Place struct {
 	Node string `json:"node"`
 	From string `json:"from,omitempty"`
 	Next string `json:"next,omitempty"`
 	Peer string `json:"peer,omitempty"`
+	// Reply is set at the ends of a flow that answers another.
+	Reply bool `json:"reply,omitempty"`
 }
 
 // Key returns a string that only equal places share.
-func (p Place) Key() string { return p.Node + "\t" + p.From + "\t" + p.Next + "\t" + p.Peer + "\n" }
+func (p Place) Key() string {
+	key := p.Node + "\t" + p.From + "\t" + p.Next + "\t" + p.Peer
+	if p.Reply {
+		key += "\treply"
+	}
+	return key + "\n"
+}
 
-// PlaceOn returns that of a path's i-th node.
-func PlaceOn(network *spec.Network, path topology.Path, i int) Place {
-	names, last := network.Names(path), len(path)-1
+// PlaceOn returns that of a flow's i-th node.
+func PlaceOn(network *spec.Network, flow *topology.Flow, i int) Place {
+	names, last := network.Names(flow.Path), len(flow.Path)-1
+	reply := flow.Direction() == workload.Back
 	switch i {
 	case 0:
-		return Place{Node: names[0], Next: names[1], Peer: names[last]}
+		return Place{Node: names[0], Next: names[1], Peer: names[last], Reply: reply}
 	case last:
-		return Place{Node: names[i], From: names[i-1], Peer: names[0]}
+		return Place{Node: names[i], From: names[i-1], Peer: names[0], Reply: reply}
 	}
 	return Place{Node: names[i], From: names[i-1], Next: names[i+1]}
 }
@@ -60,7 +73,7 @@ func (in *Inside) See(network *spec.Network, session *topology.Session, data fun
 	for f, flow := range session.Flows {
 		for i, id := range flow.Path {
 			if network.Adversary.Corrupt.Has(id) {
-				in.Sights = append(in.Sights, Sight{PlaceOn(network, flow.Path, i), slices.Sorted(slices.Values(data(f, i)))})
+				in.Sights = append(in.Sights, Sight{PlaceOn(network, &flow, i), slices.Sorted(slices.Values(data(f, i)))})
 			}
 		}
 	}

@@ -30,7 +30,7 @@ func TestFactsThatDoNotFitTheirNetworkAreRefused(t *testing.T) {
 func TestOnlyAnEndKnowsItsPeer(t *testing.T) {
 	n := networks.Parse(t, networks.Ring(5, "sessions: {pairs: 1}", "covert: []")).Network
 	for i, want := range []public.Place{{Node: "N00", Next: "N01", Peer: "N02"}, {Node: "N01", From: "N00", Next: "N02"}, {Node: "N02", From: "N01", Peer: "N00"}} {
-		if got := public.PlaceOn(n, topology.Path{0, 1, 2}, i); got != want {
+		if got := public.PlaceOn(n, &topology.Flow{Path: topology.Path{0, 1, 2}}, i); got != want {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
 	}

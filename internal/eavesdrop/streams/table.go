@@ -17,6 +17,18 @@ type Table struct {
 	Rows [][]float32
 }
 
+// with returns a table with the cues of both, which have the same subjects and rows.
+func (t Table) with(more Table) Table {
+	both := Table{Subjects: t.Subjects, Cues: slices.Concat(t.Cues, more.Cues), Rows: make([][]float32, len(t.Rows))}
+	for row := range both.Rows {
+		for s := range t.Subjects {
+			both.Rows[row] = append(both.Rows[row], t.Rows[row][s*len(t.Cues):][:len(t.Cues)]...)
+			both.Rows[row] = append(both.Rows[row], more.Rows[row][s*len(more.Cues):][:len(more.Cues)]...)
+		}
+	}
+	return both
+}
+
 // A subject is an element of Table.Subjects.
 type subject = [2]topology.ID
 

@@ -115,10 +115,12 @@ func (w writer) sessions() error {
 			visit(strconv.Itoa(id), session)
 		}
 	}
+	more := detailsOf(w.Network)
 	err := errors.Join(runfolder.Write(w.out, runfolder.PublicFile, facts),
-		w.table("prior.csv", []string{"label", "probability", "paths"}, func(row func(...string)) {
-			for s := range w.Prior.Entries() {
-				row(strconv.Itoa(s), strconv.FormatFloat(w.Prior.Entries()[s].Probability, 'g', -1, 64), pathsAsJSON(runfolder.Name(w.Network, topology.Draw{Entries: []int{s}}).Paths))
+		w.table("prior.csv", more.header("label", "probability", "paths"), func(row func(...string)) {
+			for s, entry := range w.Prior.Entries() {
+				named := runfolder.Name(w.Network, topology.Draw{Entries: []int{s}})
+				row(more.fields(&named, strconv.Itoa(s), strconv.FormatFloat(entry.Probability, 'g', -1, 64), pathsAsJSON(named.Paths))...)
 			}
 		}),
 		w.table("sessions.csv", []string{"session", "part", "seconds"}, func(row func(...string)) {
@@ -126,11 +128,11 @@ func (w writer) sessions() error {
 				row(id, map[bool]string{true: "train", false: "test"}[session < w.Train], seconds(w.Facts.Windows[session].End.Sub(w.Facts.Windows[session].Start)))
 			})
 		}),
-		w.table("labels.csv", []string{"session", "label", "paths", "covert"}, func(row func(...string)) {
+		w.table("labels.csv", more.header("session", "label", "paths", "covert"), func(row func(...string)) {
 			each(func(id string, session int) {
 				if d := w.draws[session]; session < w.Train {
 					named := runfolder.Name(w.Network, d)
-					row(id, strings.Trim(fmt.Sprint(d.Entries), "[]"), pathsAsJSON(named.Paths), namesAsJSON(named.Covert))
+					row(more.fields(&named, id, strings.Trim(fmt.Sprint(d.Entries), "[]"), pathsAsJSON(named.Paths), namesAsJSON(named.Covert))...)
 				}
 			})
 		}),
@@ -146,14 +148,27 @@ func (w writer) sessions() error {
 	if w.Adversary.Corrupt.Empty() {
 		return err
 	}
-	return errors.Join(err, w.table("corrupt.csv", []string{"session", "flow", "node", "from", "next", "peer", "time"}, func(row func(...string)) {
-		each(func(id string, session int) {
+	return errors.Join(err, w.corrupt(more))
+}
+
+// corrupt writes a row for each sight, and then one for each of its data cells.
+func (w writer) corrupt(more details) error {
+	header := []string{"session", "flow", "node", "from", "next", "peer", "time"}
+	if more.replies {
+		header = append(header, "reply")
+	}
+	return w.table("corrupt.csv", header, func(row func(...string)) {
+		for id, session := range w.Order {
 			for i, s := range w.Facts.Inside[session].Sights {
-				row(id, strconv.Itoa(i), s.Node, s.From, s.Next, s.Peer, "")
+				write := func(at string) {
+					fields := []string{strconv.Itoa(id), strconv.Itoa(i), s.Node, s.From, s.Next, s.Peer, at, strconv.FormatBool(s.Reply)}
+					row(fields[:len(header)]...)
+				}
+				write("")
 				for _, at := range s.Data {
-					row(id, strconv.Itoa(i), s.Node, s.From, s.Next, s.Peer, seconds(at))
+					write(seconds(at))
 				}
 			}
-		})
-	}))
+		}
+	})
 }

@@ -18,7 +18,7 @@ type Look struct {
 	// Traces stand for the fragments of which it hears a part.
 	Traces []Trace
 	// Told is what the corrupt nodes give away.
-	Told []Told
+	Told []Conversation
 	// Generous is set if the look holds more than an attacker may be able to get. It is no part of the key.
 	Generous bool
 }
@@ -70,11 +70,13 @@ func (o *Observer) Look(session *topology.Session, choice topology.Choice) Look 
 	}
 	look := Look{Silent: o.silent(session, choice), Told: o.told(session, choice.Covert)}
 	look.Traces, look.Generous = o.traces(seen, rates)
-	for i := range look.Told {
-		look.Told[i].addRates(seen, rates)
+	for _, conversation := range look.Told {
+		for i := range conversation {
+			conversation[i].addRates(seen, rates)
+		}
 	}
-	if len(look.Told) == 1 {
-		o.forgetUnheardTail(&look.Told[0])
+	if len(look.Told) == 1 && len(look.Told[0]) == 1 {
+		o.forgetUnheardTail(&look.Told[0][0])
 	}
 	look.Generous = look.Generous || o.toldTooMuch(look.Told)
 	return look
@@ -101,10 +103,10 @@ func (o *Observer) Exposed(look *Look) topology.Set { return o.exposed(look.Frag
 
 // exposed returns the heard nodes, those of the lanes that were told, and all that a chain of fragments
 // ties to them. Fragments that share a node share its rate.
-func (o *Observer) exposed(seen topology.Observation, told []Told) topology.Set {
+func (o *Observer) exposed(seen topology.Observation, told []Conversation) topology.Set {
 	exposed := o.graph.Transmitters().Without(o.Unheard)
 	for i := range told {
-		exposed = exposed.Union(told[i].Lanes.Nodes())
+		exposed = exposed.Union(told[i].Lanes().Nodes())
 	}
 	for {
 		before := exposed

@@ -10,12 +10,12 @@ import (
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
-// A Catalog finds the sessions behind a look, for a prior whose entries are single flows. It remembers its
-// results, which hold for any strategy. It is safe for concurrent use.
+// A Catalog finds the sessions behind a look, for a prior whose entries are single flows, each with any replies.
+// It remembers its results, which hold for any strategy. It is safe for concurrent use.
 //
-// A session shows the union of its flows' fragments. So the sessions behind a look are the sets of flows that
+// A session shows the union of its flows' fragments. So the sessions behind a look are the sets of entries that
 // show nothing else, and together show all of it: a weighted set cover. What corrupt nodes tell puts the
-// flows into groups, and fixes how many a session has of each.
+// entries into groups, and fixes how many a session has of each.
 type Catalog struct {
 	network  *spec.Network
 	observer *adversary.Observer
@@ -45,7 +45,7 @@ func NewCatalog(network *spec.Network) *Catalog {
 type Cut struct {
 	// Fragments begins with each node alone.
 	Fragments []topology.Path
-	// Of holds, by entry, indexes into Fragments, in the order of the path.
+	// Of holds, by entry, the indexes into Fragments of all its flows, each once.
 	Of    [][]int32
 	index map[string]int32
 }
@@ -63,7 +63,7 @@ func (c *Catalog) cut(covert topology.Set) *Cut {
 		cut.Fragments = append(cut.Fragments, topology.Path{topology.ID(id)})
 	}
 	for e := range entries {
-		for _, fragment := range entries[e].Flows[0].Path.Fragments(covert) {
+		for _, fragment := range entries[e].Observe(covert) {
 			index, known := cut.find(fragment)
 			if !known {
 				index = int32(len(cut.Fragments))
@@ -114,7 +114,7 @@ func (c *Catalog) behind(look *adversary.Look, choice topology.Choice) *subset.C
 			continue
 		}
 		item := subset.Item{ID: e, Weight: entry.Probability}
-		item.Group, possible = groups.of(entry.Flows[0].Path, choice.Covert)
+		item.Group, possible = groups.of(&entry, choice.Covert)
 		if !possible {
 			continue
 		}
@@ -165,7 +165,7 @@ func (c *Catalog) classify(look *adversary.Look, choice topology.Choice, cut *Cu
 	return status, features, true
 }
 
-// groups sort flows by what corrupt nodes would tell of them. Group 0 is for those that stay hidden.
+// groups sort entries by what corrupt nodes would tell of them. Group 0 is for those that stay hidden.
 type groups struct {
 	observer *adversary.Observer
 	watched  topology.Observation
@@ -180,22 +180,22 @@ func (c *Catalog) groupsOf(look *adversary.Look) groups {
 		if g.byKey[key] == 0 {
 			g.byKey[key] = len(g.quotas)
 			g.quotas = append(g.quotas, 0)
-			g.watched = append(g.watched, told.Lanes...)
+			g.watched = append(g.watched, told.Lanes()...)
 		}
 		g.quotas[g.byKey[key]]++
 	}
 	return g
 }
 
-// of returns a path's group, unless the look would have told of the path and does not.
-func (g *groups) of(path topology.Path, covert topology.Set) (group int, possible bool) {
+// of returns an entry's group, unless the look would have told of the entry and does not.
+func (g *groups) of(entry *topology.Session, covert topology.Set) (group int, possible bool) {
 	if g.observer.Corrupt.Empty() {
 		return 0, true
 	}
-	told := g.observer.ToldOf(path, path.Fragments(covert), g.watched)
-	if told.Empty() {
+	told := g.observer.ToldOf(entry, covert, g.watched)
+	if len(told) == 0 {
 		return 0, true
 	}
-	group, possible = g.byKey[told.Key()]
+	group, possible = g.byKey[told[0].Key()]
 	return group, possible
 }

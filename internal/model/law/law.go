@@ -11,6 +11,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/subset"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -34,6 +35,9 @@ type Law interface {
 	Alike(d topology.Draw, others int, rng *rand.Rand) []Candidate
 	// Shares returns, for each entry of the prior, the probability that a session has it, given a draw's look.
 	Shares(d topology.Draw, rng *rand.Rand) []float64
+	// SplitShares is like Shares, but a session that has two twins counts half for each. Their shares then add
+	// up to the probability that it has either.
+	SplitShares(d topology.Draw, twins subset.Twins, rng *rand.Rand) []float64
 }
 
 // A Candidate is a session with its probability among some.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/subset"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -185,6 +186,11 @@ func (l *Listing) Shares(d topology.Draw, rng *rand.Rand) []float64 {
 		shares[c.Entries[0]] = c.Probability
 	}
 	return shares
+}
+
+// SplitShares is part of Law. No session has two entries.
+func (l *Listing) SplitShares(d topology.Draw, _ subset.Twins, rng *rand.Rand) []float64 {
+	return l.Shares(d, rng)
 }
 
 // Example returns one of the draws that show a look.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/subset"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -31,7 +32,7 @@ func (s *Sampler) Fragments() (all []topology.Path) {
 	known := map[string]bool{}
 	for _, option := range s.options {
 		for _, entry := range s.network.Prior.Entries() {
-			all = appendNew(all, entry.Flows[0].Path.Fragments(option.Covert), known)
+			all = appendNew(all, entry.Observe(option.Covert), known)
 		}
 	}
 	return all
@@ -73,8 +74,13 @@ func (s *Sampler) Alike(d topology.Draw, others int, rng *rand.Rand) []Candidate
 	return all
 }
 
-// Shares is part of Law. It averages over the choices that can give the look.
+// Shares is part of Law.
 func (s *Sampler) Shares(d topology.Draw, rng *rand.Rand) []float64 {
+	return s.SplitShares(d, nil, rng)
+}
+
+// SplitShares is part of Law. It averages over the choices that can give the look.
+func (s *Sampler) SplitShares(d topology.Draw, twins subset.Twins, rng *rand.Rand) []float64 {
 	const tries = 8 // to find a session from which the chain of another choice can start
 	look := s.Look(d)
 	key, own := look.Key(), s.logWeight(d.Entries)
@@ -91,7 +97,7 @@ func (s *Sampler) Shares(d topology.Draw, rng *rand.Rand) []float64 {
 			continue
 		}
 		given := make([]float64, len(s.network.Prior.Entries()))
-		cover.Shares(start, given, rng)
+		cover.SplitShares(start, twins, given, rng)
 		byChoice = append(byChoice, given)
 		logWeights = append(logWeights, math.Log(option.Probability)+logTotal)
 	}

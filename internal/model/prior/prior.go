@@ -68,8 +68,8 @@ func (l *list) LogProbability(entries []int) float64    { return math.Log(l.weig
 func (l *list) Shares() []float64                       { return weightsOf(l.sessions) }
 func (l *list) Entropy() float64                        { return theory.Entropy(l.weights) }
 
-// NewProduct returns the prior that takes size distinct ones of some flows. Each entry holds one flow, and
-// their probabilities must add up to 1.
+// NewProduct returns the prior that takes size distinct ones of some flows. Each entry holds one flow, or one
+// and then its replies. Their probabilities must add up to 1.
 func NewProduct(flows []topology.Session, size int) Prior {
 	law := subset.New(weightsOf(flows), size)
 	return &product{Law: law, flows: flows, size: size, entropy: law.Entropy()}

@@ -188,18 +188,25 @@ func (c *Cover) Alike(ids []int, count int, rng *rand.Rand) (others [][]int) {
 // Shares adds to shares, by ID, the probability that a set has each item. Where the sets are many, it
 // averages the Gibbs steps of a chain that starts at a set that was drawn. That errs towards knowing the set.
 func (c *Cover) Shares(ids []int, shares []float64, rng *rand.Rand) {
+	c.SplitShares(ids, nil, shares, rng)
+}
+
+// SplitShares is like Shares, but a set that has two twins counts half for each.
+func (c *Cover) SplitShares(ids []int, twins Twins, shares []float64, rng *rand.Rand) {
 	if c.few() {
-		c.exactShares(shares)
+		c.exactShares(twins, shares)
 		return
 	}
 	const fewestTurns, mostTurns, work = 30, 1000, 40_000
 	turns := max(fewestTurns, min(work/(c.size*len(c.items)), mostTurns))
 	ch := c.chainAt(ids, rng)
+	var rest []int32
 	for step := range turns * c.size {
 		place := step % c.size
 		ch.redrawOne(place)
+		rest = append(append(rest[:0], ch.set[:place]...), ch.set[place+1:]...)
 		for i, item := range ch.fitting {
-			shares[c.items[item].ID] += ch.weights[i] / (ch.total * float64(turns))
+			shares[c.items[item].ID] += c.credit(item, rest, twins) * ch.weights[i] / (ch.total * float64(turns))
 		}
 		if c.size > 1 && rng.IntN(4) == 0 {
 			ch.redrawTwo(place, ch.otherPlace(place))
@@ -207,12 +214,12 @@ func (c *Cover) Shares(ids []int, shares []float64, rng *rand.Rand) {
 	}
 }
 
-func (c *Cover) exactShares(shares []float64) {
+func (c *Cover) exactShares(twins Twins, shares []float64) {
 	sums, total := make([]float64, len(c.items)), 0.0
 	c.eachSet(func(set []int32, weight float64) {
 		total += weight
 		for _, item := range set {
-			sums[item] += weight
+			sums[item] += c.credit(item, set, twins) * weight
 		}
 	})
 	for item, sum := range sums {

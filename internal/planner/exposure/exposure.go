@@ -23,7 +23,8 @@ type Exposure struct {
 	// Sources holds the anonymity of each source's destination: its entropy given what
 	// is seen and that the source sends, over its entropy given only the latter. A
 	// source with one possible destination is left out. So are all, unless the prior's entries are whole sessions:
-	// the entries' shares do not say which of a source's flows run together.
+	// the entries' shares do not say which of a source's flows run together. With replies both ends are sources,
+	// so this is the anonymity of with whom a node talks, given that it does, whoever called.
 	Sources map[string]float64 `json:"sources"`
 	// Worst is the source for which that is lowest.
 	Worst string `json:"worst_source"`
@@ -32,10 +33,12 @@ type Exposure struct {
 }
 
 // Ends are those of a flow. Anonymity is the entropy of whether they talk given what is seen, over
-// that entropy before.
+// that entropy before. With replies, that is whether either has called the other: TwoWay is then set, and the
+// pair is named once. Who called counts towards α, and not towards this.
 type Ends struct {
 	From      string  `json:"source"`
 	To        string  `json:"destination"`
+	TwoWay    bool    `json:"two_way,omitempty"`
 	Anonymity float64 `json:"alpha"`
 }
 
@@ -114,11 +117,10 @@ func Estimate(l law.Law, draws []topology.Draw) Exposure {
 		}
 		byLook[number] = append(byLook[number], d)
 	}
-	posteriors := make([]posterior, len(byLook))
+	t, posteriors := newTally(l.Network()), make([]posterior, len(byLook))
 	parallel.For(len(byLook), func(i int) {
-		posteriors[i] = estimatePosterior(l, byLook[i], len(draws), rand.New(rand.NewPCG(3, uint64(i))))
+		posteriors[i] = t.estimatePosterior(l, byLook[i], len(draws), rand.New(rand.NewPCG(3, uint64(i))))
 	})
-	t := newTally(l.Network())
 	for _, p := range posteriors {
 		t.add(p)
 	}
@@ -126,7 +128,7 @@ func Estimate(l law.Law, draws []topology.Draw) Exposure {
 }
 
 // estimatePosterior takes the draws that have one look, out of so many in all.
-func estimatePosterior(l law.Law, alike []topology.Draw, draws int, rng *rand.Rand) posterior {
+func (t *tally) estimatePosterior(l law.Law, alike []topology.Draw, draws int, rng *rand.Rand) posterior {
 	p := posterior{weight: 1 / float64(draws)}
 	mass := min(math.Exp(l.LogMass(l.Look(alike[0]))), 1)
 	if mass > 0 {
@@ -138,7 +140,7 @@ func estimatePosterior(l law.Law, alike []topology.Draw, draws int, rng *rand.Ra
 	chains := 1 + len(alike)/drawsPerChain
 	shares := make([]float64, len(l.Network().Prior.Entries()))
 	for _, d := range alike[:chains] {
-		for entry, probability := range l.Shares(d, rng) {
+		for entry, probability := range l.SplitShares(d, t.twins, rng) {
 			shares[entry] += probability / float64(chains)
 		}
 	}

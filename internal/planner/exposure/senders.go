@@ -31,7 +31,7 @@ func Senders(n *spec.Network) (senders []Sender) {
 		}
 		for source, destinations := range targets {
 			slices.Sort(destinations)
-			key := topology.Observation{destinations}.Key()
+			key := topology.Observation{slices.Compact(destinations)}.Key()
 			number, known := numbers[key]
 			if !known {
 				number = len(numbers)

@@ -2,12 +2,12 @@ package exposure
 
 import (
 	"math"
-	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/subset"
 	"github.com/veilhop/veilhop/internal/model/theory"
-	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // A tally adds up posteriors.
@@ -20,6 +20,8 @@ type tally struct {
 	// pairsOf and targetsOf are by entry of the prior.
 	pairsOf   [][]int
 	targetsOf [][]target
+	// twins is nil unless a session can have two entries with the same pair. The shares of a posterior are split between them.
+	twins subset.Twins
 
 	// talks is by pair, sends by sender, and chosen by target. They are for the posterior in hand.
 	talks, sends sparse[int]
@@ -27,7 +29,7 @@ type tally struct {
 }
 
 type pairTally struct {
-	ends [2]topology.ID
+	Pair
 	// prior is the probability that they talk. Talks and bits are weighted sums: of that given a look, and of its entropy.
 	prior, talks, bits float64
 }
@@ -44,7 +46,7 @@ type target struct{ sender, number int }
 func newTally(n *spec.Network) *tally {
 	entries := n.Prior.Entries()
 	t := &tally{network: n, pairsOf: make([][]int, len(entries)), targetsOf: make([][]target, len(entries))}
-	if n.MostFlows() > 1 {
+	if hasSeveralFlows(n.Prior) {
 		t.findPairs()
 	}
 	if n.Prior.Size() > 1 {
@@ -60,20 +62,19 @@ func newTally(n *spec.Network) *tally {
 }
 
 func (t *tally) findPairs() {
-	numbers := map[[2]topology.ID]int{}
-	for entry, probability := range t.network.Prior.Shares() {
-		for _, flow := range t.network.Prior.Entries()[entry].Flows {
-			ends := [2]topology.ID{flow.Path[0], flow.Path.Destination()}
-			number, known := numbers[ends]
-			if !known {
-				number = len(t.pairs)
-				numbers[ends] = number
-				t.pairs = append(t.pairs, pairTally{ends: ends})
-			}
-			if !slices.Contains(t.pairsOf[entry], number) {
-				t.pairsOf[entry] = append(t.pairsOf[entry], number)
-				t.pairs[number].prior += probability
-			}
+	p := t.network.Prior
+	pairs, shares := PairsOf(p), p.Shares()
+	t.pairsOf = pairs.Of
+	if !p.Listed() && len(pairs.All) < len(p.Entries()) {
+		t.twins = pairs.twins()
+		shares = subset.SplitShares(prior.Weights(p), p.Size(), t.twins)
+	}
+	for _, pair := range pairs.All {
+		t.pairs = append(t.pairs, pairTally{Pair: pair})
+	}
+	for entry, share := range shares {
+		for _, pair := range pairs.Of[entry] {
+			t.pairs[pair].prior += share
 		}
 	}
 }
@@ -122,8 +123,8 @@ func (t *tally) exposure(rarest float64) Exposure {
 		}
 		// The cross-entropy with the prior has the prior's entropy as its mean, and in a sample it errs as the bits do.
 		before := -pair.talks*math.Log2(pair.prior) - (t.weight-pair.talks)*math.Log2(1-pair.prior)
-		names := t.network.Names(pair.ends[:])
-		e.Flows = append(e.Flows, Ends{From: names[0], To: names[1], Anonymity: law.Share(pair.bits, before)})
+		names := t.network.Names(pair.Ends[:])
+		e.Flows = append(e.Flows, Ends{From: names[0], To: names[1], TwoWay: pair.TwoWay, Anonymity: law.Share(pair.bits, before)})
 	}
 	WorstFirst(e.Flows)
 	return e

@@ -5,8 +5,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/veilhop/veilhop/internal/model/adversary"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
 )
 
 // Truth lists the sessions that ran, in the order of facts.Facts.Windows.
@@ -19,18 +22,29 @@ type Truth struct {
 
 // A Session is the paths that were in use, and the relays that were covert.
 type Session struct {
-	Paths  [][]string `json:"paths"`
-	Covert []string   `json:"covert"`
+	Paths [][]string `json:"paths"`
+	// Replies holds the places in Paths, from 0, of those that answer another. They say who called.
+	Replies []int `json:"replies,omitempty"`
+	// Traffic is indexed like Paths. It is left out if every source always has data.
+	Traffic []string `json:"traffic,omitempty"`
+	Covert  []string `json:"covert"`
 	// Cover, with cover: auto, holds the nodes that gave cover unless a path needed them.
 	Cover []string `json:"cover,omitempty"`
 }
 
 // Name returns a draw as it is stored.
 func Name(network *spec.Network, d topology.Draw) Session {
-	session := network.Session(d.Entries)
+	flows := network.Session(d.Entries).Flows
 	s := Session{Covert: network.Names(d.Covert.Members())}
-	for _, flow := range session.Flows {
+	hasTraffic := slices.ContainsFunc(flows, func(f topology.Flow) bool { return f.Traffic != nil })
+	for f, flow := range flows {
 		s.Paths = append(s.Paths, network.Names(flow.Path))
+		if flow.Direction() == workload.Back {
+			s.Replies = append(s.Replies, f)
+		}
+		if hasTraffic {
+			s.Traffic = append(s.Traffic, adversary.Spell(flow.Traffic))
+		}
 	}
 	if network.AutoCover {
 		s.Cover = network.Names(d.Cover.Members())
@@ -38,37 +52,63 @@ func Name(network *spec.Network, d topology.Draw) Session {
 	return s
 }
 
-func (s Session) key() string {
-	var paths []string
-	for _, path := range s.Paths {
-		paths = append(paths, strings.Join(path, "\t"))
+// flowKeys returns, for each path, a string that only equal flows share.
+func (s *Session) flowKeys() []string {
+	keys := make([]string, len(s.Paths))
+	for f, path := range s.Paths {
+		keys[f] = strings.Join(path, "\t")
+		if slices.Contains(s.Replies, f) {
+			keys[f] += "\t\treply"
+		}
+		if f < len(s.Traffic) && s.Traffic[f] != adversary.Always {
+			keys[f] += "\t\t" + s.Traffic[f]
+		}
 	}
-	slices.Sort(paths)
-	return strings.Join(paths, "\n")
+	return keys
+}
+
+func keyOf(flowKeys []string) string {
+	return strings.Join(slices.Sorted(slices.Values(flowKeys)), "\n")
+}
+
+// entryKeys returns those of the session's entries. Unless the prior is listed, each is a path and the replies after it.
+func (s *Session) entryKeys(p prior.Prior) (keys []string) {
+	flows, start := s.flowKeys(), 0
+	if p.Listed() {
+		return []string{keyOf(flows)}
+	}
+	for end := 1; end <= len(flows); end++ {
+		if end == len(flows) || !slices.Contains(s.Replies, end) {
+			keys = append(keys, keyOf(flows[start:end]))
+			start = end
+		}
+	}
+	return keys
 }
 
 // Resolve finds each session in the network's prior.
 func (t *Truth) Resolve(network *spec.Network) ([]topology.Draw, error) {
 	index := map[string]int{}
-	for s := range network.Prior.Entries() {
-		index[Name(network, topology.Draw{Entries: []int{s}}).key()] = s
+	for e := range network.Prior.Entries() {
+		entry := Name(network, topology.Draw{Entries: []int{e}})
+		index[keyOf(entry.flowKeys())] = e
 	}
 	draws := make([]topology.Draw, len(t.Sessions))
 	for i, session := range t.Sessions {
-		d, size := &draws[i], max(len(session.Paths), 1)
-		if !network.Prior.Listed() {
-			size = 1
-		}
-		for paths := range slices.Chunk(session.Paths, size) {
-			if s, ok := index[Session{Paths: paths}.key()]; ok && !slices.Contains(d.Entries, s) {
-				d.Entries = append(d.Entries, s)
+		d, keys := &draws[i], session.entryKeys(network.Prior)
+		for _, key := range keys {
+			e, known := index[key]
+			if known && !slices.Contains(d.Entries, e) {
+				d.Entries = append(d.Entries, e)
 			}
 		}
-		if slices.Sort(d.Entries); len(d.Entries) != network.Prior.Size() {
+		slices.Sort(d.Entries)
+		if len(d.Entries) != len(keys) || len(keys) != network.Prior.Size() {
 			return nil, fmt.Errorf("the paths of session %d are no session of the network file", i+1)
 		}
 		var err error
-		if d.Choice, err = network.Choice(session.Covert, session.Cover); err != nil {
+		d.Choice, err = network.Choice(session.Covert, session.Cover)
+		if err != nil {
 			return nil, err
 		}
 	}

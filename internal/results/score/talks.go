@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/prior"
-	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/results/roc"
 )
 
@@ -19,21 +19,8 @@ type Talks struct {
 
 // NewTalks numbers the pairs of a prior.
 func NewTalks(p prior.Prior) *Talks {
-	t := &Talks{prior: p, pairs: make([][]int, len(p.Entries()))}
-	numbers := map[[2]topology.ID]int{}
-	for e, entry := range p.Entries() {
-		for _, flow := range entry.Flows {
-			ends := [2]topology.ID{flow.Path[0], flow.Path.Destination()}
-			if _, known := numbers[ends]; !known {
-				numbers[ends] = len(numbers)
-			}
-			if !slices.Contains(t.pairs[e], numbers[ends]) {
-				t.pairs[e] = append(t.pairs[e], numbers[ends])
-			}
-		}
-	}
-	t.count = len(numbers)
-	return t
+	pairs := exposure.PairsOf(p)
+	return &Talks{prior: p, pairs: pairs.Of, count: len(pairs.All)}
 }
 
 // Sessions returns how many of them a curve can take.
@@ -43,7 +30,8 @@ func (t *Talks) Sessions() int {
 }
 
 // Trials takes the probability of each entry, and the true session. A pair's score is its log odds, which
-// keeps apart the probabilities that are next to 0 or to 1.
+// keeps apart the probabilities that are next to 0 or to 1. A session in which two nodes call each other counts twice
+// for them, which may cost the attacker some of its ranking, and no trial its truth.
 func (t *Talks) Trials(shares []float64, actual []int) []roc.Trial {
 	talking := make([]float64, t.count)
 	for e, share := range shares {

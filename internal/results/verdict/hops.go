@@ -27,7 +27,7 @@ func (j *Judgement) hiddenHops() (hops []hop) {
 			d := j.Actual(row)
 			sending := j.Network().Session(d.Entries).Senders().Union(d.Cover)
 			for _, a := range features.Assignments(d.Entries, features.VisibleIn(d)) {
-				if a.Role >= learner.Hidden || !sending.Has(reading.Meter.All[features.Pairs[a.Subject]].To) {
+				if a.Role >= learner.Hidden || a.Kind != learner.AnyFlow || !sending.Has(reading.Meter.All[features.Pairs[a.Subject]].To) {
 					continue
 				}
 				h := independence.Hop{

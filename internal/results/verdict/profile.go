@@ -44,7 +44,7 @@ func (j *Judgement) Redrawn() (profiles []Profile) {
 		p := Profile{Holders: role.Holders(), Threshold: o.Threshold(learner.PooledOver(role, 0), o.Critical)}
 		p.fill(j.Meter().Cues, func(cue int) float64 { return o.Sigma(o.Totals, learner.PooledOver(role, cue)) })
 		leaves := slices.ContainsFunc(p.Sigmas, func(sigma float64) bool { return math.Abs(sigma) > p.Threshold })
-		p.Leak = o.Leak() && (o.Strongest.Role == role || leaves)
+		p.Leak = o.Leak() && (o.Strongest.Role == role && o.Strongest.Kind == learner.AnyFlow || leaves)
 		profiles = append(profiles, p)
 	}
 	return slices.DeleteFunc(profiles, flat)

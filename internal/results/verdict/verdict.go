@@ -132,7 +132,8 @@ func (j *Judgement) decide() {
 	if j.Anonymity != nil {
 		g.measured = j.Anonymity.Estimate
 	}
-	if len(j.hops) == 0 { // or the test of independence stands in, and untested says whether it could have fired
+	// Otherwise the test of independence stands in, and untested says whether it could have fired. It knows nothing of traffic.
+	if len(j.hops) == 0 || j.redrawn.HasKinds() {
 		g.least = j.null.Least()
 	}
 	g.checkPlan(j.Edited, reading.Facts.Planned.Anonymity)

@@ -59,7 +59,7 @@ func (j *Judgement) explainRedrawn() string {
 	for i, part := range parts[:min(len(parts), mostLeaks)] {
 		switch {
 		case i > 0 && along(part) < leastSigma:
-		case part.Role.OfPair():
+		case part.Role.OfPair() && part.Kind == learner.AnyFlow:
 			j.name(o.Dependence(part, o.Sigma(o.Totals, part)))
 		default:
 			j.Verdict.Leaks = append(j.Verdict.Leaks, o.Describe(part, o.Sigma(o.Totals, part)))
