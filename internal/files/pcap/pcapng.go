@@ -43,6 +43,14 @@ type link struct {
 
 // unixNano converts a timestamp exactly. It fails for one outside 1678 to 2262.
 func (l *link) unixNano(ticks uint64) (int64, bool) {
+	const limit = 9.2e9 // seconds
+	// The two usual resolutions need no division.
+	switch {
+	case l.resolution == 9 && l.offset == 0:
+		return int64(ticks), ticks < limit*1e9
+	case l.resolution == 6 && l.offset == 0:
+		return int64(ticks) * 1e3, ticks < limit*1e6
+	}
 	high, low := bits.Mul64(ticks, 1e9)
 	if shift := uint(l.resolution & 0x7f); l.resolution&0x80 == 0 {
 		for rest := shift; rest > 0; {
@@ -56,7 +64,6 @@ func (l *link) unixNano(ticks uint64) (int64, bool) {
 	} else {
 		high, low = high>>shift, low>>shift|high<<(64-shift)
 	}
-	const limit = 9.2e9
 	ok := high == 0 && low < limit*1e9 && math.Abs(float64(l.offset)) < limit && float64(low)/1e9+float64(l.offset) < limit
 	return int64(low) + l.offset*1e9, ok
 }
