@@ -31,7 +31,7 @@ func (r *reader) messagesOf(f *flow, direction workload.Direction) ([]event, err
 	if err != nil {
 		return nil, err
 	}
-	var events []event
+	events := make([]event, 0, len(packets))
 	for _, p := range packets {
 		if p.bytes > ethernetPayload && !p.fragmented {
 			r.notes.count(1, "%d packets are larger than an Ethernet frame, and were not cut to that size; if offloading joined them, the wire had more and smaller ones")
@@ -54,7 +54,7 @@ const (
 )
 
 // withoutCopies drops each datagram that was captured before. A program may well send the same bytes twice, so
-// on one interface only IP's identification shows a copy, and only if the sender does vary it.
+// on one interface only IP's identification shows a copy, and only if the sender does vary it. It reuses the slice.
 func withoutCopies(packets []packet, notes *notebook) []packet {
 	type contents struct {
 		id, digest uint32
@@ -65,18 +65,27 @@ func withoutCopies(packets []packet, notes *notebook) []packet {
 		link        uint64
 	}
 	identified := slices.ContainsFunc(packets, func(p packet) bool { return p.id != packets[0].id })
-	originals := map[contents]sighting{}
-	var kept []packet
+	// Two generations of sightings reach back far enough, and bound the memory.
+	var recent, older map[contents]sighting
+	var recentSince int64
+	kept := packets[:0]
 	for _, p := range packets {
+		if recent == nil || time.Duration(p.nanoseconds-recentSince) > forwardedWithin {
+			recent, older = map[contents]sighting{}, recent
+			recentSince = p.nanoseconds
+		}
 		key := contents{p.id, p.digest, p.bytes}
-		original, seen := originals[key]
+		original, seen := recent[key]
+		if !seen {
+			original, seen = older[key]
+		}
 		age := time.Duration(p.nanoseconds - original.nanoseconds)
 		forwarded := p.link != original.link && age <= forwardedWithin
 		mirrored := identified && p.id != 0 && age <= mirroredWithin
 		if seen && (forwarded || mirrored) {
 			continue
 		}
-		originals[key] = sighting{p.nanoseconds, p.link}
+		recent[key] = sighting{p.nanoseconds, p.link}
 		kept = append(kept, p)
 	}
 	notes.count(int64(len(packets)-len(kept)), "%d packets were left out, because they are copies of a datagram that was captured before")

@@ -1,10 +1,7 @@
 package recording
 
 import (
-	"archive/tar"
-	"archive/zip"
 	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -22,20 +19,11 @@ import (
 	"github.com/veilhop/veilhop/internal/model/workload"
 )
 
-// blockSize is that of tar, and enough to tell any format by.
-const blockSize = 512
-
-func isTar(head []byte) bool { return len(head) >= blockSize && string(head[257:262]) == "ustar" }
-
-func isZip(head []byte) bool {
-	return bytes.HasPrefix(head, []byte("PK\x03\x04")) || bytes.HasPrefix(head, []byte("PK\x05\x06"))
-}
-
 var (
 	// hidden matches the path of what a system leaves in a folder, and of everything below that.
 	hidden = regexp.MustCompile(`(?i)(^|/)(\.[^./][^/]*|__MACOSX|Thumbs\.db|desktop\.ini)(/|$)`)
 	// prose matches the name of a file that describes a data set.
-	prose = regexp.MustCompile(`(?i)^(readme|licen[cs]e|copying|copyright|notice|authors|citation|changelog|sources|(md5|sha\d+)sums)([-_][a-z][-\w.]*|\.(txt|rst|cff|html))?$|\.md$`)
+	prose = regexp.MustCompile(`(?i)^(readme|licen[cs]e|copying|copyright|notice|authors|citation|changelog|sources|(md5|sha\d+)sums)([-_][a-z][-\w]*(\.\d)?)?(\.(txt|rst|cff|html))?$|\.md$`)
 )
 
 // explainCut words the error of a decompressor or an archive that ran out of input.
@@ -147,50 +135,6 @@ func (c collection) addFolder() error {
 		}
 		return c.add(name, mode, func() (io.ReadCloser, error) { return folder.Open(name) })
 	}))
-}
-
-func (c collection) addTar(in io.Reader) error {
-	archive := tar.NewReader(in)
-	for {
-		header, err := archive.Next()
-		if errors.Is(err, io.EOF) {
-			_, err = io.Copy(io.Discard, in) // a decompressor checks its sum at the end
-			return err
-		}
-		if err != nil {
-			return err
-		}
-		mode := header.FileInfo().Mode()
-		switch header.Typeflag {
-		case tar.TypeLink:
-			mode = fs.ModeSymlink
-		case tar.TypeXGlobalHeader: // like a folder, it holds nothing to read
-			mode = fs.ModeDir
-		}
-		err = c.add(header.Name, mode, func() (io.ReadCloser, error) { return io.NopCloser(archive), nil })
-		if err != nil {
-			return err
-		}
-	}
-}
-
-func (c collection) addZip(file io.ReaderAt, size int64) error {
-	archive, err := zip.NewReader(file, size)
-	if err != nil {
-		return err
-	}
-	for _, entry := range archive.File {
-		if entry.Name == "[Content_Types].xml" || entry.Name == "mimetype" {
-			return errors.New("this is a spreadsheet or a document; save it as CSV")
-		}
-	}
-	for _, entry := range archive.File {
-		err := c.add(strings.ReplaceAll(entry.Name, `\`, "/"), entry.Mode(), entry.Open)
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // add reads or skips one entry of a folder or an archive.
