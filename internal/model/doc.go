@@ -16,6 +16,8 @@
 //   - theory: the closed forms
 //   - tally: the counts of cells and messages, and their delays
 //   - workload: an application's messages, and the service that it needs
+//   - replay: made-up traffic, as the application that hands it over
+//   - stream: messages packed into cells, and unpacked
 //   - repair: a flow's erasure code
 //   - refusal: a request that cannot be met, and the nearest that can
 //

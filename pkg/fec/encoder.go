@@ -29,6 +29,7 @@ type Encoder struct {
 	held   int      // messages in the open block
 	shards [][]byte // reused from block to block
 	buffer []byte
+	draft  []byte
 	codec  codec
 }
 
@@ -69,6 +70,15 @@ func (e *Encoder) Write(now time.Time, message []byte) error {
 		return e.Flush()
 	}
 	return nil
+}
+
+// AppendNext appends the data packet that Write would emit for a message, and changes nothing. A caller can
+// offer that for sending while the message may still grow, and Write it once it has gone.
+func (e *Encoder) AppendNext(buffer, message []byte) []byte {
+	e.draft = append(binary.BigEndian.AppendUint16(e.draft[:0], uint16(len(message))), message...)
+	p := packet{kind: kindData, stream: e.stream, number: e.next, shard: e.draft}
+	e.buffer = p.marshal(e.buffer)
+	return append(buffer, e.buffer...)
 }
 
 // Tick closes the open block if its time has come. Call it often beside CloseAfter.

@@ -87,5 +87,13 @@ func parse(b []byte) (p packet, ok bool) {
 	return p, p.index < p.m && Fits(p.k, p.m) && len(p.shard) == shardSize(p.k+p.m, len(p.shard))
 }
 
+// MessageOf returns the message in a data packet that an Encoder made, or false for a parity packet.
+func MessageOf(packet []byte) (message []byte, ok bool) {
+	if len(packet) < dataHeader+lengthSize || packet[4] != kindData {
+		return nil, false
+	}
+	return packet[dataHeader+lengthSize:], true
+}
+
 // shardLength returns the length of a data shard without its padding.
 func shardLength(shard []byte) int { return lengthSize + int(binary.BigEndian.Uint16(shard)) }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
 
 	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/report"
@@ -24,22 +23,15 @@ func (c *Compare) Run() error {
 	if c.JSON {
 		return c.printSummaries()
 	}
-	t := report.NewTable("run", "planned α", "measured α", "planned cells/s", "measured cells/s", "verdict")
+	var runs []report.Run
 	for _, dir := range c.Dirs {
 		s, err := runfolder.Read[summary.Summary](dir, runfolder.SummaryFile)
 		if err != nil {
 			return program.BadInput(err)
 		}
-		planned, verdict := "-", "not analyzed"
-		if s.Anonymity != nil {
-			planned = strconv.FormatFloat(s.Anonymity.Planned, 'f', 3, 64)
-		}
-		if s.Verdict != nil {
-			verdict = string(s.Verdict.Result)
-		}
-		t.Add(filepath.Base(dir), planned, report.MeasuredAnonymity(s), report.Rate(s.SumRate.Planned), report.Rate(s.SumRate.Measured), verdict)
+		runs = append(runs, report.Run{Name: filepath.Base(dir), Summary: s})
 	}
-	t.Print(os.Stdout)
+	report.Compare(runs).Print(os.Stdout)
 	for _, dir := range c.Dirs {
 		fmt.Println("report:", filepath.Join(dir, runfolder.ReportFile))
 	}

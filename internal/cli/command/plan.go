@@ -36,7 +36,12 @@ func (c *Plan) Run(ctx context.Context) error {
 	if err != nil {
 		return program.BadInput(fmt.Errorf("%s: %w", c.File, err))
 	}
-	f := report.NewForecast(file, p.Plan, p.Details, region)
+	f := report.NewForecast(p.File, p.Plan, p.Details, region)
+	schedules, err := p.Schedules()
+	if err != nil {
+		return unlessStopped(ctx, program.BadInput(fmt.Errorf("%s: %w", c.File, err)))
+	}
+	f.AddSchedules(schedules, file.Open)
 	program.Warn(f.Warnings...)
 	switch {
 	case c.JSON:

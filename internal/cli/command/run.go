@@ -77,6 +77,9 @@ func (t *Trial) prepare(ctx context.Context, shortest time.Duration, check func(
 	if err != nil {
 		return nil, err
 	}
+	if p.Settled != nil {
+		say("the least rate for the service is %g cells/s", p.Settled.Rate)
+	}
 	e := experiment.New(p, experiment.Design{Count: experiment.Count(t.Sessions), Duration: t.Duration, Seed: *cmp.Or(t.Seed, new(runfolder.NewSeed()))})
 	if err := check(e); err != nil {
 		return nil, program.BadInput(err)

@@ -7,12 +7,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"regexp"
 	"strconv"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/veilhop/veilhop/internal/files/recording"
 	"github.com/veilhop/veilhop/internal/files/text"
+	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/model/workload"
@@ -24,10 +27,18 @@ const Version = 1
 // A File is a network and the bytes that describe it.
 type File struct {
 	*spec.Network
+	// Source is the file as it was written, except that each trace names one of Attachments.
 	Source   []byte
 	Warnings []string
+	// Rate and Schedule are those of the nodes that have none of their own.
+	Rate     float64
+	Schedule schedule.Kind
 	// Unaffected, in a file that With has made, names the nodes and links that keep a value of their own.
 	Unaffected []string
+
+	shelf *shelf
+	// sources are the traces as they were written.
+	sources []recording.Source
 }
 
 // Load reads the network file at path.
@@ -39,17 +50,26 @@ func Load(path string) (*File, error) {
 	return Parse(path, source)
 }
 
-// Parse reads a network file. Name is used in errors.
+// Parse reads a network file. Name is used in errors, and its folder is where the paths of recordings count from.
 func Parse(name string, source []byte) (*File, error) {
+	return parseWith(newShelf(filepath.Dir(name)), name, source)
+}
+
+func parseWith(recordings *shelf, name string, source []byte) (*File, error) {
 	root, err := decode(name, source)
 	if err != nil {
 		return nil, err
 	}
-	p := &parser{file: name, network: &spec.Network{Graph: &topology.Graph{}}, traffic: map[*yaml.Node]*workload.Traffic{}}
+	p := &parser{file: name, network: &spec.Network{Graph: &topology.Graph{}}, traffic: map[*yaml.Node]*workload.Traffic{}, shelf: recordings}
 	if p.parse(root); p.err != nil {
 		return nil, p.err
 	}
-	return &File{Network: p.network, Source: source, Warnings: p.warnings}, nil
+	file := &File{Network: p.network, Warnings: p.warnings, Rate: p.rate, Schedule: p.kind, shelf: recordings}
+	for _, t := range p.traces {
+		file.sources = append(file.sources, t.source)
+	}
+	file.Source, err = p.storedSource(root, source)
+	return file, err
 }
 
 // decode returns the file's one document, with its aliases expanded.

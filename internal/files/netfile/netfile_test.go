@@ -144,7 +144,11 @@ func TestVersion1Fixture(t *testing.T) {
 	tunnel, back, bare := n.Prior.Entries()[0].Flows[0], n.Prior.Entries()[0].Flows[1], n.Prior.Entries()[1].Flows[0]
 	relay := n.Nodes[b]
 	released := fmt.Sprintf("{%v %v %v %v %v %v %v %v %v}", relay.Name, relay.Rate, relay.Schedule, relay.Deadlines, relay.MeanDelay, relay.Priorities, relay.Neighbours, relay.Address, relay.Management)
-	got := fmt.Sprint(prior.Weights(n.Prior), " "+released+" ", n.Strategy, n.Anonymity, n.Pooled, n.Fair, n.Multicast, tunnel, back, bare.Repair.On())
+	flows := ""
+	for _, f := range []topology.Flow{tunnel, back} {
+		flows += fmt.Sprintf(" {%v %v %v %v {%v %v %v}}", f.Path, f.Listen, f.Deliver, f.Answers, f.Repair.ResidualLoss, f.Repair.Latency, f.Repair.LinkLoss)
+	}
+	got := fmt.Sprint(prior.Weights(n.Prior), " "+released+" ", n.Strategy, n.Anonymity, n.Pooled, n.Fair, n.Multicast, flows+" ", bare.Repair.On())
 	want := "[0.75 0.25] {B 1000 pareto [{2ms 0.25} {8ms 0.75}] 0s [{[2 3] 0.5} {[] 0.5}] [1 2] relay.example:7500 192.0.2.1} " +
 		string(spec.TimeShared) + "0.5 true true true {[2 0 1] 127.0.0.1:9000 [::1]:9001  {0.01 300ms 0.02}} {[1 0 2]   127.0.0.1:9000 {0.01 300ms 0}} false"
 	if got != want {

@@ -35,6 +35,7 @@ func (p *parser) parseNodes(top fields) {
 		defaults.Deadlines = []topology.Deadline{{Limit: n.Service.Within, Share: 1}}
 	}
 	p.parseSettings(&defaults, top)
+	p.rate, p.kind = defaults.Rate, defaults.Schedule
 	for i := range n.Nodes {
 		defaults.Name, defaults.Neighbours, defaults.Links = n.Nodes[i].Name, n.Nodes[i].Neighbours, n.Nodes[i].Links
 		n.Nodes[i] = defaults

@@ -3,6 +3,7 @@ package netfile
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -31,7 +32,7 @@ var rivals = map[string][]string{
 	"anonymity": {"covert"}, "covert": {"anonymity", "strategy"},
 	"deadline": {"mean_delay"}, "mean_delay": {"deadline"},
 	"exponential": {"batch"}, "batch": {"exponential"},
-	"every": {"poisson"}, "poisson": {"every"},
+	"every": {"poisson", "trace"}, "poisson": {"every", "trace"}, "trace": {"every", "poisson"},
 }
 
 // With returns the file with other values. A key that excludes a new one is removed, but no
@@ -60,7 +61,7 @@ func (f *File) With(name string, overrides []Override) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	file, err := Parse(name, source)
+	file, err := parseWith(f.shelf, name, source)
 	for i := 0; err == nil && i < len(overrides); i++ {
 		file.Unaffected = append(file.Unaffected, file.unaffected(root, f.path(overrides[i].Key), values[i])...)
 	}
@@ -146,3 +147,14 @@ func set(n *yaml.Node, path []string, value *yaml.Node) {
 	}
 	set(child, path[1:], value)
 }
+
+// WithoutLine drops the line number from an error of With for an empty name, since that is no line of the user's file.
+func WithoutLine(err error) error { return withoutLine{err} }
+
+type withoutLine struct{ error }
+
+var lineNumber = regexp.MustCompile(`^:\d+: `)
+
+func (e withoutLine) Error() string { return lineNumber.ReplaceAllString(e.error.Error(), "") }
+
+func (e withoutLine) Unwrap() error { return e.error }

@@ -56,7 +56,7 @@ func (p *parser) parseMessages(n *yaml.Node) *workload.Traffic {
 		}
 	}
 	if f["max_wait"] != nil {
-		t.MaxWait = p.durationIn(f["max_wait"], "max_wait", time.Millisecond, time.Hour)
+		t.MaxWait = p.durationIn(f["max_wait"], "max_wait", time.Millisecond, 10*time.Minute)
 	}
 	switch kind {
 	case "every":

@@ -11,6 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/model/workload"
@@ -38,6 +39,11 @@ type parser struct {
 	// traffic holds what has been read, by its place in the file.
 	traffic         map[*yaml.Node]*workload.Traffic
 	warnedOfReplies bool
+	shelf           *shelf
+	traces          []trace
+	// rate and kind are the file's own, for the nodes that have none.
+	rate float64
+	kind schedule.Kind
 }
 
 func (p *parser) fail(at *yaml.Node, format string, args ...any) {

@@ -40,7 +40,7 @@ func (r *Run) Export(e Export) (warnings []string, err error) {
 		err = r.split(e.Train)
 	}
 	if err == nil {
-		err = runfolder.Claim(e.Out, r.Source)
+		err = runfolder.Claim(e.Out, r.File)
 	}
 	if err != nil {
 		return nil, program.BadInput(err)

@@ -29,7 +29,7 @@ type service struct {
 
 // write stores what both targets share, and returns the services.
 func write(dir string, file *netfile.File, places []settings.Place, options settings.Options, targets ...string) ([]service, error) {
-	if err := runfolder.Claim(dir, file.Source); err != nil {
+	if err := runfolder.Claim(dir, file); err != nil {
 		return nil, err
 	}
 	deployment, err := settings.Write(dir, file.Network, places, options)

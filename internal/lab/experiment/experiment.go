@@ -3,7 +3,6 @@
 package experiment
 
 import (
-	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -11,16 +10,13 @@ import (
 	"net/netip"
 	"slices"
 	"sort"
-	"sync"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
-	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/model/lag"
 	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
-	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/planner/predict"
 	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
@@ -72,43 +68,6 @@ type Design struct {
 	Seed uint64
 }
 
-// A Planned is a network file with its plan. Many runs can be made of it at once.
-type Planned struct {
-	*netfile.File
-	Plan    *plan.Plan
-	Details *plan.Details
-
-	mutex   sync.Mutex
-	planner *plan.Planner
-}
-
-// Region is that of the planner.
-func (p *Planned) Region() (*predict.Region, error) {
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	return p.planner.Region()
-}
-
-func (p *Planned) prepare(d topology.Draw) (*predict.Outcome, error) {
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	return p.planner.Prepare(d)
-}
-
-// Plan plans a network until ctx is done.
-func Plan(ctx context.Context, file *netfile.File, scope plan.Scope, progress plan.Progress) (*Planned, error) {
-	return PlanWith(plan.NewPlanner(file.Network).Watch(ctx, progress), file, scope)
-}
-
-// PlanWith takes a planner of the file's network.
-func PlanWith(planner *plan.Planner, file *netfile.File, scope plan.Scope) (p *Planned, err error) {
-	p = &Planned{File: file, planner: planner}
-	if p.Plan, err = p.planner.Plan(scope); err == nil {
-		p.Details, err = p.planner.Details(p.Plan)
-	}
-	return p, err
-}
-
 // New returns a run that has not begun. It writes nothing.
 func New(p *Planned, design Design) *Experiment {
 	var seed [32]byte
@@ -137,7 +96,7 @@ func (e *Experiment) Claim(dir string) error {
 	} else if e.count > MaxSessions {
 		return fmt.Errorf("the prior has %d sessions, and a run has at most %d; give --sessions a number", e.count, MaxSessions)
 	}
-	if err := runfolder.Claim(dir, e.planned.Source); err != nil {
+	if err := runfolder.Claim(dir, e.planned.File); err != nil {
 		return err
 	}
 	e.Dir = dir
@@ -169,7 +128,7 @@ func (e *Experiment) Next() (*predict.Outcome, error) {
 	if e.drawn++; !stays || !e.KeepCovert {
 		e.last.Choice = e.planned.Plan.Strategy.Draw(e.last.Entries, e.Random)
 	}
-	return e.planned.prepare(e.last)
+	return e.planned.prepare(e.last, e.Duration)
 }
 
 // Mark draws the patterns of a session's marks. It returns the windows of the session, which allow for their delay.
@@ -233,6 +192,9 @@ func (e *Experiment) Warn(format string, args ...any) {
 func (e *Experiment) Summary(net string) *summary.Summary {
 	s := e.Ledger.Summary()
 	s.Format, s.Net, s.SumRate.Expected = runfolder.Format, net, e.Facts.Planned.SumRate
+	if traffic := e.planned.Details.Traffic; traffic != nil {
+		s.SumRate.Expected = traffic.Cells.Delivered
+	}
 	s.Warnings = append(s.Warnings, e.warnings...)
 	for name, node := range s.Nodes {
 		node.Channel = e.Facts.Channels[name]

@@ -13,6 +13,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/capture"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/lag"
+	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/parity"
@@ -133,7 +134,11 @@ func (r *recording) run(o *predict.Outcome) error {
 			r.phases[id] = time.Duration(r.Random.Int64N(int64(r.Nodes[id].Mix.Batch)))
 		}
 	}
-	result := sim.Run(o.Layout, sim.Session{Duration: r.Duration, Random: r.Random, Observe: r.observe})
+	carriages := carriagesOf(o, windows)
+	result := sim.Run(o.Layout, sim.Session{Duration: r.Duration, Random: r.Random, Observe: r.observe, Carriages: carriages})
+	if result.Err != nil {
+		return result.Err
+	}
 	r.release(r.Duration)
 	r.pending = r.pending[:0]
 	for i, lane := range result.Lanes {
@@ -149,6 +154,10 @@ func (r *recording) run(o *predict.Outcome) error {
 		destination.Add(tally.DataIn, counts.Delivered)
 		destination.Add(tally.Delivered, counts.Delivered)
 		all.Flows[f] = summary.FlowCounts{Whole: tally.Flow{Sent: uint64(counts.Sent), Delivered: uint64(counts.Delivered)}, Steady: r.flows[f].Snapshot()}
+		if o.Layout.Flows[f].Traffic != nil {
+			all.Flows[f].Whole.Add(result.Streams[f])
+			all.Flows[f].Messages = carriages[f].Tally.Snapshot()
+		}
 		if r.fates[f] != nil {
 			stats, err := parity.Replay(&o.Codes[f], r.fates[f])
 			if err != nil {
@@ -165,6 +174,17 @@ func (r *recording) run(o *predict.Outcome) error {
 	r.Tell(o, r.start, func(flow, i int) []time.Duration { return r.data[[2]int{flow, int(o.Layout.Flows[flow].Path[i])}] })
 	r.Ledger.Add(o, &all)
 	return nil
+}
+
+// carriagesOf returns nil if no flow has traffic.
+func carriagesOf(o *predict.Outcome, windows *predict.Windows) (carriages []sim.Carriage) {
+	if !slices.ContainsFunc(o.Layout.Flows, func(f lanes.Flow) bool { return f.Traffic != nil }) {
+		return nil
+	}
+	for f, counting := range windows.Messages {
+		carriages = append(carriages, sim.Carriage{Code: o.Codes[f], Wait: o.Cargo.Waits[f], Tally: tally.NewMessages(counting, 0, nil)})
+	}
+	return carriages
 }
 
 // observe returns when an epoch's cell reaches the node behind its fragment.
@@ -190,7 +210,7 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 	default:
 		r.relaying[r.outcome.Layout.Lanes[flow.Legs[cell.Leg+1].Lane].Node].Enter(at, 1)
 	}
-	if r.outcome.Codes[cell.Flow].Latency > 0 {
+	if flow.IsStream() && flow.Traffic == nil {
 		r.fates.Record(r.outcome.Layout, epoch, at)
 	}
 	return at

@@ -68,7 +68,10 @@ func (s *Sweep) claim(seed *uint64) error {
 			seed = new(runfolder.NewSeed())
 		}
 		stored = &record{Origin: runfolder.Here(program.Version, *seed), Design: s.Design}
-		err = runfolder.Claim(s.Dir, s.Base.Source)
+		err = runfolder.Claim(s.Dir, s.Base)
+		if err == nil {
+			err = runfolder.Attach(s.Dir, s.Base.Variants())
+		}
 	}
 	if err != nil {
 		return err

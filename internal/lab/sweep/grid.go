@@ -3,7 +3,6 @@ package sweep
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -199,16 +198,7 @@ func (d *Design) network(base *netfile.File, point int) (*netfile.File, error) {
 	}
 	file, err := base.With("", overrides)
 	if err != nil {
-		return nil, withoutLine{err}
+		return nil, netfile.WithoutLine(err)
 	}
 	return file, nil
 }
-
-// withoutLine drops an error's line number, which is not one of the user's file.
-type withoutLine struct{ error }
-
-var lineNumber = regexp.MustCompile(`^:\d+: `)
-
-func (e withoutLine) Error() string { return lineNumber.ReplaceAllString(e.error.Error(), "") }
-
-func (e withoutLine) Unwrap() error { return e.error }

@@ -18,9 +18,14 @@ import (
 func (s *Sweep) Points() *report.Table {
 	verdict := s.Verdict()
 	table := report.NewTable("point", "anonymity", "sum-rate", "loss %", "delay ms", "price", "verdict")
+	measures := []measure{anonymity, sumRate, loss, delay, price}
+	if s.hasTraffic() {
+		table = report.NewTable("point", "anonymity", "overhead", "messages lost %", "their delay ms", "in time %", "verdict")
+		measures = []measure{anonymity, overhead, messageLoss, messageDelay, inTime}
+	}
 	for point := range s.points() {
 		cells := []string{s.name(point)}
-		for _, m := range []measure{anonymity, sumRate, loss, delay, price} {
+		for _, m := range measures {
 			cells = append(cells, s.cell(s.sample(point, m)))
 		}
 		table.Add(append(cells, verdict.describe(point, s.rowsOf(point)))...)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/program"
+	"github.com/veilhop/veilhop/internal/results/report"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -35,13 +36,14 @@ type row struct {
 	// Kept is the size of the run's folder, if that stayed.
 	Kept int64 `json:"kept,omitempty"`
 
-	Alpha      figure `json:"alpha"`
-	SumRate    figure `json:"sum_rate"`
-	Loss       figure `json:"loss"`
-	Delay      figure `json:"mean_delay_s"`
-	Price      figure `json:"price"`
-	Identified figure `json:"identified"`
-	Patient    figure `json:"patient_alpha"`
+	Alpha      figure     `json:"alpha"`
+	SumRate    figure     `json:"sum_rate"`
+	Loss       figure     `json:"loss"`
+	Delay      figure     `json:"mean_delay_s"`
+	Price      figure     `json:"price"`
+	Identified figure     `json:"identified"`
+	Patient    figure     `json:"patient_alpha"`
+	Traffic    trafficRow `json:"traffic,omitzero"`
 
 	// Linked is the share of marked flows.
 	Linked  *float64       `json:"marks_linked,omitempty"`
@@ -133,12 +135,29 @@ func (r *row) plan(p *experiment.Planned) {
 	if d.Patience != nil {
 		r.Patient.Planned = new(d.Patience.Anonymity)
 	}
+	if d.Traffic != nil {
+		r.planTraffic(p)
+		return
+	}
 	if len(d.Flows) > mostFlows {
 		return
 	}
 	for _, flow := range d.Flows {
 		r.Flows = append(r.Flows, flowRow{Path: p.Names(flow.Path), Delivered: figure{Planned: new(flow.Delivered)}, Delay: figure{Planned: finite(flow.Delay)}})
 	}
+}
+
+// planTraffic also puts the figures of the cells that carry it in place of those for sources that always have data, since those are what a run measures.
+func (r *row) planTraffic(p *experiment.Planned) {
+	forecast := p.Details.Traffic
+	r.Traffic.plan(report.TrafficOf(forecast, p.Network))
+	if p.Settled != nil {
+		r.Traffic.Rate.Planned = new(p.Settled.Rate)
+	}
+	r.SumRate.Planned = finite(forecast.Cells.Delivered)
+	r.Delay.Planned = finite(forecast.CellDelay)
+	r.Loss.Planned = finite(forecast.Cells.Loss())
+	r.Price.Planned = finite(forecast.Cells.Price())
 }
 
 // measure fills in the measured figures and the verdict.
@@ -155,6 +174,9 @@ func (r *row) measure(s *summary.Summary) {
 	r.Delay.Measured = finite(s.MeanDelay.Measured)
 	r.Loss.Measured = finite(s.Loss.Measured)
 	r.Price.Measured = finite(s.Price.Measured)
+	if s.Traffic != nil {
+		r.Traffic.measure(s.Traffic)
+	}
 	if s.Marks != nil {
 		r.Linked = finite(s.Marks.Linked)
 	}

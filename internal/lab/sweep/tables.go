@@ -50,7 +50,8 @@ func (s *Sweep) columns() []column {
 			{"unclipped_alpha", func(r *row) string { return number(r.Alpha.Unclipped) }},
 			{"marks_linked", func(r *row) string { return number(r.Linked) }},
 			{"version", s.versionOf},
-		})
+		},
+		trafficColumns())
 }
 
 // timeColumns give the varied times in seconds.

@@ -187,14 +187,19 @@ func Sending(network *topology.Graph, fragment topology.Path, rate float64, each
 	}
 }
 
-// OnAir returns the cells per second that all nodes send, cover included.
-func (l *Layout) OnAir(network *topology.Graph, cover topology.Set) (total float64) {
+// EachSender calls each with the cells per second that a node sends for one fragment, or as cover.
+func (l *Layout) EachSender(network *topology.Graph, cover topology.Set, each func(topology.ID, float64)) {
 	for _, f := range l.Fragments {
-		Sending(network, f.Nodes, f.Rate, func(_ topology.ID, rate float64) { total += rate })
+		Sending(network, f.Nodes, f.Rate, each)
 	}
 	for _, id := range l.idle(cover) {
-		total += network.Nodes[id].Rate
+		each(id, network.Nodes[id].Rate)
 	}
+}
+
+// OnAir returns the cells per second that all nodes send, cover included.
+func (l *Layout) OnAir(network *topology.Graph, cover topology.Set) (total float64) {
+	l.EachSender(network, cover, func(_ topology.ID, rate float64) { total += rate })
 	return total
 }
 

@@ -69,13 +69,17 @@ func (c *Code) Encoder() fec.EncoderConfig {
 	return config
 }
 
+// Patience returns how long the destination waits for a missing cell.
+func (c *Code) Patience() time.Duration {
+	if len(c.Parity) == 0 {
+		return time.Nanosecond + c.Disorder // only a cell that was overtaken can fill a gap
+	}
+	return c.Latency
+}
+
 // Decoder returns the destination's configuration.
 func (c *Code) Decoder(maxMessage int) fec.DecoderConfig {
-	config := fec.DecoderConfig{Window: 2 * fec.ShortBlock, MaxMessage: maxMessage, MaxWait: c.Latency}
-	if len(c.Parity) == 0 {
-		config.MaxWait = time.Nanosecond + c.Disorder // only a cell that was overtaken can fill a gap
-	}
-	return config
+	return fec.DecoderConfig{Window: 2 * fec.ShortBlock, MaxMessage: maxMessage, MaxWait: c.Patience()}
 }
 
 // Long blocks allow five standard deviations of loss, and for the cells that a

@@ -113,16 +113,24 @@ func (n *Network) HasMessages() bool {
 	return false
 }
 
-// ExpectsMessages reports whether the file says what messages there will be: some, and in no tunnel that it is silent on.
+// HasTraffic reports whether the file describes the messages of any flow that is not idle.
+func (n *Network) HasTraffic() bool {
+	for flow := range n.Flows {
+		if flow.Traffic != nil && !flow.Traffic.Idle() {
+			return true
+		}
+	}
+	return false
+}
+
+// ExpectsMessages reports whether the file has traffic, and no tunnel without it.
 func (n *Network) ExpectsMessages() bool {
-	some := false
 	for flow := range n.Flows {
 		if flow.Traffic == nil && flow.HasMessages() {
 			return false
 		}
-		some = some || flow.Traffic != nil && !flow.Traffic.Idle()
 	}
-	return some
+	return n.HasTraffic()
 }
 
 // HeardTransmitters returns the nodes whose cover would reach the adversary.

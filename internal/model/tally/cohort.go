@@ -34,6 +34,14 @@ func (c *Cohort) Add(o Cohort) {
 	c.Entered, c.Passed, c.Timed, c.Waited = c.Entered+o.Entered, c.Passed+o.Passed, c.Timed+o.Timed, c.Waited+o.Waited
 }
 
+// Longest returns the longest delay, or zero if the cohort has none.
+func (c *Cohort) Longest() time.Duration {
+	if len(c.Delays) == 0 {
+		return 0
+	}
+	return c.Delays[len(c.Delays)-1]
+}
+
 // LiveCohort is a Cohort that is still counting. Its times count from the start of the session.
 type LiveCohort struct {
 	window                 steady.Window

@@ -134,6 +134,14 @@ func (g *Graph) Heard(id ID) []ID {
 	return heard
 }
 
+// Copies returns how many datagrams a node sends for each of its cells.
+func (g *Graph) Copies(id ID) int {
+	if g.Multicast {
+		return 1
+	}
+	return len(g.Nodes[id].Neighbours)
+}
+
 // HasPath reports whether each node of a path hears the one before it.
 func (g *Graph) HasPath(path Path) bool {
 	for i := 1; i < len(path); i++ {
@@ -170,6 +178,13 @@ func (g *Graph) LongestTick() (tick time.Duration) {
 		tick = max(tick, g.Nodes[id].Tick)
 	}
 	return tick
+}
+
+// HasLoss reports whether any link loses cells.
+func (g *Graph) HasLoss() bool {
+	return slices.ContainsFunc(g.Nodes, func(node Node) bool {
+		return slices.ContainsFunc(node.Links, func(link Link) bool { return link.Loss > 0 })
+	})
 }
 
 // HasMix reports whether any node is a mix.

@@ -71,6 +71,19 @@ type Repair struct {
 // On reports whether the flow is repaired.
 func (r Repair) On() bool { return r.ResidualLoss > 0 || r.Parity > 0 }
 
+// Written returns the value of fec in a network file.
+func (r Repair) Written() string {
+	switch {
+	case !r.On():
+		return "off"
+	case r.Parity > 0:
+		return fmt.Sprintf("{data: %d, parity: %d, latency: %v}", r.Data, r.Parity, r.Latency)
+	case r.LinkLoss > 0:
+		return fmt.Sprintf("{residual_loss: %g, latency: %v, link_loss: %g}", r.ResidualLoss, r.Latency, r.LinkLoss)
+	}
+	return fmt.Sprintf("{residual_loss: %g, latency: %v}", r.ResidualLoss, r.Latency)
+}
+
 // A Flow is the data that travels on one path. It is synthetic unless it is a
 // tunnel or carries a tunnel's replies.
 type Flow struct {

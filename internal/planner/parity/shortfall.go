@@ -35,19 +35,10 @@ func (s *Shortfall) Error() string {
 	offers := ""
 	for _, wish := range []topology.Repair{s.Slower, s.Looser} {
 		if wish.On() {
-			offers += written(wish) + ", or "
+			offers += "fec: " + wish.Written() + ", or "
 		}
 	}
 	return fmt.Sprintf("%s%s; the nearest that can be met is %sfec: off", where, reason, offers)
-}
-
-// written returns a wish as a network file has it.
-func written(wish topology.Repair) string {
-	linkLoss := ""
-	if wish.LinkLoss > 0 {
-		linkLoss = fmt.Sprintf(", link_loss: %g", wish.LinkLoss)
-	}
-	return fmt.Sprintf("fec: {residual_loss: %g, latency: %v%s}", wish.ResidualLoss, wish.Latency, linkLoss)
 }
 
 // Join returns the worse of two shortfalls, with offers that hold for both. S may be nil. If their wishes differ, it returns s.

@@ -106,16 +106,21 @@ func (t *Trace) Residual(data, parity int) (lost, failed float64) {
 	return float64(losses) / float64(blocks*data), float64(failures) / float64(blocks)
 }
 
-// Size returns the code with the longest blocks that meets a wish. If none does, the error is a *Shortfall.
-func (t *Trace) Size(wish topology.Repair) (repair.Code, error) {
-	code := repair.Code{Latency: wish.Latency, Channel: t.Channel}
-	if !wish.On() {
-		return code, nil
-	}
+// Given returns the code that a wish spells out, which may be none.
+func Given(wish topology.Repair, channel repair.Channel) repair.Code {
+	code := repair.Code{Latency: wish.Latency, Channel: channel}
 	if wish.Parity > 0 {
 		code.Parity = slices.Repeat([]int{wish.Parity}, wish.Data)
 		code.CloseAfter = wish.Latency / 2 // which leaves the other half for the parity to arrive
-		return code, nil
+	}
+	return code
+}
+
+// Size returns the code with the longest blocks that meets a wish. If none does, the error is a *Shortfall.
+func (t *Trace) Size(wish topology.Repair) (repair.Code, error) {
+	code := repair.Code{Latency: wish.Latency, Channel: t.Channel}
+	if wish.ResidualLoss == 0 {
+		return Given(wish, t.Channel), nil
 	}
 	if wish.ResidualLoss < leastResidual {
 		return code, t.shortfall(wish)

@@ -12,6 +12,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/planner/predict"
+	"github.com/veilhop/veilhop/internal/planner/service"
 )
 
 // Details are a plan's predictions for each relay and each path.
@@ -22,6 +23,8 @@ type Details struct {
 	Exposure exposure.Exposure
 	// Patience is nil unless sessions stay.
 	Patience *exposure.Patience
+	// Traffic is nil unless the file says what messages some flow has. All else here is for sources that always have data.
+	Traffic  *service.Forecast
 	Warnings []string
 }
 
@@ -54,13 +57,16 @@ func (f *Flow) Share() float64 { return f.weight }
 // Details evaluates the outcomes that a plan can draw. It fails if one of them
 // breaks a bound of the file, or cannot meet a flow's wish for repair.
 func (p *Planner) Details(plan *Plan) (*Details, error) {
-	t := &totals{network: p.network, flows: map[string]*Flow{}}
+	t := &totals{network: p.network, flows: map[string]*Flow{}, hasTraffic: p.network.HasTraffic()}
 	t.Relays = make(predict.Relays, len(p.network.Nodes))
 	detail := p.detailExactly
 	if plan.sample != nil {
 		detail = p.detailBySample
 	}
 	err := detail(plan, t)
+	if err == nil {
+		err = p.addTraffic(plan, t)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -126,11 +132,17 @@ type totals struct {
 	flows   map[string]*Flow
 	// pooled holds the relays whose one schedule serves several fragments.
 	pooled topology.Set
+	// airBytes is added up only if a flow has traffic.
+	airBytes   float64
+	hasTraffic bool
 }
 
 func (t *totals) add(o *predict.Outcome, weight float64) error {
 	t.Relays.Add(o, weight)
 	t.Add(o.Figures(), weight)
+	if t.hasTraffic {
+		t.airBytes += weight * predict.AirBytes(t.network.Graph, o)
+	}
 	for f := range o.Flows {
 		t.addFlow(flowIn{o, f}, weight)
 	}

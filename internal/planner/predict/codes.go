@@ -70,6 +70,9 @@ func (p *Predictor) PreviewCode(o *Outcome, flow int) (code repair.Code, epochs 
 func (p *Predictor) sizeCode(o *Outcome, c *component, position, cells int) (sized sizedCode, epochs float64) {
 	f := c.flows[position]
 	flow := &o.Layout.Flows[f]
+	if flow.Traffic != nil && flow.Synthetic() && flow.Repair.ResidualLoss == 0 { // no file will be sent, which needs the path's losses
+		return sizedCode{Code: givenCode(o.Layout, flow)}, 0
+	}
 	key := codeKey{c.key, position, len(flow.Path), cells, flow.Repair}
 	sized, known := p.codes[key]
 	if known {
@@ -81,11 +84,7 @@ func (p *Predictor) sizeCode(o *Outcome, c *component, position, cells int) (siz
 	}
 	trace, epochs := traceOf(c.extract(o.Layout), loads, position, o.Flows[f].Sent, cells)
 	code, err := trace.Size(flow.Repair)
-	for _, leg := range flow.Legs {
-		for _, hop := range leg.Hops {
-			code.Disorder += 2*hop.Jitter + hop.Mix.Longest()
-		}
-	}
+	code.Disorder = disorder(flow)
 	sized.Code = code
 	sized.short, _ = errors.AsType[*parity.Shortfall](err)
 	if sized.short != nil {
@@ -93,6 +92,23 @@ func (p *Predictor) sizeCode(o *Outcome, c *component, position, cells int) (siz
 	}
 	p.codes[key] = sized
 	return sized, epochs
+}
+
+// givenCode returns the code of a flow that asks for none to be sized.
+func givenCode(l *lanes.Layout, flow *lanes.Flow) repair.Code {
+	code := parity.Given(flow.Repair, repair.Channel{Rate: l.Lanes[flow.Legs[0].Lane].Rate})
+	code.Disorder = disorder(flow)
+	return code
+}
+
+// disorder returns how far the links and mixes of a path can reorder its cells.
+func disorder(flow *lanes.Flow) (most time.Duration) {
+	for _, leg := range flow.Legs {
+		for _, hop := range leg.Hops {
+			most += 2*hop.Jitter + hop.Mix.Longest()
+		}
+	}
+	return most
 }
 
 // traceOf keeps the cells of the steady state: those at the end of a simulation are not lost, but

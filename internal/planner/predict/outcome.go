@@ -21,6 +21,10 @@ type Outcome struct {
 	LeastMaxLoss float64
 	// Codes is indexed like Flows, once Predictor.SizeCodes has been called.
 	Codes []repair.Code
+	// Cargo is set for a session that is to run. Horizon and Carried follow from Predictor.Expect, the second only if a flow has traffic.
+	Cargo   *Cargo
+	Horizon Horizon
+	Carried *Carried
 }
 
 // FlowRates are in data cells per second. Delay is the mean from end to end, in seconds.

@@ -22,6 +22,10 @@ type Predictor struct {
 	effort  effort
 	shapes  map[string]*shape
 	codes   map[codeKey]sizedCode
+	// hindrances are those of BareLinks, and carried holds what Expect has simulated.
+	hindrances   map[bareKey]float64
+	carried      map[string]*Carried
+	messageRates map[rateKey]float64
 }
 
 // New returns a Predictor for a network.
@@ -32,6 +36,10 @@ func New(network *spec.Network) *Predictor {
 		effort:  effortFor(network),
 		shapes:  map[string]*shape{},
 		codes:   map[codeKey]sizedCode{},
+
+		hindrances:   map[bareKey]float64{},
+		carried:      map[string]*Carried{},
+		messageRates: map[rateKey]float64{},
 	}
 }
 
@@ -48,6 +56,9 @@ func (p *Predictor) For(network *spec.Network) *Predictor {
 
 // Limit caps the epochs of each simulation, for tests that plan many networks.
 func (p *Predictor) Limit(epochs int) { p.effort.most = epochs }
+
+// Within returns the given number of epochs, or the cap if that is lower.
+func (p *Predictor) Within(epochs float64) float64 { return min(epochs, float64(p.effort.most)) }
 
 // Evaluate predicts the rates of a session.
 func (p *Predictor) Evaluate(d topology.Draw) (*Outcome, error) {
@@ -103,24 +114,6 @@ func (p *Predictor) EvaluateSample(draws []topology.Draw, meter progress.Meter) 
 		outcomes[i] = p.outcome(d, sessions[i])
 	}
 	return outcomes, nil
-}
-
-// Prepare is Evaluate for a session that is to run: it adds the codes and the lanes of cover.
-func (p *Predictor) Prepare(d topology.Draw) (*Outcome, error) {
-	if len(p.shapes) > p.effort.remembered {
-		clear(p.shapes)
-	}
-	o, err := p.Evaluate(d)
-	if err != nil {
-		return nil, err
-	}
-	err = p.SizeCodes(o)
-	if err != nil {
-		return nil, err
-	}
-	o.Layout.AddCover(p.network.Graph, d.Cover)
-	o.Lanes = append(o.Lanes, make([]LaneRates, len(o.Layout.Lanes)-len(o.Lanes))...)
-	return o, nil
 }
 
 // A splitSession is a layout and its components.

@@ -43,11 +43,16 @@ func (s *shape) read(result sim.Result, counted time.Duration) {
 		}
 	}
 	for i, counts := range result.Lanes {
-		s.lanes[i] = LaneRates{
-			In:        float64(counts.In) * perSecond,
-			Relayed:   float64(counts.Relayed) * perSecond,
-			MeanDelay: counts.Waited / float64(max(counts.Relayed, 1)),
-		}
+		s.lanes[i] = laneRates(counts, counted.Seconds())
+	}
+}
+
+func laneRates(counts sim.LaneCounts, seconds float64) LaneRates {
+	perSecond := 1 / seconds
+	return LaneRates{
+		In:        float64(counts.In) * perSecond,
+		Relayed:   float64(counts.Relayed) * perSecond,
+		MeanDelay: counts.Waited / float64(max(counts.Relayed, 1)),
 	}
 }
 

@@ -1,8 +1,9 @@
 // Package sim runs a layout in virtual time, with the schedules and the queues
-// that the daemons use. Every source always has data.
+// that the daemons use.
 package sim
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/veilhop/veilhop/internal/model/match"
 	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/model/steady"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -53,6 +55,10 @@ type FlowCounts struct {
 type Result struct {
 	Lanes []LaneCounts
 	Flows []FlowCounts
+	// Streams holds, for each flow with traffic, the counts of its two ends over the whole session.
+	Streams []tally.Flow
+	// Err is set if a flow's code cannot be used. The counts then mean nothing.
+	Err error
 }
 
 // Add adds the counts of another run of the same layout. R may be the zero Result.
@@ -89,6 +95,8 @@ type Session struct {
 	Counted *steady.Window
 	// Without an observer, visible relays take no time.
 	Observe Observer
+	// Carriages is by flow. Without it, every source always has data, whatever its traffic.
+	Carriages []Carriage
 }
 
 // A run is a discrete-event simulation whose only events are the lanes' epochs.
@@ -102,6 +110,9 @@ type run struct {
 	queues    []*match.Queue[Cell]
 	// sent counts each flow's cells, also outside the window.
 	sent []int
+	// applications is by flow, and nil for a source that always has data. Ready is room for a lane's origins.
+	applications []*application
+	ready        []int
 }
 
 // Run simulates l from time zero. It sets the phases of l's hops.
@@ -118,7 +129,8 @@ func Run(l *lanes.Layout, s Session) Result {
 	}
 	r.setBatchPhases()
 	r.openLanes()
-	for {
+	r.applications, r.Err = newApplications(l, &r.Session)
+	for r.Err == nil {
 		lane, at := schedule.Earliest(r.schedules)
 		if at >= s.Duration {
 			break
@@ -129,7 +141,44 @@ func Run(l *lanes.Layout, s Session) Result {
 	for lane, queue := range r.queues {
 		r.Lanes[lane].Left = queue.Len()
 	}
+	r.closeApplications()
 	return r.Result
+}
+
+// closeApplications lets each read what has arrived by the end.
+func (r *run) closeApplications() {
+	if r.Carriages == nil {
+		return
+	}
+	for _, a := range r.applications {
+		if a != nil {
+			r.Err = cmp.Or(r.Err, a.advance(r.Duration))
+		}
+	}
+	r.Streams = make([]tally.Flow, len(r.applications))
+	for f, a := range r.applications {
+		if a != nil {
+			r.Streams[f] = a.counts()
+		}
+	}
+}
+
+// withData returns the flows that start in a lane and have something to send.
+func (r *run) withData(lane int, at time.Duration) []int {
+	if r.Carriages == nil {
+		return r.origins[lane]
+	}
+	r.ready = r.ready[:0]
+	for _, flow := range r.origins[lane] {
+		a := r.applications[flow]
+		if a != nil {
+			r.Err = cmp.Or(r.Err, a.advance(at))
+		}
+		if a == nil || a.sender.Outlet().Waiting() {
+			r.ready = append(r.ready, flow)
+		}
+	}
+	return r.ready
 }
 
 // setBatchPhases gives each mix that batches one phase for all that passes it.
@@ -189,11 +238,13 @@ func (r *run) counts(cell *Cell) bool {
 // own, or else with a dummy.
 func (r *run) transmit(lane int, at time.Duration) {
 	epoch := Epoch{At: at}
+	own, ownShare := r.withData(lane, at), r.layout.Lanes[lane].OwnShare
+	ownFirst := len(own) > 0 && ownShare > 0 && r.Random.Float64() < ownShare
 	switch {
-	case r.takeRelayed(lane, &epoch):
+	case !ownFirst && r.takeRelayed(lane, &epoch):
 		r.send(&epoch)
-	case len(r.origins[lane]) > 0:
-		r.takeOwn(lane, &epoch)
+	case len(own) > 0:
+		r.takeOwn(own, &epoch)
 		r.send(&epoch)
 	case r.Observe != nil:
 		l := &r.layout.Lanes[lane]
@@ -205,10 +256,6 @@ func (r *run) transmit(lane int, at time.Duration) {
 
 // takeRelayed reports whether a waiting cell took the epoch.
 func (r *run) takeRelayed(lane int, epoch *Epoch) bool {
-	ownShare := r.layout.Lanes[lane].OwnShare
-	if ownShare > 0 && r.Random.Float64() < ownShare {
-		return false
-	}
 	next, ok := r.queues[lane].Next(epoch.At)
 	if !ok {
 		return false
@@ -223,15 +270,17 @@ func (r *run) takeRelayed(lane int, epoch *Epoch) bool {
 	return true
 }
 
-// takeOwn makes a cell for one of the flows that start in the lane.
-func (r *run) takeOwn(lane int, epoch *Epoch) {
-	origins := r.origins[lane]
+// takeOwn makes a cell for one of the given flows.
+func (r *run) takeOwn(origins []int, epoch *Epoch) {
 	flow := origins[0]
 	if len(origins) > 1 {
 		flow = origins[r.Random.IntN(len(origins))]
 	}
 	epoch.Cell = Cell{Flow: int32(flow), Number: r.sent[flow], Sent: epoch.At}
 	r.sent[flow]++
+	if r.applications[flow] != nil {
+		r.Err = cmp.Or(r.Err, r.applications[flow].take(epoch.At))
+	}
 	if r.counts(&epoch.Cell) {
 		r.Flows[flow].Sent++
 	}
@@ -254,6 +303,9 @@ func (r *run) send(epoch *Epoch) {
 	counts := r.counts(cell)
 	cell.Leg++
 	if int(cell.Leg) == len(legs) {
+		if r.applications[cell.Flow] != nil {
+			r.applications[cell.Flow].arrive(cell.Number, arrival)
+		}
 		if counts {
 			r.Flows[cell.Flow].Delivered++
 			r.Flows[cell.Flow].Waited += seconds(cell.Waited)

@@ -20,6 +20,7 @@ import (
 	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/planner/predict"
+	"github.com/veilhop/veilhop/internal/planner/service"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 )
@@ -27,6 +28,11 @@ import (
 // A Forecast is the output of veilhop plan --json. docs/results.md describes each field.
 type Forecast struct {
 	Format int `json:"format"`
+	// Traffic is absent if the file has none. All figures after Schedules are for sources that always have data.
+	Traffic *Traffic `json:"traffic,omitempty"`
+	// Rate is that of the nodes that have none of their own. With rate: auto, Schedules says how it was chosen.
+	Rate      float64    `json:"rate"`
+	Schedules []Schedule `json:"schedules,omitempty"`
 	plan.Point
 	// Strategy is "fixed", or the one that reaches the required anonymity.
 	Strategy spec.Strategy `json:"strategy"`
@@ -74,6 +80,8 @@ type Flow struct {
 	Delivered float64  `json:"delivered"`
 	Delay     float64  `json:"mean_delay_s"`
 	Code      *Code    `json:"fec,omitempty"`
+	// Traffic is absent for a path without any, and for one that is too rare to have been simulated.
+	Traffic *Messages `json:"traffic,omitempty"`
 }
 
 // A Code is a flow's weakest, over the covert sets that it can meet.
@@ -110,6 +118,7 @@ func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region
 	n := file.Network
 	f := &Forecast{
 		Proven: p.Proven, Sampled: n.Sampled, OnAir: details.OnAir, Exposure: details.Exposure, Patience: details.Patience, Region: region, Goal: chart.GoalOf(n),
+		Traffic: TrafficOf(details.Traffic, n), Rate: file.Rate,
 		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: n.Prior.Entropy(), Drawn: p.Drawn, network: n, strategy: p.Strategy, Relays: map[string]Relay{}, Curves: p.Curves,
 		Warnings: append([]string{}, slices.Concat(file.Warnings, details.Warnings)...),
 	}
@@ -129,7 +138,11 @@ func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region
 		f.Relays[n.Nodes[id].Name] = relay
 	}
 	for _, flow := range details.Flows {
-		f.Flows = append(f.Flows, Flow{n.Names(flow.Path), flow.Sent, flow.Delivered, flow.Delay, codeOf(flow.Code)})
+		row := Flow{Path: n.Names(flow.Path), Sent: flow.Sent, Delivered: flow.Delivered, Delay: flow.Delay, Code: codeOf(flow.Code)}
+		if key := service.PathKey(flow.Path); details.Traffic != nil && details.Traffic.Paths[key] != nil {
+			row.Traffic = new(messagesOf(details.Traffic.Paths[key].Traffic, n))
+		}
+		f.Flows = append(f.Flows, row)
 	}
 	for _, set := range p.Sets {
 		f.Sets = append(f.Sets, Set{n.Names(set.Covert.Members()), set.Point})

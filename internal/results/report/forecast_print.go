@@ -32,8 +32,9 @@ func (f *Forecast) Print(w io.Writer) {
 	var left []string
 	f.summarize(w)
 	room := screen
-	for _, t := range f.tables() {
-		if len(t.Rows)+2 > room && len(t.Rows) > 0 {
+	for i, t := range f.tables() {
+		ofCells := f.Traffic != nil && i >= trafficTables // which would pass for the application's
+		if (len(t.Rows)+2 > room || ofCells) && len(t.Rows) > 0 {
 			left = append(left, fmt.Sprintf("%s (%d)", t.Head[0], len(t.Rows)))
 		} else if len(t.Rows) > 0 {
 			room -= len(t.Rows) + 2
@@ -53,17 +54,33 @@ func (f *Forecast) PrintFull(w io.Writer) {
 	}
 }
 
+// trafficTables is how many of the tables are the applications'. They come first.
+const trafficTables = 2
+
 func (f *Forecast) tables() []*Table {
-	return []*Table{f.prices(), f.relays(), f.flows(), sources(f.Exposure, nil), ends(f.Exposure), f.region(), f.sets(), f.curves()}
+	return []*Table{f.schedules(), f.flowTraffic(), f.prices(), f.relays(), f.flows(), sources(f.Exposure, nil), ends(f.Exposure), f.region(), f.sets(), f.curves()}
 }
 
 func (f *Forecast) summarize(w io.Writer) {
-	if f.network.HasSecret() {
+	if f.Traffic != nil {
+		f.summarizeTraffic(w)
+	}
+	switch {
+	case f.network.HasSecret():
 		f.summarizeAnonymity(w)
-	} else {
+	case f.Traffic != nil:
+		fmt.Fprintln(w, "The prior has one session, so there is no anonymity to plan.")
+	default:
 		fmt.Fprintf(w, "Sum-rate %s cells/s. The prior has one session, so there is no anonymity to plan.\n", Rate(f.SumRate))
 	}
-	fmt.Fprintf(w, "The price is %s cells on the air for each delivered cell. The loss is %s, and the mean delay %s.\n", Rate(f.Price), Percent(f.Loss), chart.Seconds(f.MeanDelay))
+	if f.Traffic != nil {
+		fmt.Fprintf(w, "Sources that always had data would get %s cells/s through, at a price of %s cells on the air for each.\n", Rate(f.SumRate), Rate(f.Price))
+	} else {
+		fmt.Fprintf(w, "The price is %s cells on the air for each delivered cell. The loss is %s, and the mean delay %s.\n", Rate(f.Price), Percent(f.Loss), chart.Seconds(f.MeanDelay))
+	}
+	if f.Traffic == nil && f.network.HasMessages() {
+		fmt.Fprintln(w, "That is for tunnels that are always busy. For a program's own loss, delay and overhead, say what it sends: traffic: {every: 20ms, bytes: 200}.")
+	}
 	if f.Patience != nil {
 		fmt.Fprintf(w, "Against a patient attacker the anonymity is %.3f.\n", f.Patience.Anonymity)
 	}
@@ -87,7 +104,11 @@ func (f *Forecast) summarize(w io.Writer) {
 }
 
 func (f *Forecast) summarizeAnonymity(w io.Writer) {
-	fmt.Fprintf(w, "Anonymity %.3f at a sum-rate of %s cells/s, with a %s strategy.\n", f.Anonymity, Rate(f.SumRate), strings.ReplaceAll(string(f.Strategy), "_", "-"))
+	rate := fmt.Sprintf(" at a sum-rate of %s cells/s", Rate(f.SumRate))
+	if f.Traffic != nil {
+		rate = ""
+	}
+	fmt.Fprintf(w, "Anonymity %.3f%s, with a %s strategy.\n", f.Anonymity, rate, strings.ReplaceAll(string(f.Strategy), "_", "-"))
 	if f.LowerBound {
 		fmt.Fprintln(w, "That anonymity is a lower bound: the plan gives this adversary more than it may be able to learn, so the true one can be higher.")
 	}

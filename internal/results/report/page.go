@@ -38,6 +38,7 @@ type page struct {
 	*summary.Summary
 	Class, Length                                          string
 	Headline, NodeTable, FlowTable, ChannelTable           *Table
+	MessageTable, CellTable                                *Table
 	SessionTable, SourceTable, EndsTable, LinkTable        *Table
 	Scope, Omitted                                         []string
 	Graphs, Anonymous, Redrawn, Correlograms, Gaps, Delays []*chart.Chart
@@ -51,7 +52,7 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 		Summary: s, Length: chart.Seconds(s.Seconds),
 		Class:    map[summary.Result]string{summary.NoLeak: "good", summary.Leak: "bad", summary.TooLittleData: "unsure", summary.Inconclusive: "unsure"}[s.Verdict.Result],
 		Headline: headline(s), NodeTable: nodes(s), FlowTable: flows(s), ChannelTable: channels(r), Redrawn: profiles(run.Redrawn()), Correlograms: profiles(run.Correlograms(mostCharts / 2)),
-		LinkTable: links(r), Scope: scope(s), Omitted: leftOut(s),
+		MessageTable: flowTraffic(s), CellTable: cells(s), LinkTable: links(r), Scope: scope(s), Omitted: leftOut(s),
 	}
 	longest := make([]int, len(r.Sessions))
 	for i := range longest {
@@ -66,6 +67,9 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 		var measured []chart.Trial
 		if p.SessionTable, p.SourceTable = sessions(run), sources(a.PlannedExposure, a.Exposure.Estimates); s.Verdict.Result != summary.TooLittleData {
 			measured = []chart.Trial{{Point: plan.Point{Anonymity: a.Measured, SumRate: float64(s.SumRate.Measured), MeanDelay: float64(s.MeanDelay.Measured), Price: float64(s.Price.Measured)}, Low: a.Low, High: a.High}}
+			if run.Network().HasMessages() { // the curves are for sources that always have data
+				measured = nil
+			}
 			if a.ROC != nil && len(a.ROC.At) > 0 {
 				p.Anonymous = append(p.Anonymous, chart.ROC(a.ROC))
 			}

@@ -35,6 +35,8 @@ func PrintAnswer(w io.Writer, s *summary.Summary) {
 
 // PrintRun writes what the nodes and the flows did.
 func PrintRun(w io.Writer, s *summary.Summary) {
+	flowTraffic(s).Print(w)
+	cells(s).Print(w)
 	nodes(s).Print(w)
 	flows(s).Print(w)
 }

@@ -62,10 +62,8 @@ func Percent[T ~float64](fraction T) string {
 	if !summary.Figure(fraction).Known() {
 		return none
 	}
-	if fraction > 0 && fraction < 1e-5 {
+	if fraction > 0 && fraction < 0.00995 {
 		return fmt.Sprintf("%.2g %%", 100*fraction)
-	} else if fraction > 0 && fraction < 0.01 {
-		return fmt.Sprintf("%.3f %%", 100*fraction)
 	}
 	return fmt.Sprintf("%.1f %%", 100*fraction)
 }
@@ -139,24 +137,56 @@ func leftOut(s *summary.Summary) []string {
 	return s.LeftOut
 }
 
-func headline(s *summary.Summary) *Table {
-	t := NewTable("", "planned", "measured")
-	add := func(name string, c summary.Comparison, write func(summary.Figure) string) {
-		measured := write(c.Measured)
-		if c.Error > 0.001*float64(c.Measured) {
-			measured += " ± " + write(summary.Figure(roundUp(c.Margin(s.Sessions))))
-		}
-		t.Add(name, write(c.Planned), measured)
+// headlineRows put planned and measured figures side by side, with the margin after so many sessions.
+type headlineRows struct {
+	*Table
+	sessions int
+}
+
+func (h headlineRows) add(name string, c summary.Comparison, write func(summary.Figure) string) {
+	measured := write(c.Measured)
+	if c.Error > 0.001*float64(c.Measured) {
+		measured += " ± " + write(summary.Figure(roundUp(c.Margin(h.sessions))))
 	}
-	if add("sum-rate (cells/s)", s.SumRate.Comparison, Rate); s.Loss != nil {
-		add("loss", *s.Loss, Percent)
+	h.Add(name, write(c.Planned), measured)
+}
+
+// addCells adds the figures of the cells that have data.
+func (h headlineRows) addCells(s *summary.Summary) {
+	h.add("sum-rate (cells/s)", s.SumRate.Comparison, Rate)
+	if s.Loss != nil {
+		h.add("loss", *s.Loss, Percent)
 	}
 	if s.OnAir.Planned > 0 { // the first release did not count these
-		add("cells on the air per delivered cell", s.Price, Rate)
-		add("mean delay", s.MeanDelay, seconds)
+		h.add("cells on the air per delivered cell", s.Price, Rate)
+		h.add("mean delay", s.MeanDelay, seconds)
 	}
 	if s.Delays != nil && s.Delays.P50.Known() {
-		t.Add("delay p50, p90, p99", "", percentiles(s.Delays))
+		h.Add("delay p50, p90, p99", "", percentiles(s.Delays))
+	}
+}
+
+// cells has the figures that the headline leaves out if applications have their own.
+func cells(s *summary.Summary) *Table {
+	rows := headlineRows{NewTable("cells with data or parity", "planned", "measured"), s.Sessions}
+	if hasMessages(s) {
+		rows.addCells(s)
+	}
+	return rows.Table
+}
+
+// hasMessages is false for a simulated tunnel without traffic, which is always busy, and for one that nobody used.
+func hasMessages(s *summary.Summary) bool {
+	return s.Traffic != nil && (s.Traffic.Messages > 0 || s.Traffic.Overhead.Planned.Known())
+}
+
+func headline(s *summary.Summary) *Table {
+	rows := headlineRows{NewTable("", "planned", "measured"), s.Sessions}
+	t, add := rows.Table, rows.add
+	if hasMessages(s) {
+		rows.addTraffic(s.Traffic)
+	} else {
+		rows.addCells(s)
 	}
 	if m := s.Marks; m != nil {
 		linked := none
@@ -247,7 +277,7 @@ func flows(s *summary.Summary) *Table {
 	t := NewTable("flow", "sent", "delivered", "loss (plan)", "cells/s (plan)", "mean delay (plan)", "delay p50, p90, p99")
 	streams := slices.ContainsFunc(s.Flows, func(f summary.Flow) bool { return f.Stream != nil })
 	if streams {
-		t.Head = append(t.Head, "repaired", "residual loss", "goodput", "refused datagrams")
+		t.Head = append(t.Head, "repaired", "cells lost after repair", "goodput", "refused datagrams")
 	}
 	for _, f := range s.Flows {
 		row := []string{Path(f.Path), count(f.Sent), count(f.Delivered), fmt.Sprintf("%s (%s)", Percent(f.Loss), Percent(f.PlannedLoss)), none, none, none}

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/files/text"
 )
 
@@ -34,9 +35,9 @@ const (
 
 const maxJSON = 512 << 20
 
-// Claim makes dir, or takes it if it is empty, and stores the network file there.
+// Claim makes dir, or takes it if it is empty, and stores the network file there, with its recordings.
 // Of two programs that claim one folder, one fails.
-func Claim(dir string, network []byte) error {
+func Claim(dir string, network *netfile.File) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
@@ -49,8 +50,18 @@ func Claim(dir string, network []byte) error {
 	if err != nil {
 		return err
 	}
-	_, err = file.Write(network)
-	return errors.Join(err, file.Close())
+	_, err = file.Write(network.Source)
+	return errors.Join(err, file.Close(), Attach(dir, network.Attachments()))
+}
+
+// Attach stores recordings in a folder.
+func Attach(dir string, attachments []netfile.Attachment) error {
+	for _, a := range attachments {
+		if err := Replace(filepath.Join(dir, a.Name), a.Data); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Reserve holds room on dir's disk until it is closed, so that the results can be

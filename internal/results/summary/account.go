@@ -1,10 +1,6 @@
 package summary
 
 import (
-	"math"
-
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/veilhop/veilhop/internal/model/steady"
 	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/planner/predict"
@@ -73,52 +69,13 @@ func (a *account) compare(of func(*entry) float64) Comparison {
 
 func delivered(e *entry) float64 { return e.Delivered }
 
-// A scatter holds the second moments of how far each session's measured entry is from its planned one.
-type scatter struct {
-	sessions int
-	sum      [terms]float64
-	products [terms][terms]float64
-}
-
-// The terms of an entry.
+// The terms of an entry, for its scatter.
 const (
 	sentTerm = iota
 	deliveredTerm
 	airTerm
 	timedTerm
 	waitedTerm
-	one
-	terms
 )
 
-func (e *entry) terms() [terms]float64 {
-	return [terms]float64{e.Sent, e.Delivered, e.OnAir, e.timed, e.waited, 1}
-}
-
-func (s *scatter) add(planned, measured entry, weight float64) {
-	measured.add(planned, -1)
-	off := measured.terms()
-	for i := range off {
-		s.sum[i] += weight * off[i]
-		for j := range off {
-			s.products[i][j] += weight * weight * off[i] * off[j]
-		}
-	}
-	s.sessions++
-}
-
-// errorOf returns the standard error of the ratio of two terms' sums, or zero if there is none.
-func (s *scatter) errorOf(a *account, above, below int) float64 {
-	total := a.measured.terms()
-	if total[one] = a.weight; s.sessions < FewestSessions || !a.measurable() || total[below] == 0 {
-		return 0
-	}
-	var along [terms]float64
-	along[above], along[below] = 1, -total[above]/total[below]
-	along[one] -= floats.Dot(along[:], s.sum[:]) / a.weight
-	variance := 0.0
-	for i := range along {
-		variance += along[i] * floats.Dot(along[:], s.products[i][:])
-	}
-	return math.Sqrt(max(variance, 0)*float64(s.sessions)/float64(s.sessions-1)) / total[below]
-}
+func (e *entry) terms() []float64 { return []float64{e.Sent, e.Delivered, e.OnAir, e.timed, e.waited} }

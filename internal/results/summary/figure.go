@@ -5,6 +5,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/veilhop/veilhop/internal/model/tally"
 )
 
 // A Figure is a result that a run may be too short or too small to give. It is then not a number,
@@ -52,4 +54,15 @@ type Percentiles struct {
 	P50 Figure `json:"p50"`
 	P90 Figure `json:"p90"`
 	P99 Figure `json:"p99"`
+}
+
+// percentilesOf leaves them out with the mean, or if there are too few delays.
+func percentilesOf(delays *tally.Spread, mean Figure) Percentiles {
+	at := func(level float64) Figure {
+		if !mean.Known() || !delays.Supports(level) {
+			return Missing
+		}
+		return Figure(delays.Quantile(level).Seconds())
+	}
+	return Percentiles{at(0.5), at(0.9), at(0.99)}
 }

@@ -27,15 +27,16 @@ type Ledger struct {
 	// Turnarounds holds, by node, the part of its deadline that it needs to read and to send. A simulation has none.
 	Turnarounds []time.Duration
 
-	network  *spec.Network
-	census   bool
-	sessions int
-	seconds  float64
-	relays   predict.Relays
-	lanes    []map[lane]float64 // by node, with the cells that each relays
-	flows    map[string]*flowTotal
+	network             *spec.Network
+	census, hasMessages bool
+	sessions            int
+	seconds             float64
+	relays              predict.Relays
+	lanes               []map[lane]float64 // by node, with the cells that each relays
+	flows               map[string]*flowTotal
 	// These weigh each session by its time and, in a census, by its prior.
 	steady   steadyState
+	traffic  trafficState
 	relaying []account // by node
 }
 
@@ -47,9 +48,10 @@ type lane struct {
 
 type flowTotal struct {
 	tally.Flow
-	path   topology.Path
-	steady account
-	delays spread
+	path    topology.Path
+	steady  account
+	traffic trafficAccount
+	delays  tally.Spread
 	// phased counts the sessions in which it crossed a periodic lane.
 	phased          int
 	seconds         float64
@@ -61,7 +63,7 @@ func NewLedger(network *spec.Network, census bool) *Ledger {
 	n := len(network.Nodes)
 	l := &Ledger{
 		Nodes: make([]tally.Tally, n), MaxDelays: make([]time.Duration, n),
-		network: network, census: census, relaying: make([]account, n), relays: make(predict.Relays, n), flows: map[string]*flowTotal{},
+		network: network, census: census, hasMessages: network.HasMessages(), relaying: make([]account, n), relays: make(predict.Relays, n), flows: map[string]*flowTotal{},
 	}
 	for range n {
 		l.lanes = append(l.lanes, map[lane]float64{})
@@ -96,6 +98,9 @@ func (l *Ledger) Add(o *predict.Outcome, c *Counts) {
 		}
 	}
 	l.addSteady(o, c, weight)
+	if l.hasMessages {
+		l.addTraffic(o, c, weight)
+	}
 }
 
 func (l *Ledger) flow(given *topology.Flow) *flowTotal {
@@ -141,6 +146,7 @@ func (l *Ledger) Summary() *Summary {
 		s.Nodes[l.network.Nodes[i].Name] = node
 	}
 	l.steady.fill(s)
+	l.fillTraffic(s)
 	s.Warnings = append(s.Warnings, l.hostWarnings()...)
 	s.Warnings = append(s.Warnings, l.turnaroundWarnings()...)
 	s.Warnings = append(s.Warnings, l.lossWarnings()...)
@@ -154,8 +160,9 @@ func (t *flowTotal) flow(network *spec.Network) Flow {
 	}
 	f := Flow{
 		Path: network.Names(t.path), Sent: t.Sent, Delivered: t.Delivered, Seconds: t.seconds, Loss: loss.Measured, PlannedLoss: loss.Planned,
-		Pace: &Pace{Rate: rate, MeanDelay: delay, Delays: t.delays.percentiles(delay.Measured)},
+		Pace: &Pace{Rate: rate, MeanDelay: delay, Delays: percentilesOf(&t.delays, delay.Measured)},
 	}
+	f.Traffic = t.traffic.flow(network.Service.Within)
 	if t.stream {
 		f.Stream = &Stream{
 			Decoded: t.Decoded, Repaired: t.Repaired, Lost: t.Lost, ResidualLoss: ratio(t.Lost, t.Decoded+t.Lost),

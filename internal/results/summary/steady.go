@@ -25,6 +25,8 @@ type Counts struct {
 type FlowCounts struct {
 	Whole  tally.Flow
 	Steady tally.Cohort
+	// Messages are those of the flow's application, if it has one.
+	Messages tally.Messages
 	// Apart is set if the ends have different clocks.
 	Apart bool
 }
@@ -36,7 +38,7 @@ type NodeCounts struct{ Air, Relaying tally.Cohort }
 type steadyState struct {
 	account
 	scatter scatter
-	delays  spread
+	delays  tally.Spread
 	// short counts the sessions without a window, and needs is the length that would give each one.
 	short, partial int
 	needs          time.Duration
@@ -64,12 +66,12 @@ func (l *Ledger) addSteady(o *predict.Outcome, c *Counts, weight float64) {
 		untimed := counts.Steady.Timed < counts.Steady.Passed
 		l.steady.apart, l.steady.untimed, total.untimed = l.steady.apart || counts.Apart, l.steady.untimed || untimed, total.untimed || counts.Apart || untimed
 		if total.steady.add(plannedEntry(flow.Sent, flow.Delivered, flow.Delay), e, ok && !c.Partial, weight); ok && !c.Partial {
-			total.delays.add(&counts.Steady, weight*e.timed)
+			total.delays.Add(&counts.Steady, weight*e.timed)
 		}
 		if measured.Add(e.Figures, 1); flow.Delivered > 0 && usable {
 			share := 1 / (delivering * flow.Delivered)
 			measured.timed, measured.waited = measured.timed+share*e.timed, measured.waited+share*e.waited
-			l.steady.delays.add(&counts.Steady, weight*share*e.timed)
+			l.steady.delays.Add(&counts.Steady, weight*share*e.timed)
 		}
 	}
 	relays := make(predict.Relays, len(c.Nodes))
@@ -83,9 +85,11 @@ func (l *Ledger) addSteady(o *predict.Outcome, c *Counts, weight float64) {
 	}
 	switch l.steady.add(planned, measured, usable, weight); {
 	case usable:
-		if l.steady.scatter.add(planned, measured, weight); measured.Delivered > 0 {
+		if measured.Delivered > 0 {
 			l.steady.delivering++
 		}
+		measured.add(planned, -1)
+		l.steady.scatter.add(measured.terms(), weight)
 	case c.Partial:
 		l.steady.partial++
 	default:
@@ -97,11 +101,13 @@ func (l *Ledger) addSteady(o *predict.Outcome, c *Counts, weight float64) {
 func (t *steadyState) fill(s *Summary) {
 	compare := func(of func(*entry) float64, above, below int) Comparison {
 		c := t.compare(of)
-		c.Error = t.scatter.errorOf(&t.account, above, below)
+		if t.measurable() {
+			c.Error = t.scatter.errorOf(t.measured.terms(), above, below)
+		}
 		return c
 	}
-	s.SumRate.Comparison = compare(delivered, deliveredTerm, one)
-	s.OnAir = compare(func(e *entry) float64 { return e.OnAir }, airTerm, one)
+	s.SumRate.Comparison = compare(delivered, deliveredTerm, perSecond)
+	s.OnAir = compare(func(e *entry) float64 { return e.OnAir }, airTerm, perSecond)
 	s.Price = compare((*entry).Price, airTerm, deliveredTerm)
 	s.Loss = new(compare((*entry).Loss, deliveredTerm, sentTerm))
 	s.MeanDelay = compare((*entry).delay, waitedTerm, timedTerm)
@@ -130,7 +136,7 @@ func (t *steadyState) fill(s *Summary) {
 		s.MeanDelay.Measured, s.MeanDelay.Error = Missing, 0
 		say("the delay is left out, since only %d of %d sessions delivered any cell; run more --sessions", t.delivering, t.scatter.sessions)
 	}
-	s.Delays = new(t.delays.percentiles(s.MeanDelay.Measured))
+	s.Delays = new(percentilesOf(&t.delays, s.MeanDelay.Measured))
 }
 
 // roundUp keeps two digits.

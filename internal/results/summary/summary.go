@@ -14,11 +14,13 @@ type Summary struct {
 	Net      string `json:"net"`
 	Sessions int    `json:"sessions"`
 	// Incomplete sessions began without some of their nodes.
-	Incomplete int             `json:"incomplete_sessions"`
-	Seconds    float64         `json:"duration_s"`
-	Nodes      map[string]Node `json:"nodes"`
-	Flows      []Flow          `json:"flows"`
-	SumRate    SumRate         `json:"sum_rate"`
+	Incomplete int     `json:"incomplete_sessions"`
+	Seconds    float64 `json:"duration_s"`
+	// Traffic is absent if every source always has data.
+	Traffic *Traffic        `json:"traffic,omitempty"`
+	Nodes   map[string]Node `json:"nodes"`
+	Flows   []Flow          `json:"flows"`
+	SumRate SumRate         `json:"sum_rate"`
 	// OnAir is the cells per second that all nodes send, and Price those for each delivered cell.
 	OnAir Comparison `json:"cells_on_air_per_s"`
 	Price Comparison `json:"price"`
@@ -100,6 +102,8 @@ type Flow struct {
 	*Pace
 	// Stream is present for a tunnel or a repaired flow.
 	Stream *Stream `json:"stream,omitempty"`
+	// Traffic is present for a tunnel or a flow with traffic.
+	Traffic *FlowTraffic `json:"traffic,omitempty"`
 }
 
 // Pace is how fast a flow's cells get through.
@@ -109,7 +113,7 @@ type Pace struct {
 	Delays    Percentiles `json:"delay_percentiles_s"`
 }
 
-// A Stream says what reached the application.
+// A Stream says what became of a flow's cells of user data. ResidualLoss leaves out what never got into a cell.
 type Stream struct {
 	Decoded      uint64  `json:"decoded"`
 	Repaired     uint64  `json:"repaired"`

@@ -32,7 +32,7 @@ func TestPercentilesAreThoseOfAllCells(t *testing.T) {
 			return exponential(session)
 		}},
 	} {
-		var s spread
+		var s tally.Spread
 		var all []float64
 		for session := range c.sessions {
 			var live tally.LiveCohort
@@ -42,10 +42,10 @@ func TestPercentilesAreThoseOfAllCells(t *testing.T) {
 				all = append(all, delay)
 				live.Pass(0, time.Duration(delay*float64(time.Second)))
 			}
-			s.add(new(live.Snapshot()), 1)
+			s.Add(new(live.Snapshot()), 1)
 		}
 		slices.Sort(all)
-		p := s.percentiles(0)
+		p := percentilesOf(&s, 0)
 		for percent, got := range map[int]Figure{50: p.P50, 90: p.P90, 99: p.P99} {
 			want := all[len(all)*percent/100-1]
 			if !(math.Abs(float64(got)/want-1) < 0.01) {

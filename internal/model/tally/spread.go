@@ -1,15 +1,13 @@
-package summary
+package tally
 
 import (
 	"math"
 	"slices"
 	"time"
-
-	"github.com/veilhop/veilhop/internal/model/tally"
 )
 
-// A spread is the distribution of delays over many sessions.
-type spread struct {
+// A Spread is the distribution of delays over many sessions.
+type Spread struct {
 	pieces []piece
 	cells  uint64
 }
@@ -24,11 +22,11 @@ type piece struct {
 // pieceOf returns the distribution of a cohort's delays. Each delay that it gives is that of one
 // cell, which makes a step. Only the cells between two such are taken as evenly spread. To spread
 // the slowest cell of a short session too would put the tail far off.
-func pieceOf(c *tally.Cohort, weight float64) piece {
+func pieceOf(c *Cohort, weight float64) piece {
 	p, cells := piece{weight: weight}, float64(c.Timed)
 	var previous uint64
-	for i, level := range tally.Levels {
-		rank := tally.Rank(level, c.Timed)
+	for i, level := range Levels {
+		rank := Rank(level, c.Timed)
 		if rank > previous {
 			p.levels = append(p.levels, float64(rank-1)/cells, float64(rank)/cells)
 			p.delays = append(p.delays, c.Delays[i], c.Delays[i])
@@ -51,9 +49,10 @@ func (p *piece) below(delay time.Duration) float64 {
 	return p.levels[i-1] + along*(p.levels[i]-p.levels[i-1])
 }
 
-func (s *spread) add(c *tally.Cohort, weight float64) {
+// Add adds the delays of a cohort, which together get the given weight.
+func (s *Spread) Add(c *Cohort, weight float64) {
 	const mostPieces = 128
-	if len(c.Delays) != len(tally.Levels) || c.Timed == 0 || weight == 0 {
+	if len(c.Delays) != len(Levels) || c.Timed == 0 || weight == 0 {
 		return
 	}
 	s.pieces = append(s.pieces, pieceOf(c, weight))
@@ -65,25 +64,29 @@ func (s *spread) add(c *tally.Cohort, weight float64) {
 
 // merge replaces all pieces by one. Its levels are on the arcsine scale, as in a t-digest,
 // and so closest together in the tails.
-func (s *spread) merge() {
+func (s *Spread) merge() {
 	const steps = 400
 	merged := piece{weight: s.weight()}
 	for step := range steps + 1 {
 		level := (1 - math.Cos(math.Pi*float64(step)/steps)) / 2
 		merged.levels = append(merged.levels, level)
-		merged.delays = append(merged.delays, s.quantile(level))
+		merged.delays = append(merged.delays, s.Quantile(level))
 	}
 	s.pieces = append(s.pieces[:0], merged)
 }
 
-func (s *spread) weight() (total float64) {
+func (s *Spread) weight() (total float64) {
 	for _, p := range s.pieces {
 		total += p.weight
 	}
 	return total
 }
 
-func (s *spread) quantile(level float64) time.Duration {
+// Supports reports whether at least five delays lie beyond a level, which its quantile needs.
+func (s *Spread) Supports(level float64) bool { return float64(s.cells)*(1-level) >= 5 }
+
+// Quantile needs some delays.
+func (s *Spread) Quantile(level float64) time.Duration {
 	low, high, wanted := time.Duration(math.MaxInt64), time.Duration(math.MinInt64), level*s.weight()
 	for _, p := range s.pieces {
 		low, high = min(low, p.delays[0]), max(high, p.delays[len(p.delays)-1])
@@ -100,15 +103,4 @@ func (s *spread) quantile(level float64) time.Duration {
 		}
 	}
 	return low
-}
-
-// percentiles leaves out one that fewer than five cells lie beyond.
-func (s *spread) percentiles(mean Figure) Percentiles {
-	at := func(level float64) Figure {
-		if !mean.Known() || float64(s.cells)*(1-level) < 5 {
-			return Missing
-		}
-		return Figure(s.quantile(level).Seconds())
-	}
-	return Percentiles{at(0.5), at(0.9), at(0.99)}
 }

@@ -1,0 +1,58 @@
+package service
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/refusal"
+)
+
+func byShare(a, b Solution) int { return cmp.Compare(a.ShareInTime(), b.ShareInTime()) }
+
+// refuse takes the settings that came nearest. Its offers are from a full forecast of all the file's paths at a quarter
+// of that rate, with a margin, so that a search for either one succeeds.
+func (s Search) refuse(nearest Solution) error {
+	const margin = 1.25
+	asked := s.Network.Service
+	at, err := s.try(nearest.Settings, max(nearest.Rate/4, lowestRate), 1)
+	if err != nil {
+		return err
+	}
+	refused := &refusal.Error{Key: "service.share", Asked: refusal.Number(asked.Share)}
+	var offers []string
+	missed := roundUp(margin*max(1-at.ShareInTime(), 1-asked.Share), 2)
+	if share := rounded(1 - missed); share >= 0.01 {
+		refused.Nearest = refusal.Number(share)
+		offers = append(offers, fmt.Sprintf("service: {within: %v, share: %g}", asked.Within, share))
+	}
+	cause := fmt.Sprintf("%.2g %% never arrive", 100*at.Loss())
+	level := (1 - (1-asked.Share)/margin) / (1 - at.Loss())
+	if level < 1 && at.Delivered > 0 {
+		within := time.Duration(roundUp(1.1*float64(max(at.Delays.Quantile(level), asked.Within)), 2))
+		cause = "the links and the queues take longer"
+		if within <= time.Minute {
+			refused.Key, refused.Asked, refused.Nearest = "service.within", refusal.Duration(asked.Within), refusal.Duration(within)
+			offers = append([]string{fmt.Sprintf("service: {within: %v, share: %g}", within, asked.Share)}, offers...)
+		}
+	}
+	refused.Message = fmt.Sprintf("no rate up to %g gets %g %% of the messages through within %v, because %s", nearest.Rate, rounded(100*asked.Share), asked.Within, cause)
+	if len(offers) > 0 {
+		refused.Message += "; " + strings.Join(offers, " would do, and so would ")
+		if len(offers) == 1 {
+			refused.Message += " would do"
+		}
+	}
+	if !s.Network.Fair && s.Network.MostFlows() > 2 {
+		refused.Message += "; allocation: fair may help too, if a flow gets no share of a relay"
+	}
+	return refused
+}
+
+// rounded drops the error of binary arithmetic from a short decimal.
+func rounded(x float64) float64 {
+	short, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 10, 64), 64)
+	return short
+}

@@ -1,0 +1,213 @@
+package service
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
+)
+
+// Settings are the values that a file with rate: auto leaves to the planner.
+type Settings struct {
+	Rate float64
+	// Deadline and Repair count only if the file leaves them open.
+	Deadline time.Duration
+	Repair   topology.Repair
+	// Schedule, unless empty, takes the place of the file's.
+	Schedule schedule.Kind
+}
+
+// A Solution is settings that give the service, with their forecast.
+type Solution struct {
+	Settings
+	*Forecast
+}
+
+// A Search looks for the least rate at which the cases of one strategy give a network's service.
+type Search struct {
+	// Network is the one with open settings.
+	Network *spec.Network
+	Cases   []Case
+	// Build returns the forecaster of the network with some settings. It fails if they break a limit.
+	Build func(Settings) (Forecaster, error)
+	// Floor, if set, is a rate that is known to be too low.
+	Floor    float64
+	Schedule schedule.Kind
+}
+
+// The limits of a search.
+const (
+	// precision is the width at which the bracket around the least rate is narrow enough.
+	precision = 0.005
+	// leastEffort is that of a forecast that need only tell a rate from its double.
+	leastEffort = 1.0 / 32
+	// doublings bounds how far above its first guess it looks.
+	doublings               = 7
+	lowestRate, highestRate = 0.01, 1e6
+)
+
+var errLimit = errors.New("the settings break a limit")
+
+type rateKey struct {
+	traffic   *workload.Traffic
+	direction workload.Direction
+}
+
+// Guess returns settings from which to start: a rate that carries the messages at ease, and passes the longest path in half the time.
+func Guess(n *spec.Network) Settings {
+	const cellBytes = 1300
+	rate, seen := lowestRate, map[rateKey]bool{}
+	for flow := range n.Flows {
+		rate = max(rate, 2*float64(len(flow.Path))/n.Service.Within.Seconds())
+		if key := (rateKey{flow.Traffic, flow.Direction()}); flow.Traffic != nil && !seen[key] {
+			seen[key] = true
+			rate = max(rate, 2*flow.Traffic.ByteRate(flow.Direction())/cellBytes)
+		}
+	}
+	return Settings{Rate: roundUp(min(rate, highestRate), 3), Deadline: n.Service.Within}
+}
+
+// candidates returns the deadlines and codes to try, the likeliest first. A relay that may use all of the time
+// loses nothing that could still be in time, so parity is only for links that lose cells.
+func (s Search) candidates() []Settings {
+	first, within := Guess(s.Network), s.Network.Service.Within
+	first.Schedule = s.Schedule
+	all := []Settings{first}
+	if s.Network.Open.Deadline {
+		shorter := first
+		shorter.Deadline = (within * 2 / 3).Round(time.Microsecond)
+		all = append(all, shorter)
+	}
+	if !s.Network.Open.Repair || !s.Network.HasLoss() {
+		return all
+	}
+	for _, block := range [][2]int{{4, 1}, {2, 1}, {1, 1}, {1, 2}, {1, 4}} {
+		coded := first
+		coded.Repair = topology.Repair{Data: block[0], Parity: block[1], Latency: (within / 2).Round(time.Microsecond)}
+		all = append(all, coded)
+	}
+	return all
+}
+
+// Least returns the best of the candidates. If none gives the service at any rate, the error is a *refusal.Error.
+func (s Search) Least() (*Solution, error) {
+	const notable = 0.97 // of the best rate so far
+	var best *Solution
+	var nearest []Solution
+	for _, settings := range s.candidates() {
+		var enough Solution
+		var err error
+		if best == nil {
+			enough, err = s.climb(settings)
+		} else {
+			enough, err = s.try(settings, max(notable*best.Rate, s.Floor), 4*leastEffort)
+		}
+		switch {
+		case errors.Is(err, errLimit) && (best != nil || nearest != nil):
+			continue
+		case err != nil:
+			return nil, err
+		case !s.met(enough):
+			nearest = append(nearest, enough)
+			continue
+		}
+		found, err := s.bisect(enough.Settings)
+		switch {
+		case err != nil:
+			return nil, err
+		case !s.met(found):
+			nearest = append(nearest, found)
+		case best == nil || found.Rate < best.Rate:
+			best = &found
+		}
+	}
+	if best == nil {
+		return nil, s.refuse(slices.MaxFunc(nearest, byShare))
+	}
+	return best, nil
+}
+
+func (s Search) met(solution Solution) bool { return solution.ShareInTime() >= s.Network.Service.Share }
+
+// try makes a forecast at a rate. If a relay could then not hold what it hears in a deadline that is open, it shortens that.
+func (s Search) try(settings Settings, rate, effort float64) (Solution, error) {
+	const shortest = 20 * time.Microsecond
+	settings.Rate = roundUp(rate, 3)
+	forecaster, err := s.Build(settings)
+	for err != nil && s.Network.Open.Deadline && settings.Deadline > shortest {
+		settings.Deadline = (settings.Deadline / 2).Round(time.Microsecond)
+		forecaster, err = s.Build(settings)
+	}
+	if err != nil {
+		return Solution{}, limitError{err}
+	}
+	forecast, err := forecaster.Forecast(s.Cases, effort)
+	return Solution{settings, forecast}, err
+}
+
+type limitError struct{ error }
+
+func (limitError) Is(target error) bool { return target == errLimit }
+
+// climb doubles the rate until it gives the service, or else returns the highest that it tried.
+func (s Search) climb(settings Settings) (Solution, error) {
+	reached, err := s.try(settings, max(settings.Rate, s.Floor), leastEffort)
+	for errors.Is(err, errLimit) && settings.Rate > 2*lowestRate {
+		settings.Rate /= 2
+		reached, err = s.try(settings, settings.Rate, leastEffort)
+	}
+	for step := 0; err == nil && step < doublings && !s.met(reached); step++ {
+		higher, failure := s.try(settings, 2*reached.Rate, leastEffort)
+		if errors.Is(failure, errLimit) {
+			break
+		}
+		reached, err = higher, failure
+	}
+	return reached, err
+}
+
+// bisect takes settings that seem to give the service. The narrower the bracket, the longer its forecasts. Its result
+// has a full one, which gives the service unless no rate near it does.
+func (s Search) bisect(enough Settings) (Solution, error) {
+	low, high := max(s.Floor, lowestRate), enough.Rate
+	for high > low*(1+precision) {
+		middle := roundUp(max(math.Sqrt(low*high), high/2), 3)
+		if middle >= high {
+			break
+		}
+		width := math.Log(high / low)
+		tried, err := s.try(enough, middle, min(max(math.Pow(4*precision/width, 2), leastEffort), 1))
+		if err != nil {
+			return tried, err
+		}
+		if s.met(tried) {
+			high = middle
+		} else {
+			low = middle
+		}
+	}
+	found, err := s.try(enough, high, 1)
+	for step := precision; err == nil && !s.met(found) && step < 2; step *= 2 { // a short forecast was too hopeful
+		higher, failure := s.try(enough, found.Rate*(1+step), 1)
+		if errors.Is(failure, errLimit) {
+			break
+		}
+		found, err = higher, failure
+	}
+	return found, err
+}
+
+// roundUp keeps so many digits.
+func roundUp(x float64, digits int) float64 {
+	const slack = 1e-9 // keeps a number that has no more digits
+	exponent := int(math.Floor(math.Log10(x))) - digits + 1
+	whole := math.Ceil(x/math.Pow10(exponent) - slack)
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(whole, 'f', 0, 64)+"e"+strconv.Itoa(exponent), 64) // a product would not print as so few digits
+	return rounded
+}
