@@ -6,7 +6,7 @@
 //   - core: what that thread does with each cell
 //   - medium: its sockets
 //   - peer, linkkey, control: QUIC, and the two protocols over it
-//   - tunnel, transfer: applications' datagrams and files
+//   - tunnel, forward, transfer: applications' messages, TCP connections and files
 //   - metrics: how its counts are served
 //
 // It may import model, files/text and program. So a daemon links neither the

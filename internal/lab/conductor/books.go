@@ -59,6 +59,7 @@ func (c *Conductor) enter(s *session) {
 		for i, id := range [...]topology.ID{path[0], path.Destination()} {
 			flow.Whole.Add(reports[id].Ends[ends[i]])
 			flow.Steady.Add(reports[id].Flows[ends[i]])
+			flow.Messages.Add(reports[id].Messages[ends[i]])
 		}
 		counts.Flows = append(counts.Flows, flow)
 	}

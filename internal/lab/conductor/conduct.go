@@ -44,6 +44,8 @@ type Conductor struct {
 
 	number uint32
 	clock  wallClock
+	// tunnels is set if any session has one.
+	tunnels bool
 	// lead is how long before its session a part is handed out. Coming sessions have been.
 	lead    time.Duration
 	coming  []*session
@@ -79,6 +81,10 @@ func (c *Conductor) Conduct(ctx context.Context) error {
 	c.number = 1 + rand.Uint32N(1<<31) // daemons that outlive a run must not take the next for a repeat
 	// Whatever the nodes were doing before is no part of this run.
 	if err := c.silence(ctx, time.Now().Add(c.reach())); err != nil {
+		return err
+	}
+	c.tunnels, err = c.Fleet.checkPorts(ctx)
+	if err != nil {
 		return err
 	}
 	c.Fleet.each(func(_ int, m *member) { m.forget() })
@@ -162,6 +168,9 @@ func (c *Conductor) earliestEnd() time.Time {
 	for _, w := range last.windows.Flows {
 		drain = max(drain, w.Drain)
 	}
+	for _, counting := range last.windows.Messages {
+		drain = max(drain, counting.Messages.Drain)
+	}
 	end := told.Add(min(drain, longestStop))
 	if !planned.IsZero() && planned.Before(end) {
 		return planned
@@ -204,7 +213,8 @@ func (c *Conductor) follow(ctx context.Context, until time.Time, ask bool) error
 			return err
 		}
 		c.playing, c.coming, c.begun = c.coming[0], c.coming[1:], c.begun+1
-		if ask && len(c.ended) > 0 {
+		// A tunnel's port opens with its session. Whoever is told of the first one must find it open.
+		if ask && len(c.ended) > 0 || c.tunnels && c.begun == 1 {
 			time.Sleep(settle / 2)
 			soon, cancel := context.WithTimeout(ctx, c.Duration/3)
 			_ = c.Fleet.refresh(soon) // a report that takes longer is used when it comes

@@ -2,9 +2,11 @@
 package conductor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -40,10 +42,16 @@ func Connect(deployment *settings.Controller, network *spec.Network, conn *net.U
 	f.stop = stop
 	own, _ := netip.ParseAddrPort(conn.LocalAddr().String())
 	_ = conn.SetReadBuffer(4 << 20) // what the host allows will do
-	sizes := control.SizesFor(network)
+	sizes, outfits, libraries := control.SizesFor(network), outfits(network), control.Pack(network.Libraries)
 	for id, node := range deployment.Nodes {
 		m := newMember(node, sizes, network.Heard(topology.ID(id)))
 		m.turn, m.reportEvery = time.Duration(id/askedTogether)*peer.Slot, time.Duration(2+len(deployment.Nodes)/10)*time.Second
+		if outfits[id].tunnels {
+			m.newRun = &control.Setup{NewRun: true, Ports: slices.Collect(maps.Keys(outfits[id].ports))}
+		}
+		if outfits[id].replays {
+			m.libraries = libraries
+		}
 		f.members = append(f.members, m)
 		f.done.Go(func() { m.keep(ctx, f.endpoint, own.Addr()) })
 	}
@@ -128,14 +136,39 @@ func (f *Fleet) await(ctx context.Context, timeout time.Duration, problem func(*
 	}
 }
 
-// Ready waits until every node answers and has a key on each of its links.
+// Ready waits until every node answers, has its recordings, and has a key on each of its links. The
+// timeout starts anew for as long as recordings are getting through.
 func (f *Fleet) Ready(ctx context.Context, timeout time.Duration) error {
-	return f.await(ctx, timeout, func(m *member) string {
-		if m.reply == nil || m.failure != nil {
-			return "no answer at " + m.Control
+	for {
+		before := f.chunksTaken()
+		err := f.await(ctx, timeout, (*member).unready)
+		if err == nil || f.chunksTaken() == before {
+			return err
 		}
-		return m.reply.Unready
+	}
+}
+
+func (f *Fleet) chunksTaken() (sum int) {
+	f.each(func(_ int, m *member) { sum += m.chunksTaken })
+	return sum
+}
+
+// checkPorts has each node try the listen addresses of all its tunnels, and reports whether there are
+// any. The nodes must be silent, since the one whose session runs holds its ports.
+func (f *Fleet) checkPorts(ctx context.Context) (tunnels bool, err error) {
+	f.each(func(_ int, m *member) {
+		if m.newRun != nil {
+			tunnels, m.newRunDue = true, true
+			m.wake()
+		}
 	})
+	err = f.await(ctx, f.patience(), func(m *member) string {
+		if m.newRunDue {
+			return "it has not tried its tunnels' ports"
+		}
+		return ""
+	})
+	return tunnels, cmp.Or(err, f.refusal())
 }
 
 // roundTrip returns that of the farthest node.
@@ -160,7 +193,7 @@ func (f *Fleet) reportedSince(t time.Time) bool {
 	return all
 }
 
-// refusal returns the first refusal of a part.
+// refusal returns the first refusal of a part or a setup.
 func (f *Fleet) refusal() (err error) {
 	f.each(func(_ int, m *member) {
 		if m.refusal != "" && err == nil {

@@ -3,6 +3,7 @@ package conductor
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/netip"
 	"slices"
 	"sync"
@@ -25,9 +26,15 @@ type member struct {
 	// reportEvery bounds the counts that are lost with a daemon that is killed.
 	reportEvery time.Duration
 	hears       []topology.ID
+	// libraries are those that the node needs in any session. NewRun is nil unless it can be an end of a tunnel.
+	libraries []control.Chunk
+	newRun    *control.Setup
 
-	mutex   sync.Mutex
-	address netip.AddrPort
+	mutex sync.Mutex
+	// chunksTaken is the most of libraries that one connection has carried.
+	chunksTaken int
+	newRunDue   bool
+	address     netip.AddrPort
 	// roundTrip is the least of the connection.
 	roundTrip time.Duration
 	// parts holds the one that is in force and those to come. Timely holds the sessions whose part came before their start.
@@ -73,7 +80,7 @@ func newMember(node settings.Member, sizes control.Sizes, hears []topology.ID) *
 
 // forget starts the totals anew.
 func (m *member) forget() {
-	m.total, m.restarts, m.timely, m.told = tally.Tally{}, 0, nil, 0
+	m.total, m.restarts, m.timely, m.told, m.warnings = tally.Tally{}, 0, nil, 0, nil
 	clear(m.heard)
 }
 
@@ -117,6 +124,9 @@ func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own neti
 	m.mutex.Lock()
 	m.address = addr
 	m.mutex.Unlock()
+	if err := m.sendLibraries(ctx, line); err != nil {
+		return err
+	}
 	// A node that has restarted gets its parts again, and any other ignores them.
 	for held := uint32(0); peer.Await(ctx, peer.Slot); backoff.Reset() {
 		request, asked := m.request(held), time.Now()
@@ -132,6 +142,33 @@ func (m *member) converse(ctx context.Context, endpoint *peer.Endpoint, own neti
 		}
 	}
 	return ctx.Err()
+}
+
+func (m *member) sendLibraries(ctx context.Context, line *control.Line) error {
+	for i := 0; i < len(m.libraries) && peer.Await(ctx, peer.Slot); i++ {
+		reply, err := line.Ask(control.Request{Setup: &control.Setup{Libraries: &m.libraries[i]}})
+		if err != nil {
+			return err
+		}
+		if reply.Error != "" {
+			return errors.New(reply.Error)
+		}
+		m.mutex.Lock()
+		m.chunksTaken = max(m.chunksTaken, i+1)
+		m.mutex.Unlock()
+	}
+	return ctx.Err()
+}
+
+// unready says why the node cannot take part yet.
+func (m *member) unready() string {
+	switch {
+	case m.chunksTaken > 0 && m.chunksTaken < len(m.libraries):
+		return "its recordings have not all arrived"
+	case m.reply == nil || m.failure != nil:
+		return "no answer at " + m.Control
+	}
+	return m.reply.Unready
 }
 
 // rest knocks until it is time for a request.
@@ -167,6 +204,9 @@ func (m *member) request(held uint32) control.Request {
 	if i := slices.IndexFunc(m.parts, func(p *control.Part) bool { return p.Session > held }); i >= 0 {
 		return control.Request{Part: m.parts[i], Report: true, Told: m.told}
 	}
+	if m.newRunDue {
+		return control.Request{Setup: m.newRun}
+	}
 	return control.Request{Report: !time.Now().Before(m.due), Told: m.told}
 }
 
@@ -179,6 +219,9 @@ func (m *member) note(request *control.Request, reply *control.Reply, asked time
 		m.restarts++
 	}
 	m.reply, m.failure, m.roundTrip = reply, nil, roundTrip
+	if request.Setup != nil {
+		m.newRunDue = false
+	}
 	m.offset = max(reply.Clock.Sub(time.Now().Round(0)), asked.Round(0).Sub(reply.Clock), 0)
 	if m.refusal = cmp.Or(m.refusal, reply.Error); request.Part != nil && !reply.Clock.After(request.Part.Start) {
 		m.timely = append(m.timely, request.Part.Session)
@@ -207,7 +250,7 @@ func (m *member) note(request *control.Request, reply *control.Reply, asked time
 // take returns and forgets the counts of a session, added up over the boots. They are stale if
 // the daemon had forgotten the session by its first report after the given end.
 func (m *member) take(session uint32, ends int, end time.Time) (sum control.SessionReport, stale bool) {
-	sum.Ends, sum.Flows = make([]tally.Flow, ends), make([]tally.Cohort, ends)
+	sum.Ends, sum.Flows, sum.Messages = make([]tally.Flow, ends), make([]tally.Cohort, ends), make([]tally.Messages, ends)
 	for key, s := range m.sessions {
 		if key.session == session {
 			sum.MaxDelay, stale = max(sum.MaxDelay, s.MaxDelay), stale || key.boot == m.reply.Boot && s.asked.Before(end) && m.reported.After(end)
@@ -218,6 +261,9 @@ func (m *member) take(session uint32, ends int, end time.Time) (sum control.Sess
 			for i := range min(ends, len(s.Ends), len(s.Flows)) {
 				sum.Ends[i].Add(s.Ends[i])
 				sum.Flows[i].Add(s.Flows[i])
+			}
+			for i := range min(ends, len(s.Messages)) {
+				sum.Messages[i].Add(s.Messages[i])
 			}
 		}
 		if key.session <= session {

@@ -3,12 +3,10 @@ package conductor
 import (
 	"crypto/rand"
 	mathrand "math/rand/v2"
-	"net/netip"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/lanes"
-	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/node/control"
@@ -30,18 +28,21 @@ type Parts struct {
 // Flows are taken in random order, so that a label says nothing about the rest of
 // its path. The caller sets the fields that all parts share.
 func Split(network *spec.Network, o *predict.Outcome, windows *predict.Windows, rng *mathrand.Rand) Parts {
-	l, codes := o.Layout, o.Codes
+	l, streams := o.Layout, streamsOf(o, windows, rng)
 	p := Parts{Nodes: make([]control.Part, len(network.Nodes)), Ends: make([][2]int, len(l.Flows))}
 	relays, segmented := make(predict.Relays, len(network.Nodes)), network.LongestTick() > 0
 	relays.Add(o, 1)
-	streamEnds := streamEnds(network)
+	outfits := outfits(network)
 	for id, node := range network.Nodes {
 		part := &p.Nodes[id]
 		part.Deadline, part.Tick, part.Segmented, part.Mix, part.PredictedLoss = node.VisibleDeadline(), node.Tick, segmented, node.Mix, relays[id].Loss()
-		part.Air, part.Relaying, part.Streams = windows.Air, windows.Relays[topology.ID(id)], streamEnds.Has(topology.ID(id))
+		part.Air, part.Relaying, part.Streams = windows.Air, windows.Relays[topology.ID(id)], outfits[id].streams
 		for _, to := range node.Neighbours {
 			p.Nodes[to].HeardRate += node.Rate
 		}
+	}
+	for id, node := range network.Nodes {
+		p.Nodes[id].Poll = outfits[id].poll(node.Rate, p.Nodes[id].HeardRate)
 	}
 	local := make([]int, len(l.Lanes)) // each lane's index at its node
 	for _, i := range rng.Perm(len(l.Lanes)) {
@@ -56,7 +57,7 @@ func Split(network *spec.Network, o *predict.Outcome, windows *predict.Windows, 
 		var key wire.Key
 		rand.Read(key[:])
 		source, destination := flow.Path[0], flow.Path.Destination()
-		p.Ends[f][1] = addEnd(&p.Nodes[destination], control.End{Key: key, Window: windows.Flows[f], Stream: streamOf(&flow.Flow, network.Nodes[source].Name, codes[f])})
+		p.Ends[f][1] = addEnd(&p.Nodes[destination], control.End{Key: key, Window: windows.Flows[f], Stream: facing(streams[f], network.Nodes[source].Name)})
 		leaving[f], p.Labels[f] = map[topology.ID]control.Hop{}, map[topology.ID]uint16{}
 		route, leg := control.Route{Action: control.Deliver, End: p.Ends[f][1]}, len(flow.Legs)-1
 		for i := len(flow.Path) - 1; i > 0; i-- { // backwards, since a hop needs the next node's label
@@ -72,7 +73,7 @@ func Split(network *spec.Network, o *predict.Outcome, windows *predict.Windows, 
 		}
 		p.Ends[f][0] = addEnd(&p.Nodes[source], control.End{
 			Source: true, Key: key, Window: windows.Flows[f], Lane: route.Lane, Next: route.Next,
-			Stream: streamOf(&flow.Flow, network.Nodes[destination].Name, codes[f]),
+			Stream: facing(streams[f], network.Nodes[destination].Name),
 		})
 	}
 	for i, lane := range l.Lanes {
@@ -102,30 +103,7 @@ func (p Parts) infiltrate(network *spec.Network, inside *public.Inside, length t
 	}
 }
 
-// streamEnds returns the nodes at which a stream ends in any session.
-func streamEnds(network *spec.Network) (ends topology.Set) {
-	for i := range network.Prior.Entries() {
-		for f := range network.Prior.Entries()[i].Flows {
-			if flow := &network.Prior.Entries()[i].Flows[f]; flow.IsStream() {
-				ends.Add(flow.Path.Destination())
-			}
-		}
-	}
-	return ends
-}
-
 func addEnd(p *control.Part, end control.End) int {
 	p.Ends = append(p.Ends, end)
 	return len(p.Ends) - 1
-}
-
-func streamOf(flow *topology.Flow, peer string, code repair.Code) *control.Stream {
-	if !flow.IsStream() {
-		return nil
-	}
-	parse := func(address string) netip.AddrPort {
-		addr, _ := netip.ParseAddrPort(address) // netfile has checked it, and empty gives the zero value
-		return addr
-	}
-	return &control.Stream{Peer: peer, Listen: parse(flow.Listen), Deliver: parse(flow.Deliver), Answers: parse(flow.Answers), Code: code}
 }

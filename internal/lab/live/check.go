@@ -19,6 +19,9 @@ func Check(network *spec.Network, net string) error {
 	}
 	for s := range network.Prior.Entries() {
 		flows := network.Prior.Entries()[s].Flows
+		if err := checkListeners(network, flows, net); err != nil {
+			return err
+		}
 		for first := range flows {
 			for at, steps := first, 0; at >= 0 && flows[at].Listen != "" && steps < len(flows); steps++ {
 				from := &flows[at]
@@ -30,6 +33,30 @@ func Check(network *spec.Network, net string) error {
 		}
 	}
 	return nil
+}
+
+// checkListeners refuses two tunnels of one session that need the same port in the same place.
+func checkListeners(network *spec.Network, flows []topology.Flow, net string) error {
+	for i, first := range flows {
+		for _, second := range flows[i+1:] {
+			together := net == Loopback || first.Path[0] == second.Path[0]
+			if together && overlap(first.Listen, second.Listen) {
+				return fmt.Errorf("the tunnels on the paths %s and %s would listen on %s and %s at once; give one another port, or another session",
+					network.List(first.Path), network.List(second.Path), first.Listen, second.Listen)
+			}
+		}
+	}
+	return nil
+}
+
+// overlap reports whether one host cannot listen on both addresses.
+func overlap(first, second string) bool {
+	a, _ := netip.ParseAddrPort(first) // an empty one is not valid
+	b, _ := netip.ParseAddrPort(second)
+	if !a.IsValid() || !b.IsValid() || a.Port() != b.Port() {
+		return false
+	}
+	return a == b || a.Addr().IsUnspecified() || b.Addr().IsUnspecified()
 }
 
 // feeds reports whether what one tunnel delivers enters another.

@@ -43,15 +43,32 @@ const MostAhead = 64
 // KeptSessions bounds the sessions that a daemon reports on.
 const KeptSessions = 4
 
+// MostWarnings and LongestWarning, in bytes, bound those about a node's tunnels.
+const (
+	MostWarnings   = 5
+	LongestWarning = 300
+)
+
 const maxMessage = 16 << 20
 
-// A Request without a part or a wish for a report is a heartbeat.
+// A Request without any of its fields is a heartbeat.
 type Request struct {
-	Part   *Part `json:"part,omitempty"`
-	Report bool  `json:"report,omitempty"`
+	// Setup, if set, comes alone.
+	Setup  *Setup `json:"setup,omitempty"`
+	Part   *Part  `json:"part,omitempty"`
+	Report bool   `json:"report,omitempty"`
 	// Told is the latest session whose arrivals the controller has.
 	Told      uint32 `json:"told,omitzero"`
 	ReplySize int    `json:"reply_size"`
+}
+
+// A Setup makes a node ready for every session of the prior. It follows from the network alone, and so is not padded.
+type Setup struct {
+	// Libraries is the next chunk of the recordings. All of them come on each connection, before any part.
+	Libraries *Chunk `json:"libraries,omitempty"`
+	// NewRun is sent while no session runs. The node forgets its tunnels' warnings, and makes sure that no other program holds Ports.
+	NewRun bool   `json:"new_run,omitzero"`
+	Ports  []Port `json:"ports,omitempty"`
 }
 
 // A Reply answers each request.
@@ -87,9 +104,10 @@ type SessionReport struct {
 	Session  uint32        `json:"session"`
 	MaxDelay time.Duration `json:"max_delay"`
 	Steady
-	// Ends and Flows are indexed like Part.Ends.
-	Ends  []tally.Flow   `json:"ends"`
-	Flows []tally.Cohort `json:"flows"`
+	// Ends, Flows and Messages are indexed like Part.Ends. Only a part with Poll has Messages.
+	Ends     []tally.Flow     `json:"ends"`
+	Flows    []tally.Cohort   `json:"flows"`
+	Messages []tally.Messages `json:"messages,omitempty"`
 	// Arrivals, at a corrupt node, holds the times of the data cells by route, once the session is over.
 	Arrivals [][]time.Duration `json:"arrivals,omitempty"`
 }
@@ -115,7 +133,12 @@ func SizesFor(network *spec.Network) Sizes {
 		phases = max(phases, max(1, len(node.Deadlines))*max(1, len(node.Priorities)))
 		heard = max(heard, len(network.Heard(topology.ID(id))))
 	}
-	return Sizes{part: 1536 + flows*(3584+128*phases), report: 17664 + flows*3456 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
+	sizes := Sizes{part: 1536 + flows*(3584+128*phases), report: 17664 + flows*3456 + 21*heard, patience: time.Duration(len(network.Nodes)) * 100 * time.Millisecond}
+	if network.HasMessages() {
+		sizes.part += flows * 896
+		sizes.report += 1024 + flows*3584
+	}
+	return sizes
 }
 
 // A Line carries all requests of a connection. With a stream for each, how QUIC packs the
@@ -137,8 +160,16 @@ func (l *Line) Ask(request Request) (*Reply, error) {
 	if request.ReplySize = 896; request.Report {
 		request.ReplySize = s.report
 	}
+	const refusal = 2048
 	if request.Part != nil {
-		size, request.ReplySize = s.part, request.ReplySize+2048 // room for a refusal
+		size, request.ReplySize = s.part, request.ReplySize+refusal
+	}
+	if request.Setup != nil {
+		setup, err := json.Marshal(request.Setup)
+		if err != nil {
+			return nil, err
+		}
+		size, request.ReplySize = size+len(setup), request.ReplySize+refusal
 	}
 	if err := stream.SetDeadline(time.Now().Add(peer.Timeout + s.patience)); err != nil {
 		return nil, err

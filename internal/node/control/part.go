@@ -11,7 +11,9 @@ import (
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/model/steady"
+	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
@@ -30,6 +32,9 @@ type Part struct {
 	Segmented bool          `json:"segmented"`
 	// Streams is set if a stream ends at the node in any session of the prior.
 	Streams bool `json:"streams"`
+	// Poll is set if messages start or end at the node in any session of the prior. It is the time between two
+	// ticks of the gateway, and with Streams the longest between two reads of the socket.
+	Poll time.Duration `json:"poll,omitzero"`
 	// Tells, for a corrupt node, is how many data cells it is to note the arrival of.
 	Tells int `json:"tells,omitzero"`
 	// Mix holds back the cells that are forwarded. Deadline counts from their release.
@@ -44,6 +49,9 @@ type Part struct {
 	Routes []Route `json:"routes"`
 	Ends   []End   `json:"ends"`
 }
+
+// LeastPoll is the shortest Poll, and the gateway's own for a stream that needs none.
+const LeastPoll = time.Millisecond
 
 // A Hop is a neighbour, and the label of a route there. The zero value is for cover: no neighbour can
 // open its cells, so none learns that the node is on no path.
@@ -100,7 +108,7 @@ type End struct {
 	Stream *Stream `json:"stream"`
 }
 
-// A Stream describes a flow that carries datagrams.
+// A Stream describes a flow that carries messages, or is repaired.
 type Stream struct {
 	// Peer is the node at the other end.
 	Peer string `json:"peer"`
@@ -108,5 +116,30 @@ type Stream struct {
 	Listen  netip.AddrPort `json:"listen"`
 	Deliver netip.AddrPort `json:"deliver"`
 	Answers netip.AddrPort `json:"answers"`
-	Code    repair.Code    `json:"code"`
+	// TCP is set for both flows of a tunnel that carries connections.
+	TCP  bool        `json:"tcp,omitzero"`
+	Code repair.Code `json:"code"`
+	// Wait is how long a message may wait at the source.
+	Wait     time.Duration  `json:"wait,omitzero"`
+	Counting tally.Counting `json:"counting,omitzero"`
+	Script   `json:"script,omitzero"`
+}
+
+// IsTunnel reports whether the flow carries the datagrams of real programs, or the replies to them.
+func (s *Stream) IsTunnel() bool { return s.Listen.IsValid() || s.Answers.IsValid() }
+
+// A Script is the made-up traffic of a flow. It is zero for a tunnel, and for a source that always has data.
+type Script struct {
+	Traffic *workload.Traffic `json:"traffic"`
+	// Library is the name of the traffic's, which came with a Setup.
+	Library   string             `json:"library,omitzero"`
+	Direction workload.Direction `json:"direction"`
+	// Seed is fresh for each session. The two flows of a conversation share it, and know each other by it.
+	Seed uint64 `json:"seed"`
+}
+
+// A Port is a tunnel's listen address. A UDP tunnel also takes the TCP port, for files.
+type Port struct {
+	Address netip.AddrPort `json:"address"`
+	TCP     bool           `json:"tcp,omitzero"`
 }

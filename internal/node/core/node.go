@@ -67,6 +67,8 @@ type Node struct {
 	pending  atomic.Pointer[session]
 	// missed counts the cells that never came while sends were segmented.
 	missed atomic.Uint64
+	// copies counts those of all cells that the kernel has taken, the tap's aside.
+	copies atomic.Uint64
 
 	// The paced thread's own.
 	current *session
@@ -80,12 +82,13 @@ type Node struct {
 	// nobody seals what has no key: dummy payloads, and cells for a link that is not up yet.
 	nobody, nobodySpare *wire.LinkSealer
 	// nowhere is the link of cover, whose keys no neighbour has.
-	nowhere  *linkkey.Out
-	filler   *wire.FlowSealer
-	body     wire.Body
-	cells    []byte // the outgoing ones, back to back
-	outgoing []departure
-	lane     int // the one with the next epoch
+	nowhere   *linkkey.Out
+	filler    *wire.FlowSealer
+	body      wire.Body
+	cells     []byte // the outgoing ones, back to back
+	outgoing  []departure
+	addressed int // their copies, the tap's aside
+	lane      int // the one with the next epoch
 	// end is when the current session gives way, and expired when the queues were last swept.
 	// Stragglers of the session before are read at straggle.
 	end, expired, straggle time.Duration

@@ -161,7 +161,7 @@ func (n *Node) deliver(e *end, body *wire.Body, arrival time.Duration) {
 	switch payload, err := e.opener.Open(body); {
 	case err != nil:
 		n.counts.Count(tally.BadSeal)
-	case e.ring != nil && !e.ring.Put(payload):
+	case e.inlet != nil && !e.inlet.Put(arrival-n.current.start, payload):
 		n.counts.Count(tally.QueueDrops)
 	default:
 		n.counts.Count(tally.Delivered)

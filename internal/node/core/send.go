@@ -70,22 +70,30 @@ func (n *Node) fill(at time.Duration) {
 			return
 		}
 	}
-	// Sealing fails only for an oversized payload, which neither source can hold.
-	if e == nil {
+	if e != nil && n.originate(e, at) {
+		d.kind, d.next = tally.Originated, e.next
+	} else {
 		d.kind, d.next = tally.Dummies, l.dummies[schedule.Draw(l.shares, n.Chance)]
 		n.makeFiller()
-	} else {
-		d.kind, d.next = tally.Originated, e.next
-		sent := max(at-s.start, 1) // a stamp of zero is none
-		e.steady.Enter(sent, 1)
-		if e.cells.Add(1); e.ring == nil {
-			_ = e.sealer.SealStamped(&n.body, syntheticPayload[:], uint64(sent))
-		} else {
-			_ = e.sealer.SealStamped(&n.body, e.ring.Peek(), uint64(sent))
-			e.ring.Pop()
-		}
 	}
 	n.stage(d, &n.body)
+}
+
+// originate seals a source's next payload as the body. It returns false if the gateway has just taken that back, to add to it.
+func (n *Node) originate(e *end, at time.Duration) bool {
+	payload := syntheticPayload[:]
+	if e.outlet != nil {
+		payload = e.outlet.Claim()
+		if payload == nil {
+			return false
+		}
+		defer e.outlet.Release()
+	}
+	sent := max(at-n.current.start, 1) // a stamp of zero is none
+	e.steady.Enter(sent, 1)
+	e.cells.Add(1)
+	_ = e.sealer.SealStamped(&n.body, payload, uint64(sent)) // it fails only for an oversized payload, which no source can hold
+	return true
 }
 
 // makeFiller puts a dummy's body in place of the latest one, which may be data that the
@@ -101,11 +109,11 @@ func (n *Node) makeFiller() {
 
 // pickSource draws one of the lane's flows that have data, each as likely, or returns nil.
 // Drawing, unlike taking turns, leaves each flow of a Poisson lane Poisson. It is reservoir
-// sampling, since a ring can fill between two passes.
+// sampling, since an outlet can fill between two passes.
 func (n *Node) pickSource(l *lane) (picked *end) {
 	busy := 0
 	for _, e := range l.sources {
-		if e.ring != nil && e.ring.Len() == 0 {
+		if e.outlet != nil && !e.outlet.Waiting() {
 			continue
 		}
 		busy++
@@ -162,6 +170,9 @@ func (n *Node) address() {
 		for rest := staged; to.IsValid() && len(rest) > 0; rest = rest[step:] {
 			n.Channel.Add(recipient, rest[:step], to)
 		}
+		if recipient > 0 && to.IsValid() {
+			n.addressed += len(n.outgoing)
+		}
 	}
 }
 
@@ -187,9 +198,14 @@ func (n *Node) flush(now time.Duration) {
 		if failed, reason := n.Channel.Flush(recipient); failed > 0 {
 			n.counts.Add(tally.SendErrors, failed)
 			n.sendFail.Store(uint64(recipient)<<32 | uint64(reason))
+			if recipient > 0 {
+				n.addressed -= failed
+			}
 		}
 	}
 	done := n.Clock.Now()
+	n.copies.Add(uint64(n.addressed))
+	n.addressed = 0
 	n.current.air.Enter(now-n.current.start, len(n.outgoing))
 	for i := range n.outgoing {
 		d := &n.outgoing[i]

@@ -11,6 +11,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/match"
 	"github.com/veilhop/veilhop/internal/model/schedule"
+	"github.com/veilhop/veilhop/internal/model/stream"
 	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/linkkey"
@@ -68,13 +69,14 @@ type end struct {
 	sealer *wire.FlowSealer // at a source
 	opener *wire.FlowOpener // at a destination
 	next   hop
-	// ring is nil for synthetic data.
-	ring   *tunnel.Ring
+	// A stream has an outlet at its source, and an inlet at its destination.
+	outlet *stream.Outlet
+	inlet  *stream.Ring
 	cells  atomic.Uint64
 	steady tally.LiveCohort
 }
 
-// Install checks a part and opens its ports. The part takes over at its start
+// Install checks a part and builds its queues. The part takes over at its start
 // time, or at once if that has passed.
 func (n *Node) Install(part *control.Part) error {
 	n.mutex.Lock()
@@ -95,7 +97,7 @@ func (n *Node) Install(part *control.Part) error {
 		return err
 	}
 	for i := range s.ends {
-		s.ends[i].ring = s.wiring.Ring(i)
+		s.ends[i].outlet, s.ends[i].inlet = s.wiring.Outlet(i), s.wiring.Inlet(i)
 	}
 	s.agenda = agendaOf(part, n.Budgets)
 	s.notebook.arrivals = slices.Repeat([]arrival{{at: 1}}, min(max(part.Tells, 0), mostTold)) // written, so that no store faults
@@ -120,6 +122,7 @@ func (n *Node) endAt(next time.Duration) {
 	for _, s := range n.sessions {
 		s.air.End(next - s.start)
 		s.relaying.End(next - s.start)
+		s.wiring.End(next - s.start)
 		for i := range s.ends {
 			s.ends[i].steady.End(next - s.start)
 		}
@@ -158,7 +161,10 @@ func agendaOf(part *control.Part, budgets pacer.Budgets) pacer.Agenda {
 		a.Reading, a.Sealing, _ = budgets.Tick(part.Tick, part.HeardRate, rate)
 	}
 	if part.Streams { // also at a node that sends nothing: on one host, a send to a socket that was just read takes longer
-		a.DrainEvery = min(a.DrainEvery, span(0.5, part.HeardRate, tunnel.Tick, idleDrain))
+		a.DrainEvery = min(a.DrainEvery, span(0.5, part.HeardRate, control.LeastPoll, idleDrain))
+	}
+	if part.Streams && part.Poll > 0 {
+		a.DrainEvery = min(a.DrainEvery, part.Poll)
 	}
 	a.Stale = min(max(part.Deadline/64, 50*time.Microsecond), a.DrainEvery, span(pacer.Batch/2, part.HeardRate, 0, idleDrain))
 	return a

@@ -19,6 +19,8 @@ type Status struct {
 	// Flows adds up the flow ends of every session so far.
 	Flows  tally.Flow
 	Queued int
+	// SentBytes is the UDP payload of every copy of every cell, the tap's aside.
+	SentBytes uint64
 	// PredictedLoss and Covert describe the latest part.
 	PredictedLoss float64
 	Covert        bool
@@ -32,7 +34,7 @@ type Status struct {
 func (n *Node) Status() *Status {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	status := &Status{Tally: n.counts.Snapshot(), Flows: n.retired, Queued: int(n.queued.Load())}
+	status := &Status{Tally: n.counts.Snapshot(), Flows: n.retired, Queued: int(n.queued.Load()), SentBytes: n.copies.Load() * wire.CellSize}
 	failure := n.sendFail.Load()
 	status.SendFailure, status.FailedTo = syscall.Errno(uint32(failure)), "the sniffer"
 	if recipient := int(failure >> 32); recipient > 0 && n.Group.IsValid() {
@@ -71,7 +73,10 @@ func (s *session) report() control.SessionReport {
 	report := control.SessionReport{Session: s.Session, MaxDelay: time.Duration(s.maxDelay.Load())}
 	report.Air, report.Relaying = s.air.Snapshot(), s.relaying.Snapshot()
 	for i := range s.ends {
-		counts := s.wiring.Counts(i)
+		counts, messages := s.wiring.Counts(i)
+		if s.Poll > 0 {
+			report.Messages = append(report.Messages, messages)
+		}
 		if e := &s.ends[i]; e.sealer != nil {
 			counts.Sent = e.cells.Load()
 		} else {

@@ -5,6 +5,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -48,6 +49,7 @@ type daemon struct {
 	boot, machine uint64
 	costs         pacer.Costs
 	upcoming      upcoming
+	delivery      delivery
 	// bufferWarning depends on the rates, which come with each part.
 	bufferWarning atomic.Pointer[string]
 }
@@ -138,10 +140,16 @@ func (d *daemon) unready() string {
 
 func (d *daemon) answer(request *control.Request) *control.Reply {
 	reply := &control.Reply{Boot: d.boot, Machine: d.machine, CPU: d.config.CPU, Costs: d.costs, Unready: d.unready()}
+	if request.Setup != nil {
+		if err := d.setUp(request.Setup); err != nil {
+			reply.Error = err.Error()
+		}
+	}
 	if request.Part != nil {
 		d.accept(request.Part)
 	}
-	reply.Session, reply.Error = d.upcoming.state()
+	session, refusal := d.upcoming.state()
+	reply.Session, reply.Error = session, cmp.Or(reply.Error, refusal)
 	if request.Report {
 		status := d.node.Status()
 		reply.Report = &control.Report{Tally: status.Tally, Sessions: status.Sessions}

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/veilhop/veilhop/internal/model/tally"
+	"github.com/veilhop/veilhop/internal/node/tunnel"
 )
 
 // serve returns a function that fetches a route.
@@ -53,7 +54,8 @@ func TestCountsBecomeSamples(t *testing.T) {
 	_, page := serve(t, prometheus.CollectorFunc(func(out chan<- prometheus.Metric) {
 		s := sink{out, prometheus.Labels{"node": "B"}}
 		collectCells(s, new(counts.Snapshot()))
-		collectFlows(s, tally.Flow{Decoded: 10, Repaired: 4})
+		collectFlows(s, tally.Flow{Decoded: 10, Repaired: 4}, tunnel.Drops{Overrun: 8})
+		collectMessages(s, &tunnel.Totals{Handed: 20, Delivered: 11, InTime: 10, Bytes: 900, Delay: counts.Delay.Snapshot(), Dropped: tunnel.Drops{Overrun: 9}})
 	}), "")("/metrics")
 	for _, want := range []string{
 		`veilhop_cells_sent_total{kind="originated",node="B"} 0`,
@@ -65,6 +67,13 @@ func TestCountsBecomeSamples(t *testing.T) {
 		`veilhop_relay_delay_seconds_bucket{node="B",le="0.000524288"} 0`,
 		`veilhop_relay_delay_seconds_bucket{node="B",le="0.002097152"} 1`,
 		`veilhop_relay_delay_seconds_bucket{node="B",le="0.004194304"} 2`,
+		`veilhop_tunnel_datagrams_dropped_total{cause="overrun",node="B"} 8`,
+		`veilhop_messages_dropped_total{cause="overrun",node="B"} 9`,
+		`veilhop_messages_handed_total{node="B"} 20`,
+		`veilhop_messages_delivered_total{node="B"} 11`,
+		`veilhop_messages_in_time_total{node="B"} 10`,
+		`veilhop_delivered_bytes_total{node="B"} 900`,
+		`veilhop_message_delay_seconds_count{node="B"} 2`,
 		`veilhop_relay_delay_seconds_sum{node="B"} 0.004`,
 	} {
 		if !strings.Contains(page, want+"\n") {

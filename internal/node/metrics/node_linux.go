@@ -7,6 +7,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/node/core"
+	"github.com/veilhop/veilhop/internal/node/tunnel"
 )
 
 // Daemon is what relayd and sourced show.
@@ -26,7 +27,10 @@ func (d Daemon) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCol
 func (d Daemon) Collect(out chan<- prometheus.Metric) {
 	status, s := d.Node.Status(), sink{out, prometheus.Labels{"node": d.Name}}
 	collectCells(s, &status.Tally)
-	collectFlows(s, status.Flows)
+	totals := d.Node.Gateway.Totals()
+	collectFlows(s, status.Flows, totals.Refused)
+	collectMessages(s, &totals)
+	s.counter("sent_bytes_total", "UDP payload of the cells sent, with every copy but the sniffer's.").count(status.SentBytes)
 	s.gauge("queue_cells", "Cells that wait in the node's lanes.").set(float64(status.Queued))
 	s.gauge("predicted_loss_ratio", "Fraction of its data cells that the plan expects the relay to drop.").set(status.PredictedLoss)
 	s.gauge("covert", "Whether the node is a covert relay in this session.").flag(status.Covert)
@@ -61,22 +65,45 @@ func collectCells(s sink, t *tally.Tally) {
 	s.counter("late_sends_total", "Data cells whose send returned after their deadline.").count(c[tally.LateSends])
 	s.counter("send_errors_total", "Copies of cells that the kernel refused.").count(c[tally.SendErrors])
 	s.counter("cells_unkeyed_total", "Cells sent before their link had a key.").count(c[tally.Unkeyed])
-	s.histogram("relay_delay_seconds", "Time from a relayed cell's arrival to its departure.", &t.Delay)
-	s.histogram("epoch_lateness_seconds", "Time from an epoch to its cell's departure.", &t.Lateness)
+	s.histogram("relay_delay_seconds", "Time from a relayed cell's arrival to its departure.", &t.Delay, cellBuckets)
+	s.histogram("epoch_lateness_seconds", "Time from an epoch to its cell's departure.", &t.Lateness, cellBuckets)
 }
 
-func collectFlows(s sink, f tally.Flow) {
+func collectFlows(s sink, f tally.Flow, refused tunnel.Drops) {
 	s.counter("fec_cells_total", "Cells of user data at the decoders of flows that end here.", "outcome").
 		count(f.Decoded-min(f.Repaired, f.Decoded), "intact").count(f.Repaired, "repaired").count(f.Lost, "lost")
 	s.counter("goodput_bytes_total", "User data that left the decoders.").count(f.Bytes)
 	s.counter("tunnel_datagrams_dropped_total", "Application datagrams lost at a tunnel's ends.", "cause").
-		count(f.Oversized, "oversized").count(f.Overrun, "overrun").count(f.Unheard, "unheard").count(f.Strays, "stray")
+		count(refused.Oversized, "oversized").count(refused.Overrun, "overrun").count(refused.Abandoned, "session").
+		count(f.Unheard, "unheard").count(f.Strays, "stray")
 }
 
-// histogram has a bucket for each power of two nanoseconds from 1 µs to 4 s.
-func (s sink) histogram(name, help string, h *tally.Histogram) {
+func collectMessages(s sink, t *tunnel.Totals) {
+	s.counter("messages_handed_total", "Messages that applications handed over here, whether or not they were sent.").count(t.Handed)
+	s.counter("messages_dropped_total", "Messages that were handed over here and never sent.", "cause").
+		count(t.Dropped.Oversized, "oversized").count(t.Dropped.Overrun, "overrun").count(t.Dropped.Abandoned, "session")
+	s.counter("messages_delivered_total", "Messages that reached their application here.").count(t.Delivered)
+	s.counter("messages_in_time_total", "Messages that reached their application here within the time that the service allows.").count(t.InTime)
+	s.counter("delivered_bytes_total", "Bytes that reached an application here.").count(t.Bytes)
+	s.histogram("message_delay_seconds", "Time from a message's hand-over to its delivery.", &t.Delay, messageBuckets)
+}
+
+// Cells have a bucket for each doubling from 1 µs to 4 s. Messages have four, from 1 ms to 34 s, since users read their quantiles.
+var cellBuckets, messageBuckets = limits(1<<10, 1<<32, 1), limits(1<<20, 1<<35, 4)
+
+// limits cuts each doubling into equal steps. Powers of two for all three fall on the edges of a tally.Histogram's own buckets.
+func limits(least, most, steps time.Duration) (all []time.Duration) {
+	for octave := least; octave < most; octave *= 2 {
+		for step := range steps {
+			all = append(all, octave+step*octave/steps)
+		}
+	}
+	return append(all, most)
+}
+
+func (s sink) histogram(name, help string, h *tally.Histogram, limits []time.Duration) {
 	buckets := map[float64]uint64{}
-	for limit := time.Duration(1 << 10); limit <= 1<<32; limit *= 2 {
+	for _, limit := range limits {
 		buckets[limit.Seconds()] = h.Below(limit)
 	}
 	s.out <- prometheus.MustNewConstHistogram(s.gauge(name, help).desc, h.Count(), h.Sum.Seconds(), buckets)

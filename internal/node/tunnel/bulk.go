@@ -14,27 +14,33 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/repair"
-	"github.com/veilhop/veilhop/internal/node/medium"
 	"github.com/veilhop/veilhop/internal/node/transfer"
+)
+
+const (
+	// bulkPrefix is the first byte of a payload that holds a piece of a file, which brings its own FEC.
+	bulkPrefix = 2
+	// bulkClient is the number under which files leave the exit.
+	bulkClient = 0
 )
 
 // A bulkPort takes file transfers over TCP, on the tunnel's listen address. TCP
 // lets the lane slow the sender down, which UDP cannot.
 type bulkPort struct {
+	// channel is that of the session that runs, or nil before the first call of feed.
 	channel atomic.Pointer[repair.Channel]
 	pieces  chan []byte
 	stop    context.CancelFunc
 	done    sync.WaitGroup
 }
 
-func listenBulk(addr netip.AddrPort, channel repair.Channel) (*bulkPort, error) {
-	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr))
+func listenBulk(addr netip.AddrPort) (*bulkPort, error) {
+	listener, err := listenTCP(addr)
 	if err != nil {
-		return nil, medium.ExplainBind(addr, err)
+		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	b := &bulkPort{pieces: make(chan []byte, 256), stop: func() { stop(); listener.Close() }}
-	b.channel.Store(&channel)
 	b.done.Go(func() {
 		var busy sync.Mutex
 		for {
@@ -62,7 +68,10 @@ func listenBulk(addr netip.AddrPort, channel repair.Channel) (*bulkPort, error) 
 
 // take queues one transfer's pieces, and reports whether the lane got them all.
 func (b *bulkPort) take(ctx context.Context, conn net.Conn) bool {
-	if transfer.Greet(conn, transfer.Greeting{Channel: *b.channel.Load()}) != nil {
+	for b.channel.Load() == nil && ctx.Err() == nil {
+		time.Sleep(time.Millisecond)
+	}
+	if ctx.Err() != nil || transfer.Greet(conn, transfer.Greeting{Channel: *b.channel.Load()}) != nil {
 		return false
 	}
 	for in := bufio.NewReader(conn); ; {
@@ -88,13 +97,9 @@ func (b *bulkPort) take(ctx context.Context, conn net.Conn) bool {
 }
 
 // feed gives the lane pieces while no datagram waits.
-func (b *bulkPort) feed(s *sender) {
-	for s.queue.Len() == 0 && s.out.Len() < s.bulkAhead() && len(b.pieces) > 0 {
-		s.out.Put([]byte{payloadBulk}, <-b.pieces)
+func (b *bulkPort) feed(s *source) {
+	b.channel.Store(&s.Code.Channel)
+	for len(b.pieces) > 0 && s.sender.HasRoomAside() {
+		s.sender.PutAside([]byte{bulkPrefix}, <-b.pieces)
 	}
-}
-
-func (b *bulkPort) close() {
-	b.stop()
-	b.done.Wait()
 }

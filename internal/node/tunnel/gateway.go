@@ -5,65 +5,59 @@ package tunnel
 import (
 	"context"
 	"log/slog"
-	"maps"
-	"net/netip"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/workload"
+	"github.com/veilhop/veilhop/internal/node/alarm"
 	"github.com/veilhop/veilhop/internal/node/control"
-	"github.com/veilhop/veilhop/internal/node/medium"
 )
 
-const (
-	// Tick is how often the gateway looks at its sockets and rings.
-	Tick = time.Millisecond
-
-	// batch and maxBatches bound the datagrams read from a socket in one tick.
-	batch, maxBatches = 16, 32
-)
-
-// A Gateway owns a node's tunnel ports. A port lasts as long as consecutive
-// sessions use it, and its clients with it.
+// A Gateway serves the flow ends of the session that runs, and holds the ports of that session alone.
 type Gateway struct {
-	log    *slog.Logger
 	active atomic.Pointer[Wiring]
 	wake   chan struct{}
 
 	mutex          sync.Mutex
 	latest, served *Wiring
-	entrances      map[netip.AddrPort]*entrance
-	exits          map[exitKey]*exit
-	reader         *medium.Reader
-	outbox         outbox
-	trouble
+	libraries      map[string]*workload.Library
+	sockets        sockets
+	books          books
+	trouble        trouble
 }
 
 // NewGateway returns a gateway without ports.
 func NewGateway(log *slog.Logger) *Gateway {
-	return &Gateway{
-		log: log, wake: make(chan struct{}, 1), outbox: outbox{writer: medium.NewWriter(outboxCount)},
-		entrances: map[netip.AddrPort]*entrance{}, exits: map[exitKey]*exit{},
-	}
+	idle := &Wiring{}
+	g := &Gateway{wake: make(chan struct{}, 1), latest: idle, served: idle, trouble: trouble{log: log}}
+	g.sockets.trouble = &g.trouble
+	g.active.Store(idle)
+	return g
 }
 
-// Prepare opens the ports of a part that is yet to start.
-func (g *Gateway) Prepare(part *control.Part) (*Wiring, error) {
+// Stock replaces the recordings that parts can name.
+func (g *Gateway) Stock(libraries []*workload.Library) {
+	byName := map[string]*workload.Library{}
+	for _, library := range libraries {
+		byName[library.Name] = library
+	}
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
-	defer g.closeUnused()
-	w := &Wiring{gateway: g, start: part.Start, ends: make([]*end, len(part.Ends))}
-	for i := range part.Ends {
-		if part.Ends[i].Stream == nil {
-			continue
-		}
-		var err error
-		if w.ends[i], err = g.wire(&part.Ends[i]); err != nil {
-			return nil, err
-		}
+	g.libraries = byName
+}
+
+// Prepare builds the ends of a part that is yet to start.
+func (g *Gateway) Prepare(part *control.Part) (*Wiring, error) {
+	g.mutex.Lock()
+	libraries := g.libraries
+	g.mutex.Unlock()
+	w, err := g.wire(part, libraries) // without the lock, so that the session that runs does not wait
+	if err != nil {
+		return nil, err
 	}
-	w.pairReplies()
+	g.mutex.Lock()
+	defer g.mutex.Unlock()
 	g.latest = w
 	select {
 	case g.wake <- struct{}{}:
@@ -72,176 +66,81 @@ func (g *Gateway) Prepare(part *control.Part) (*Wiring, error) {
 	return w, nil
 }
 
-// Run serves the active wiring until ctx is done. It sleeps while there is no stream.
+// Run serves the active wiring until ctx is done. It sleeps while no part asks for it.
 func (g *Gateway) Run(ctx context.Context) error {
-	defer func() {
-		g.mutex.Lock()
-		defer g.mutex.Unlock()
-		g.latest, g.served = nil, nil
-		g.active.Store(nil)
-		g.closeUnused()
-	}()
-	ticker := time.NewTicker(Tick)
-	defer ticker.Stop()
-	for {
-		busy, err := g.tick(time.Now())
+	clock, err := alarm.New()
+	if err != nil {
+		return err
+	}
+	defer clock.Close()
+	defer g.shutDown()
+	for due := time.Now(); ctx.Err() == nil; {
+		period, err := g.tick(time.Now())
 		if err != nil {
 			return err
 		}
-		next := ticker.C
-		if !busy {
-			next = nil
+		if period == 0 {
+			select {
+			case <-ctx.Done():
+			case <-g.wake:
+			}
+			continue
 		}
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-g.wake:
-		case <-next:
-		}
+		// The ticks keep their grid, however long the work took.
+		due = due.Add(time.Since(due).Truncate(period) + period)
+		clock.Sleep(time.Until(due))
 	}
+	return nil
 }
 
-// inUse returns the ends of the sessions that are running or about to.
-func (g *Gateway) inUse(yield func(*end) bool) {
-	for _, w := range [...]*Wiring{g.served, g.active.Load(), g.latest} {
-		for i := 0; w != nil && i < len(w.ends); i++ {
-			if w.ends[i] != nil && !yield(w.ends[i]) {
-				return
+func (g *Gateway) shutDown() {
+	g.mutex.Lock()
+	defer g.mutex.Unlock()
+	g.passPorts(&Wiring{})
+}
+
+// tick does all that is due, and returns the time between ticks, or zero if none is needed.
+func (g *Gateway) tick(wall time.Time) (period time.Duration, err error) {
+	g.mutex.Lock()
+	defer g.mutex.Unlock()
+	active := g.active.Load()
+	if active != g.served {
+		g.change(active, wall)
+	}
+	now := g.served.moment(wall)
+	g.openPorts(now.since)
+	for _, d := range g.served.destinations { // first, so that what they hear is answered in this tick
+		d.collect(now.since)
+	}
+	for _, s := range g.served.sources {
+		if err := s.feed(now); err != nil {
+			return 0, err
+		}
+	}
+	g.trouble.logIfDue(wall)
+	if g.served.period == 0 || g.latest.period == 0 {
+		return max(g.served.period, g.latest.period), nil
+	}
+	return min(g.served.period, g.latest.period), nil
+}
+
+// change closes the ends of the served session, which the paced thread has left, and passes on what can stay.
+func (g *Gateway) change(next *Wiring, wall time.Time) {
+	old, now := g.served, g.served.moment(wall)
+	for _, d := range old.destinations {
+		d.close(now.since)
+	}
+	for _, s := range old.sources {
+		for _, b := range s.berths {
+			if b.isOpen() && next.berthOf(b.key) == nil {
+				b.port.take(s, now) // so that what waits there is counted
 			}
 		}
 	}
-}
-
-func (g *Gateway) closeUnused() {
-	used := slices.Collect(g.inUse)
-	maps.DeleteFunc(g.entrances, func(_ netip.AddrPort, port *entrance) bool {
-		unused := !slices.ContainsFunc(used, func(e *end) bool { return e.entrance == port })
-		if unused {
-			port.close()
-		}
-		return unused
-	})
-	maps.DeleteFunc(g.exits, func(_ exitKey, port *exit) bool {
-		unused := !slices.ContainsFunc(used, func(e *end) bool { return e.exit == port })
-		if unused {
-			port.close()
-		}
-		return unused
-	})
-}
-
-func (g *Gateway) tick(now time.Time) (busy bool, err error) {
-	g.mutex.Lock()
-	defer g.mutex.Unlock()
-	if active := g.active.Load(); active != g.served {
-		g.retire(now)
-		g.served = active
-		g.closeUnused()
+	g.passPorts(next)
+	for _, s := range old.sources {
+		s.close(now.since, next.successorOf(s), next.start.Sub(old.start))
 	}
-	for i := 0; g.served != nil && i < len(g.served.ends) && err == nil; i++ {
-		if e := g.served.ends[i]; e != nil && e.receiver != nil {
-			g.receive(e, now)
-		} else if e != nil {
-			err = g.send(e, now)
-		}
-	}
-	if now.Sub(g.logged) >= logEvery {
-		g.logDrops(now)
-	}
-	for range g.inUse {
-		return true, err
-	}
-	return false, err
-}
-
-// retire closes the ends of the served session, which the paced thread has left.
-func (g *Gateway) retire(now time.Time) {
-	for i := 0; g.served != nil && i < len(g.served.ends); i++ {
-		if e := g.served.ends[i]; e != nil && e.receiver != nil {
-			e.receiver.close(now)
-			g.outbox.flush()
-		} else if e != nil {
-			e.sender.close()
-		}
-	}
-	g.logDrops(now)
-}
-
-func (g *Gateway) receive(e *end, now time.Time) {
-	e.receiver.collect(now)
-	if g.outbox.flush(); e.exit == nil {
-		return
-	}
-	e.exit.poll(func(_ uint16, socket *medium.Socket) {
-		if refused := socket.Refusals(); refused > 0 {
-			e.receiver.unheard += uint64(refused)
-			g.nobodyListens(e.exit.to)
-		}
-	})
-}
-
-func (g *Gateway) send(e *end, now time.Time) error {
-	if e.exit != nil {
-		e.exit.poll(func(id uint16, socket *medium.Socket) {
-			g.read(socket, func(d *medium.Datagram, arrival time.Time) {
-				if d.From == e.exit.to {
-					e.sender.offer(kindReply, id, d.Data, arrival)
-				} else {
-					e.sender.counts.Strays++
-					g.strayReply(d.From, e.exit.to)
-				}
-			})
-		})
-	}
-	if e.entrance == nil {
-		return e.sender.feed(now)
-	}
-	g.read(e.entrance.socket, func(d *medium.Datagram, arrival time.Time) {
-		e.sender.offer(kindRequest, e.entrance.idOf(caller{d.From, d.To}), d.Data, arrival)
-	})
-	drops := e.entrance.socket.Drops()
-	e.sender.counts.Overrun += drops - e.entrance.drops
-	e.entrance.drops = drops
-	err := e.sender.feed(now)
-	e.entrance.bulk.feed(e.sender)
-	return err
-}
-
-// read passes on what waits at a socket. Time before the session does not count
-// against a datagram.
-func (g *Gateway) read(socket *medium.Socket, each func(*medium.Datagram, time.Time)) {
-	if g.reader == nil {
-		g.reader = medium.NewReader(batch, MaxDatagram+1)
-	}
-	for range maxBatches {
-		datagrams := g.reader.Read(socket, batch)
-		for i := range datagrams {
-			each(&datagrams[i], time.Unix(0, max(datagrams[i].Stamp, g.served.start.UnixNano())))
-		}
-		if len(datagrams) < batch {
-			return
-		}
-	}
-}
-
-func (g *Gateway) deliver(e *end, kind byte, client uint16, datagram []byte) {
-	r := run{size: len(datagram)}
-	switch {
-	case kind == kindRequest && e.exit != nil:
-		if len(e.exit.clients.entries) == maxClients {
-			g.outbox.flush() // its socket may be about to make room
-		}
-		var err error
-		if r.socket, err = e.exit.socketOf(client); err != nil {
-			g.outbox.failure = err
-			return
-		}
-		r.to = e.exit.to
-	case kind == kindReply && e.entrance != nil:
-		who := e.entrance.callerOf(client)
-		r.socket, r.from, r.to = e.entrance.socket, who.to, who.from
-	}
-	if r.to.IsValid() {
-		g.outbox.add(r, datagram)
-	}
+	g.served = next
+	g.trouble.logNow(wall)
 }

@@ -3,145 +3,152 @@
 package tunnel
 
 import (
+	"math/rand/v2"
 	"net/netip"
+	"slices"
+	"time"
 
-	"github.com/veilhop/veilhop/internal/node/medium"
+	"github.com/veilhop/veilhop/internal/model/stream"
+	"github.com/veilhop/veilhop/internal/node/control"
 )
 
-// maxClients bounds the programs that use one tunnel at a time. The one that has
-// been silent longest makes room.
-const maxClients = 256
+// handover is how long a daemon on the same host may take to give up a port, before that is worth a warning.
+const handover = 250 * time.Millisecond
 
-// clients is a table of the most recently used entries.
-type clients[T any] struct {
-	entries []client[T]
-	clock   uint64
+// A port is where a tunnel meets its programs: its entrance at the source, or its exit at the destination.
+type port interface {
+	// take offers what the programs have sent: requests at an entrance, and replies at an exit.
+	take(s *source, now moment)
+	// give passes a message to a program, by the next flush.
+	give(d *destination, m stream.Message)
+	flush(d *destination, now time.Duration)
+	close()
 }
 
-type client[T any] struct {
-	id    uint16
-	value T
-	used  uint64
+// A portKey names a port, which stays open for as long as one session after another has its key.
+type portKey struct {
+	control.Port
+	exit bool
+	// peer and deliver are left out for a UDP entrance, whose clients need not know where it leads.
+	peer    string
+	deliver netip.AddrPort
 }
 
-func (c *clients[T]) find(matches func(*client[T]) bool) *client[T] {
-	for i := range c.entries {
-		if entry := &c.entries[i]; matches(entry) {
-			c.clock++
-			entry.used = c.clock
-			return entry
+// A berth holds the place of a port. An entrance can open only once the daemon of the session before has closed it.
+type berth struct {
+	key portKey
+	// out and in are the data cells per second that leave and reach the port.
+	out, in float64
+	port    port
+	failure error
+}
+
+func (b *berth) isOpen() bool { return b != nil && b.port != nil }
+
+// planPorts gives each tunnel's end its berth, and shares that with the flow that carries the replies.
+func (w *Wiring) planPorts() {
+	for _, s := range w.sources {
+		if !s.Listen.IsValid() {
+			continue
 		}
-	}
-	return nil
-}
-
-// add returns the value that it pushed out, or the zero value.
-func (c *clients[T]) add(id uint16, value T) (evicted T) {
-	c.clock++
-	entry := client[T]{id, value, c.clock}
-	if len(c.entries) < maxClients {
-		c.entries = append(c.entries, entry)
-		return evicted
-	}
-	oldest := &c.entries[0]
-	for i := range c.entries {
-		if c.entries[i].used < oldest.used {
-			oldest = &c.entries[i]
+		entrance := &berth{key: portKey{Port: control.Port{Address: s.Listen, TCP: s.TCP}}, out: s.Code.Goodput()}
+		if s.TCP {
+			entrance.key.peer, entrance.key.deliver = s.Peer, s.Deliver
 		}
-	}
-	evicted, *oldest = oldest.value, entry
-	return evicted
-}
-
-// An entrance is a tunnel's listen address. It numbers the programs that send to
-// it, so that each gets its own replies.
-type entrance struct {
-	socket  *medium.Socket
-	bulk    *bulkPort
-	clients clients[caller]
-	lastID  uint16
-	drops   uint64 // at the socket, counted so far
-}
-
-// A caller is a program, and the address to which it sent. Replies must leave from
-// there, also if the entrance listens on all addresses.
-type caller struct {
-	from netip.AddrPort
-	to   netip.Addr
-}
-
-func (e *entrance) idOf(who caller) uint16 {
-	if known := e.clients.find(func(c *client[caller]) bool { return c.value == who }); known != nil {
-		return known.id
-	}
-	for e.lastID++; e.lastID == 0 || e.callerOf(e.lastID).from.IsValid(); { // zero is for bulk transfers
-		e.lastID++
-	}
-	e.clients.add(e.lastID, who)
-	return e.lastID
-}
-
-func (e *entrance) callerOf(id uint16) caller {
-	if known := e.clients.find(func(c *client[caller]) bool { return c.id == id }); known != nil {
-		return known.value
-	}
-	return caller{}
-}
-
-func (e *entrance) close() {
-	e.socket.Close()
-	e.bulk.close()
-}
-
-// An exit sends to a tunnel's deliver address, from one socket for each client,
-// so that the server can tell them apart.
-type exit struct {
-	to      netip.AddrPort
-	clients clients[*medium.Socket]
-	watch   medium.Watch
-	sockets []*medium.Socket
-}
-
-func (e *exit) socketOf(id uint16) (*medium.Socket, error) {
-	if known := e.clients.find(func(c *client[*medium.Socket]) bool { return c.id == id }); known != nil {
-		return known.value, nil
-	}
-	local := e.to.Addr()
-	if !local.IsLoopback() {
-		if local = netip.IPv6Unspecified(); e.to.Addr().Is4() {
-			local = netip.IPv4Unspecified()
+		s.berths = append(s.berths, entrance)
+		for _, back := range w.destinations {
+			if back.Answers == s.Listen && back.Peer == s.Peer {
+				back.replies, entrance.in = entrance, back.Code.Goodput()
+			}
 		}
+		w.berths = append(w.berths, entrance)
 	}
-	socket, err := medium.Listen(netip.AddrPortFrom(local, 0))
-	if err != nil {
-		return nil, err
+	for _, d := range w.destinations {
+		if !d.Listen.IsValid() {
+			continue
+		}
+		d.requests = &berth{key: portKey{control.Port{Address: d.Listen, TCP: d.TCP}, true, d.Peer, d.Deliver}, in: d.Code.Goodput()}
+		for _, back := range w.sources {
+			if back.Answers == d.Listen && back.Peer == d.Peer {
+				back.berths, d.requests.out = append(back.berths, d.requests), back.Code.Goodput()
+			}
+		}
+		w.berths = append(w.berths, d.requests)
 	}
-	if err := socket.AskRefusals(); err != nil {
-		socket.Close()
-		return nil, err
-	}
-	if evicted := e.clients.add(id, socket); evicted != nil {
-		evicted.Close()
-	}
-	return socket, nil
 }
 
-// poll calls each for the sockets that have a datagram or an error waiting.
-func (e *exit) poll(each func(id uint16, socket *medium.Socket)) {
-	e.sockets = e.sockets[:0]
-	for _, c := range e.clients.entries {
-		e.sockets = append(e.sockets, c.value)
+// berthOf returns nil if the session does not use the port.
+func (w *Wiring) berthOf(key portKey) *berth {
+	i := slices.IndexFunc(w.berths, func(b *berth) bool { return b.key == key })
+	if i < 0 {
+		return nil
 	}
-	e.watch.Poll(e.sockets)
-	for i, c := range e.clients.entries {
-		if e.watch.Ready(i) {
-			each(c.id, c.value)
+	return w.berths[i]
+}
+
+// passPorts gives the next session those that it uses too, and closes the others.
+func (g *Gateway) passPorts(next *Wiring) {
+	for _, b := range g.served.berths {
+		heir := next.berthOf(b.key)
+		switch {
+		case heir != nil:
+			heir.port = b.port
+		case b.port != nil:
+			b.port.close()
+		}
+		if b.failure != nil {
+			g.trouble.closedPort(b.failure)
+		}
+		b.port = nil
+	}
+}
+
+// openPorts tries again at each tick.
+func (g *Gateway) openPorts(now time.Duration) {
+	for _, b := range g.served.berths {
+		if b.port != nil {
+			continue
+		}
+		b.port, b.failure = g.open(b)
+		if b.failure != nil && now > handover {
+			g.trouble.closedPort(b.failure)
 		}
 	}
 }
 
-func (e *exit) close() {
-	for _, c := range e.clients.entries {
-		c.value.Close()
+func (g *Gateway) open(b *berth) (port, error) {
+	switch {
+	case b.key.TCP:
+		return openTCP(b, &g.trouble)
+	case b.key.exit:
+		return &exit{sockets: &g.sockets, to: b.key.deliver}, nil
 	}
+	return openEntrance(b.key.Address, &g.sockets)
+}
+
+// Try returns an error if a tunnel could not listen at the port. It holds the port for a moment, as
+// other daemons on the host may be doing, and so tries for a while.
+func Try(p control.Port) error {
+	const attempts, longestPause = 20, 10 * time.Millisecond
+	err := tryOnce(p)
+	for i := 1; i < attempts && err != nil; i++ {
+		time.Sleep(rand.N(longestPause))
+		err = tryOnce(p)
+	}
+	return err
+}
+
+func tryOnce(p control.Port) error {
+	if p.TCP {
+		listener, err := listenTCP(p.Address)
+		if err != nil {
+			return err
+		}
+		return listener.Close()
+	}
+	e, err := openEntrance(p.Address, nil)
+	if err == nil {
+		e.close()
+	}
+	return err
 }

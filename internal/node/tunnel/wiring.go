@@ -3,124 +3,156 @@
 package tunnel
 
 import (
-	"net/netip"
+	"errors"
+	"fmt"
+	"slices"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/replay"
+	"github.com/veilhop/veilhop/internal/model/stream"
 	"github.com/veilhop/veilhop/internal/model/tally"
+	"github.com/veilhop/veilhop/internal/model/workload"
 	"github.com/veilhop/veilhop/internal/node/control"
-	"github.com/veilhop/veilhop/internal/node/medium"
 )
 
 // A Wiring connects the flow ends of one session to their applications.
 type Wiring struct {
 	gateway *Gateway
-	start   time.Time
+	// start has a monotonic reading, so a step of the wall clock moves nothing.
+	start time.Time
+	// period is the time between the gateway's ticks, or zero if it has nothing to do.
+	period       time.Duration
+	sources      []*source
+	destinations []*destination
+	berths       []*berth
 	// ends is indexed like control.Part.Ends; nil where there is no stream.
-	ends []*end
+	ends []end
 }
 
-// An end is a sender or a receiver, with the ports that it reads or writes.
-// Requests go from an entrance to an exit, and replies the other way.
-type end struct {
-	*control.Stream
-	sender   *sender
-	receiver *receiver
-	entrance *entrance
-	exit     *exit
-	logged   tally.Flow
+// An end is a source or a destination.
+type end interface {
+	counts() (tally.Flow, tally.Messages)
+	// endAfter says that the session is no longer than this.
+	endAfter(length time.Duration)
 }
 
-// Ring returns what the paced thread reads at a source or writes at a
-// destination. It is nil for an end without a stream.
-func (w *Wiring) Ring(i int) *Ring {
-	switch e := w.ends[i]; {
-	case e == nil:
-		return nil
-	case e.sender != nil:
-		return e.sender.out
-	default:
-		return e.receiver.in
+// A moment is one reading of the clock.
+type moment struct {
+	since time.Duration
+	unix  int64
+}
+
+func (w *Wiring) moment(wall time.Time) moment { return moment{wall.Sub(w.start), wall.UnixNano()} }
+
+// of places a kernel's timestamp, which is never later than the present.
+func (m moment) of(stamp int64) time.Duration { return m.since - max(time.Duration(m.unix-stamp), 0) }
+
+// Outlet returns what the paced thread reads at a source, or nil for any other end and one without a stream.
+func (w *Wiring) Outlet(i int) *stream.Outlet {
+	if s, ok := w.ends[i].(*source); ok {
+		return s.sender.Outlet()
 	}
+	return nil
 }
 
-// Counts returns the counts of an end that the paced thread does not keep.
-func (w *Wiring) Counts(i int) tally.Flow {
+// Inlet returns what the paced thread writes at a destination, with each cell's time of arrival. It is
+// nil for any other end and one without a stream.
+func (w *Wiring) Inlet(i int) *stream.Ring {
+	if d, ok := w.ends[i].(*destination); ok {
+		return d.inlet
+	}
+	return nil
+}
+
+// Counts returns those of an end that the paced thread does not keep.
+func (w *Wiring) Counts(i int) (tally.Flow, tally.Messages) {
+	if w.ends[i] == nil {
+		return tally.Flow{}, tally.Messages{}
+	}
 	w.gateway.mutex.Lock()
 	defer w.gateway.mutex.Unlock()
-	switch e := w.ends[i]; {
-	case e == nil:
-		return tally.Flow{}
-	case e.sender != nil:
-		return e.sender.counts
-	default:
-		return e.receiver.counts()
+	return w.ends[i].counts()
+}
+
+// End says that the session is no longer than this.
+func (w *Wiring) End(length time.Duration) {
+	w.gateway.mutex.Lock()
+	defer w.gateway.mutex.Unlock()
+	for _, e := range w.ends {
+		if e != nil {
+			e.endAfter(length)
+		}
 	}
 }
 
 // Activate makes this the wiring that the gateway serves. It does not block.
 func (w *Wiring) Activate() { w.gateway.active.Store(w) }
 
-// An exitKey names a tunnel at its destination.
-type exitKey struct {
-	peer            string
-	listen, deliver netip.AddrPort
-}
-
-func (g *Gateway) wire(spec *control.End) (e *end, err error) {
-	e = &end{Stream: spec.Stream}
-	if spec.Source {
-		e.sender, err = newSender(e.Code, !e.Listen.IsValid() && !e.Answers.IsValid())
-	} else {
-		e.receiver, err = newReceiver(e.Code, func(kind byte, client uint16, datagram []byte) { g.deliver(e, kind, client, datagram) })
-	}
-	switch {
-	case err != nil || !e.Listen.IsValid():
-	case spec.Source:
-		e.entrance, err = g.entranceAt(e)
-	default:
-		key := exitKey{e.Peer, e.Listen, e.Deliver}
-		if g.exits[key] == nil {
-			g.exits[key] = &exit{to: e.Deliver}
+func (g *Gateway) wire(part *control.Part, libraries map[string]*workload.Library) (*Wiring, error) {
+	now := time.Now()
+	w := &Wiring{gateway: g, start: now.Add(part.Start.Sub(now)), period: part.Poll, ends: make([]end, len(part.Ends))}
+	for i, spec := range part.Ends {
+		if spec.Stream == nil {
+			continue
 		}
-		e.exit = g.exits[key]
-	}
-	return e, err
-}
-
-func (g *Gateway) entranceAt(e *end) (*entrance, error) {
-	if known := g.entrances[e.Listen]; known != nil {
-		known.bulk.channel.Store(&e.Code.Channel)
-		return known, nil
-	}
-	socket, err := medium.Listen(e.Listen)
-	if err != nil {
-		return nil, err
-	}
-	var bulk *bulkPort
-	if err = socket.AskDestinations(); err == nil {
-		bulk, err = listenBulk(e.Listen, e.Code.Channel)
-	}
-	if err != nil {
-		socket.Close()
-		return nil, err
-	}
-	g.entrances[e.Listen] = &entrance{socket: socket, bulk: bulk}
-	return g.entrances[e.Listen], nil
-}
-
-// pairReplies gives each end that answers a tunnel that tunnel's port: the exit
-// to a sender, and the entrance to a receiver.
-func (w *Wiring) pairReplies() {
-	for _, back := range w.ends {
-		for _, forth := range w.ends {
-			if back == nil || forth == nil || !back.Answers.IsValid() || forth.Listen != back.Answers || forth.Peer != back.Peer {
-				continue
+		if w.period == 0 {
+			w.period = control.LeastPoll
+		}
+		if spec.Source {
+			s, err := newSource(spec.Stream, g)
+			if err != nil {
+				return nil, err
 			}
-			if back.sender != nil && forth.receiver != nil {
-				back.exit = forth.exit
-			} else if back.receiver != nil && forth.sender != nil {
-				back.entrance = forth.entrance
-			}
+			w.ends[i], w.sources = s, append(w.sources, s)
+			continue
+		}
+		d, err := newDestination(spec.Stream, g, w.period)
+		if err != nil {
+			return nil, err
+		}
+		w.ends[i], w.destinations = d, append(w.destinations, d)
+	}
+	for _, s := range w.sources {
+		if s.Traffic == nil {
+			continue
+		}
+		if err := w.cast(s, libraries, now.Sub(w.start)); err != nil {
+			return nil, err
 		}
 	}
+	w.planPorts()
+	return w, nil
+}
+
+// cast gives a source of made-up traffic its player, who hears the flow that comes back.
+func (w *Wiring) cast(s *source, libraries map[string]*workload.Library, now time.Duration) error {
+	traffic := *s.Traffic
+	traffic.Library = libraries[s.Library]
+	if s.Library != "" && traffic.Library == nil {
+		return fmt.Errorf("the session plays the recordings %s, which this node has not been sent", s.Library)
+	}
+	side := replay.Side{Traffic: &traffic, Direction: s.Direction, Seed: s.Seed, Out: s.sender, Sent: s.messages}
+	if !traffic.Turns {
+		side.Start = max(now, 0) // a daemon that has restarted does not make up for the time before
+		s.player = replay.New(side)
+		return nil
+	}
+	i := slices.IndexFunc(w.destinations, func(d *destination) bool { return d.Traffic != nil && d.Seed == s.Seed })
+	if i < 0 || traffic.Library == nil {
+		return errors.New("a flow takes turns without recordings, or without a flow back")
+	}
+	side.Heard = w.destinations[i].messages
+	s.player = replay.New(side)
+	w.destinations[i].player = s.player
+	return nil
+}
+
+// successorOf returns the source that goes on with a tunnel's flow of the session before, or nil.
+func (w *Wiring) successorOf(old *source) *source {
+	for _, s := range w.sources {
+		if old.IsTunnel() && s.Peer == old.Peer && s.Listen == old.Listen && s.Deliver == old.Deliver && s.Answers == old.Answers && s.TCP == old.TCP {
+			return s
+		}
+	}
+	return nil
 }

@@ -1,0 +1,9 @@
+// Package tunnel connects applications to flows: real programs at a tunnel's ports, and the
+// made-up ones of model/replay. Their messages travel by model/stream.
+//
+// One goroutine does all of it on a clock of its own, and meets the paced thread
+// only in rings. So an application's datagram wakes nothing, and the paced thread
+// never waits for a lock or for a block to be decoded.
+//
+// Every time.Duration that is an instant counts from the start of its session.
+package tunnel
