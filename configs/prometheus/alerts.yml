@@ -19,6 +19,10 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.node }} drops more cells than the plan predicts."}
+      - alert: VeilhopTunnelOverrun
+        expr: increase(veilhop_tunnel_datagrams_dropped_total{cause="overrun"}[1m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "A program sends more than its tunnel at {{ $labels.node }} carries. Send less, or raise the rate."}
       - alert: VeilhopScheduleNotKept
         expr: rate(veilhop_epochs_skipped_total[1m]) > 0.01 * rate(veilhop_epoch_lateness_seconds_count[1m])
         for: 1m

@@ -24,6 +24,11 @@ func rate(metric, by, filter string) string {
 	return fmt.Sprintf("sum by (%s) (rate(veilhop_%s{%s}[$__rate_interval]))", by, metric, filter)
 }
 
+// ratio is that of two counters' rates over all nodes. It has no value while the second stands still.
+func ratio(above, below string) string {
+	return fmt.Sprintf("sum(rate(veilhop_%s[$__rate_interval])) / (sum(rate(veilhop_%s[$__rate_interval])) > 0)", above, below)
+}
+
 // quantile leaves out the nodes that have no samples, whose value is NaN.
 func quantile(q float64, metric string) query {
 	return query{fmt.Sprintf("{{node}} p%g", 100*q), fmt.Sprintf("histogram_quantile(%g, %s) >= 0", q, rate(metric+"_bucket", "node, le", ""))}
@@ -33,6 +38,16 @@ var rows = []struct {
 	title  string
 	panels []panel
 }{
+	{"What the applications get", []panel{
+		{"Loss", units.PercentUnit, []query{{"not delivered", "clamp_min(1 - " + ratio("messages_delivered_total", "messages_handed_total") + ", 0)"},
+			{"dropped at the source", ratio("messages_dropped_total", "messages_handed_total")}}},
+		{"Delay from hand-over", units.Seconds, []query{
+			{"mean", ratio("message_delay_seconds_sum", "message_delay_seconds_count")},
+			{"p99", "histogram_quantile(0.99, " + rate("message_delay_seconds_bucket", "le", "") + ") >= 0"},
+		}},
+		{"Share in time (needs service.within)", units.PercentUnit, []query{{"in time", "clamp_max(" + ratio("messages_in_time_total", "messages_handed_total") + ", 1)"}}},
+		{"Overhead (bytes sent for each one delivered)", units.Short, []query{{"overhead", ratio("sent_bytes_total", "delivered_bytes_total")}}},
+	}},
 	{"Traffic", []panel{
 		{"Sum-rate (delivered cells)", units.PacketsPerSecond, []query{{"all flows", "sum(rate(veilhop_cells_delivered_total[$__rate_interval]))"}}},
 		{"Cells sent", units.PacketsPerSecond, []query{{"{{node}} {{kind}}", rate("cells_sent_total", "node, kind", "") + " > 0"}}},
@@ -53,7 +68,7 @@ var rows = []struct {
 		}},
 		{"Guard interval", units.Seconds, []query{{"{{node}}", "veilhop_guard_seconds"}}},
 	}},
-	{"Applications", []panel{
+	{"Repair and tunnels", []panel{
 		{"Goodput", units.BytesPerSecondSI, []query{{"{{node}}", rate("goodput_bytes_total", "node", "")}}},
 		{"Cells at the FEC decoders", units.PacketsPerSecond, []query{{"{{outcome}}", rate("fec_cells_total", "outcome", "")}}},
 		{"Datagrams refused by tunnels", units.PacketsPerSecond, []query{{"{{cause}}", rate("tunnel_datagrams_dropped_total", "cause", "")}}},
@@ -67,6 +82,8 @@ var rows = []struct {
 	}},
 }
 
+const rowWidth = 24
+
 // Render returns the dashboard as JSON.
 func Render() ([]byte, error) {
 	source := common.DataSourceRef{Type: new("prometheus"), Uid: new("veilhop")}
@@ -77,7 +94,7 @@ func Render() ([]byte, error) {
 		board.WithRow(dashboard.NewRowBuilder(row.title).Id(id))
 		for _, p := range row.panels {
 			id++
-			built := timeseries.NewPanelBuilder().Id(id).Title(p.title).Unit(p.unit).Min(0).Span(8).Datasource(source).
+			built := timeseries.NewPanelBuilder().Id(id).Title(p.title).Unit(p.unit).Min(0).Span(uint32(rowWidth / len(row.panels))).Datasource(source).
 				Legend(common.NewVizLegendOptionsBuilder().ShowLegend(true).DisplayMode(common.LegendDisplayModeList).Placement(common.LegendPlacementBottom))
 			for i, q := range p.queries {
 				built.WithTarget(prometheus.NewDataqueryBuilder().RefId(string(rune('A' + i))).Expr(q.expr).LegendFormat(q.legend))

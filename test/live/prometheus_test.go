@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/configs"
+	"github.com/veilhop/veilhop/pkg/wire"
 	"github.com/veilhop/veilhop/test/harness"
 )
 
@@ -56,7 +57,15 @@ func checkDocumented(t *testing.T, page string) {
 
 func TestSlowPrometheus(t *testing.T) {
 	harness.Need(t, "prometheus (prometheus)", "promtool (prometheus)")
-	run := harness.StartRun(t, single+"fec: on\n", "--forever")
+	listen, deliver := harness.FreeAddress(t), harness.FreeAddress(t)
+	run := harness.StartRun(t, harness.Tunnel(listen, deliver, []string{"B"}, "rate: 1000", "deadline: 20ms", "covert: [B]"), "--forever")
+	harness.Socket(t, deliver)
+	client := harness.Socket(t, harness.FreeAddress(t))
+	go func() { // which overruns the tunnel until the socket is closed
+		for err := error(nil); err == nil; time.Sleep(time.Millisecond) {
+			_, err = client.WriteToUDPAddrPort(make([]byte, 3000), listen)
+		}
+	}()
 	settings, address := filepath.Join(run.Dir, "deployment", "prometheus", "prometheus.yml"), harness.FreeAddress(t).String()
 	harness.Do(t, "promtool", "check", "config", settings)
 	page, lint := string(harness.Scrape(run.Node("b").Metrics)), exec.Command("promtool", "check", "metrics")
@@ -64,7 +73,7 @@ func TestSlowPrometheus(t *testing.T) {
 	lint.Stdin = strings.NewReader(page)
 	harness.StartCommand(t, lint).Succeed()
 	harness.Start(t, "prometheus", "--config.file", settings, "--storage.tsdb.path", t.TempDir(), "--web.listen-address", address).Await("Server is ready")
-	for _, query := range dashboardQueries(t) {
+	for _, query := range append(dashboardQueries(t), `ALERTS{alertname="VeilhopTunnelOverrun",alertstate="firing",node="S"}`) {
 		harness.Eventually(t, 30*time.Second, "data from "+query, func() bool {
 			response, err := http.Get("http://" + address + "/api/v1/query?query=" + url.QueryEscape(query))
 			harness.Must(t, err)
@@ -96,6 +105,7 @@ func TestCountersAgreeWithTheSummary(t *testing.T) {
 		"data in":   {relay.Sum("veilhop_cells_received_total", "data"), float64(b.DataIn)},
 		"drops":     {relay.Sum("veilhop_cells_dropped_total", "deadline"), float64(b.DeadlineDrops)},
 		"delivered": {destination.Sum(deliveredTotal), float64(s.Flows[0].Delivered)},
+		"bytes":     {relay.Sum("veilhop_sent_bytes_total"), float64(b.Sent * wire.CellSize)},
 		"repaired":  {destination.Sum("veilhop_fec_cells_total", "repaired"), float64(stream.Repaired)},
 	} {
 		if pair[0] != pair[1] || pair[0] == 0 {
