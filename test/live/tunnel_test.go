@@ -31,9 +31,14 @@ import (
 	"github.com/veilhop/veilhop/test/harness"
 )
 
-// startTunnel runs the two-way example on free ports, which move rewrites a text to.
+// startTunnel runs the two-way UDP example.
 func startTunnel(t *testing.T) (run *harness.Run, listen, deliver netip.AddrPort, move func(string) string) {
-	example, err := configs.Examples.ReadFile("tunnel.yaml")
+	return startExample(t, "tunnel.yaml")
+}
+
+// startExample runs a tunnel on free ports, which move rewrites a text to.
+func startExample(t *testing.T, name string) (run *harness.Run, listen, deliver netip.AddrPort, move func(string) string) {
+	example, err := configs.Examples.ReadFile(name)
 	harness.Must(t, err)
 	listen, deliver = harness.FreeAddress(t), harness.FreeAddress(t)
 	move = strings.NewReplacer("9000", fmt.Sprint(listen.Port()), "9001", fmt.Sprint(deliver.Port())).Replace
@@ -74,15 +79,16 @@ func follow(t *testing.T, dir string, lines []string, move func(string) string) 
 
 func TestSlowRecipes(t *testing.T) {
 	for _, c := range []struct {
-		program, want string
-		needs         []string
+		program, example, want string
+		needs                  []string
 	}{
-		{"socat", "hello\n", []string{"socat (socat)"}},
-		{"dnsmasq", "192.0.2.7\n", []string{"dnsmasq (dnsmasq-base)", "dig (bind9-dnsutils)"}},
+		{"socat", "tunnel.yaml", "hello\n", []string{"socat (socat)"}},
+		{"dnsmasq", "tunnel.yaml", "192.0.2.7\n", []string{"dnsmasq (dnsmasq-base)", "dig (bind9-dnsutils)"}},
+		{"curl --fail", "tunnel-tcp.yaml", "whole\n", []string{"curl (curl)", "python3 (python3)"}},
 	} {
 		t.Run(c.program, func(t *testing.T) {
 			harness.Need(t, c.needs...)
-			_, _, _, move := startTunnel(t)
+			_, _, _, move := startExample(t, c.example)
 			if got, _ := follow(t, t.TempDir(), recipe(t, c.program), move); got != c.want {
 				t.Errorf("got %q, want %q", got, c.want)
 			}
