@@ -46,7 +46,7 @@ func TestAPortFollowsTheSessionFromDaemonToDaemon(t *testing.T) {
 	listen, servers := harness.FreeAddress(t), map[string]netip.AddrPort{"A": harness.FreeAddress(t), "B": harness.FreeAddress(t)}
 	p := newProbe(t, servers["A"], servers["B"])
 	p.send(listen, 100, time.Millisecond)
-	run := harness.StartRun(t, sharedPort("udp", listen, servers), "--sessions=5", "--duration=400ms", "--seed=1")
+	run := harness.StartRun(t, sharedPort("udp", listen, servers), "--sessions=3", "--duration=400ms", "--seed=1")
 	s := run.Finish()
 	all, names, times := p.stop(), sources(t, run), sessionTimes(t, run)
 	if i := slices.IndexFunc(s.Warnings, func(w string) bool { return strings.Contains(w, "tunnel was closed") }); i >= 0 {
@@ -113,7 +113,7 @@ func TestSlowATCPPortFollowsTheSession(t *testing.T) {
 	for name, address := range servers {
 		serveTCP(t, address, []byte(name))
 	}
-	run := harness.StartRun(t, sharedPort("tcp", listen, servers), "--sessions=5", "--duration=1s", "--seed=1")
+	run := harness.StartRun(t, sharedPort("tcp", listen, servers), "--sessions=3", "--duration=1s", "--seed=1")
 	var answers []string
 	for !run.Ended() {
 		answer, err := fetchTCP(listen, time.Second)

@@ -52,6 +52,7 @@ func (d *destination) collect(now time.Duration) {
 	for range d.inlet.Len() {
 		payload, at := d.inlet.Peek()
 		if d.IsTunnel() {
+			now = max(now, at) // which has passed, if the gateway was held up in this tick
 			at = now
 		}
 		d.receive(at, payload)

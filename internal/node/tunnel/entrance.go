@@ -44,11 +44,11 @@ func openEntrance(addr netip.AddrPort, shared *sockets) (port, error) {
 	return e, nil
 }
 
-func (e *entrance) take(s *source, now moment) {
-	overflowed := e.read(&e.inbox, func(d *medium.Datagram) {
-		s.sender.Offer(stream.Message{Kind: stream.Request, Client: e.idOf(caller{d.From, d.To}), Handed: now.of(d.Stamp), Data: d.Data})
+func (e *entrance) take(s *source, now time.Duration) {
+	overflowed := e.read(&e.inbox, s.start, func(d *medium.Datagram, handed time.Duration) {
+		s.sender.Offer(stream.Message{Kind: stream.Request, Client: e.idOf(caller{d.From, d.To}), Handed: handed, Data: d.Data})
 	})
-	s.overflow(overflowed, now.since)
+	s.overflow(overflowed, now)
 	e.bulk.feed(s)
 }
 

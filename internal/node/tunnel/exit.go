@@ -40,17 +40,17 @@ func (e *exit) flush(d *destination, _ time.Duration) {
 	})
 }
 
-func (e *exit) take(s *source, now moment) {
+func (e *exit) take(s *source, now time.Duration) {
 	e.poll(func(id uint16, in *inbox) {
-		overflowed := e.read(in, func(d *medium.Datagram) {
+		overflowed := e.read(in, s.start, func(d *medium.Datagram, handed time.Duration) {
 			if d.From != e.to {
 				s.strays++
 				e.trouble.strayReply(d.From, e.to)
 				return
 			}
-			s.sender.Offer(stream.Message{Kind: stream.Reply, Client: id, Handed: now.of(d.Stamp), Data: d.Data})
+			s.sender.Offer(stream.Message{Kind: stream.Reply, Client: id, Handed: handed, Data: d.Data})
 		})
-		s.overflow(overflowed, now.since)
+		s.overflow(overflowed, now)
 	})
 }
 

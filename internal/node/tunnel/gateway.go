@@ -107,10 +107,10 @@ func (g *Gateway) tick(wall time.Time) (period time.Duration, err error) {
 	if active != g.served {
 		g.change(active, wall)
 	}
-	now := g.served.moment(wall)
-	g.openPorts(now.since)
+	now := wall.Sub(g.served.start)
+	g.openPorts(now)
 	for _, d := range g.served.destinations { // first, so that what they hear is answered in this tick
-		d.collect(now.since)
+		d.collect(now)
 	}
 	for _, s := range g.served.sources {
 		if err := s.feed(now); err != nil {
@@ -126,9 +126,9 @@ func (g *Gateway) tick(wall time.Time) (period time.Duration, err error) {
 
 // change closes the ends of the served session, which the paced thread has left, and passes on what can stay.
 func (g *Gateway) change(next *Wiring, wall time.Time) {
-	old, now := g.served, g.served.moment(wall)
+	old, now := g.served, wall.Sub(g.served.start)
 	for _, d := range old.destinations {
-		d.close(now.since)
+		d.close(now)
 	}
 	for _, s := range old.sources {
 		for _, b := range s.berths {
@@ -139,7 +139,7 @@ func (g *Gateway) change(next *Wiring, wall time.Time) {
 	}
 	g.passPorts(next)
 	for _, s := range old.sources {
-		s.close(now.since, next.successorOf(s), next.start.Sub(old.start))
+		s.close(now, next.successorOf(s), next.start.Sub(old.start))
 	}
 	g.served = next
 	g.trouble.logNow(wall)

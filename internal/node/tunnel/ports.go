@@ -18,7 +18,7 @@ const handover = 250 * time.Millisecond
 // A port is where a tunnel meets its programs: its entrance at the source, or its exit at the destination.
 type port interface {
 	// take offers what the programs have sent: requests at an entrance, and replies at an exit.
-	take(s *source, now moment)
+	take(s *source, now time.Duration)
 	// give passes a message to a program, by the next flush.
 	give(d *destination, m stream.Message)
 	flush(d *destination, now time.Duration)

@@ -4,6 +4,7 @@ package tunnel
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/veilhop/veilhop/internal/model/workload"
 	"github.com/veilhop/veilhop/internal/node/medium"
@@ -42,15 +43,18 @@ type inbox struct {
 	drops uint64
 }
 
-// read passes on what waits at a socket, and returns the number that the kernel has dropped there since the last call.
-func (s *sockets) read(in *inbox, each func(*medium.Datagram)) (overflowed uint64) {
+// read passes on what waits at a socket, with the time since start at which the kernel took it. It returns
+// the number that the kernel has dropped there since the last call.
+func (s *sockets) read(in *inbox, start time.Time, each func(d *medium.Datagram, handed time.Duration)) (overflowed uint64) {
 	if s.reader == nil {
 		s.reader = medium.NewReader(batch, workload.MaxBytes+1)
 	}
 	for range maxBatches {
 		datagrams := s.reader.Read(in.Socket, batch)
+		now := time.Now() // after the read, so that only a step of the wall clock can put a stamp in the future
 		for i := range datagrams {
-			each(&datagrams[i])
+			age := max(time.Duration(now.UnixNano()-datagrams[i].Stamp), 0)
+			each(&datagrams[i], now.Sub(start)-age)
 		}
 		if len(datagrams) < batch {
 			break

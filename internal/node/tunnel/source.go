@@ -18,6 +18,7 @@ const bulkAhead = 50 * time.Millisecond
 type source struct {
 	*control.Stream
 	gateway  *Gateway
+	start    time.Time
 	sender   *stream.Sender
 	messages *tally.LiveMessages
 	player   replay.Player
@@ -31,8 +32,8 @@ type source struct {
 	booked Drops
 }
 
-func newSource(spec *control.Stream, g *Gateway) (s *source, err error) {
-	s = &source{Stream: spec, gateway: g, messages: tally.NewMessages(spec.Counting, 0, &g.books.messages)}
+func newSource(spec *control.Stream, g *Gateway, start time.Time) (s *source, err error) {
+	s = &source{Stream: spec, gateway: g, start: start, messages: tally.NewMessages(spec.Counting, 0, &g.books.messages)}
 	settings := stream.Settings{Code: spec.Code, Wait: spec.Wait, Saturated: !spec.IsTunnel() && spec.Traffic == nil, Tally: s.messages}
 	if spec.Listen.IsValid() && !spec.TCP {
 		settings.Aside = stream.CellsIn(bulkAhead, spec.Code.Channel.Rate, 2)
@@ -41,16 +42,16 @@ func newSource(spec *control.Stream, g *Gateway) (s *source, err error) {
 	return s, err
 }
 
-func (s *source) feed(now moment) error {
+func (s *source) feed(now time.Duration) error {
 	if s.player != nil {
-		s.player.Play(now.since)
+		s.player.Play(now)
 	}
 	for _, b := range s.berths {
 		if b.isOpen() {
 			b.port.take(s, now)
 		}
 	}
-	err := s.sender.Feed(now.since)
+	err := s.sender.Feed(now)
 	s.book()
 	return err
 }

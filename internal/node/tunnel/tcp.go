@@ -50,13 +50,13 @@ func openTCP(b *berth, t *trouble) (port, error) {
 }
 
 // take asks only for what the lane will soon send, which slows the programs to its rate.
-func (p *tcpPort) take(s *source, now moment) {
+func (p *tcpPort) take(s *source, now time.Duration) {
 	for s.sender.Hungry() {
 		n, ok := p.end.Next(p.packet[:])
 		if !ok {
 			return
 		}
-		s.sender.Offer(stream.Message{Kind: p.kind, Handed: now.since, Data: p.packet[:n]})
+		s.sender.Offer(stream.Message{Kind: p.kind, Handed: now, Data: p.packet[:n]})
 	}
 }
 

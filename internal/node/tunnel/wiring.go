@@ -36,17 +36,6 @@ type end interface {
 	endAfter(length time.Duration)
 }
 
-// A moment is one reading of the clock.
-type moment struct {
-	since time.Duration
-	unix  int64
-}
-
-func (w *Wiring) moment(wall time.Time) moment { return moment{wall.Sub(w.start), wall.UnixNano()} }
-
-// of places a kernel's timestamp, which is never later than the present.
-func (m moment) of(stamp int64) time.Duration { return m.since - max(time.Duration(m.unix-stamp), 0) }
-
 // Outlet returns what the paced thread reads at a source, or nil for any other end and one without a stream.
 func (w *Wiring) Outlet(i int) *stream.Outlet {
 	if s, ok := w.ends[i].(*source); ok {
@@ -99,7 +88,7 @@ func (g *Gateway) wire(part *control.Part, libraries map[string]*workload.Librar
 			w.period = control.LeastPoll
 		}
 		if spec.Source {
-			s, err := newSource(spec.Stream, g)
+			s, err := newSource(spec.Stream, g, w.start)
 			if err != nil {
 				return nil, err
 			}
