@@ -67,7 +67,7 @@ func TestAClientMeasuresWhatTheSummarySays(t *testing.T) {
 	}
 }
 
-func TestAClientThatOverrunsMeasuresWhatTheSummarySays(t *testing.T) {
+func TestSlowAClientThatOverrunsMeasuresWhatTheSummarySays(t *testing.T) {
 	if loss, warned := compareWithAClient(t, 1200, 500*time.Microsecond); loss < 0.4 || !warned {
 		t.Errorf("at twice the tunnel's rate, the loss is %.3f, and the run warned: %v", loss, warned)
 	}
