@@ -97,14 +97,18 @@ type trip struct {
 	carried *predict.Carried
 }
 
-// byDelay sorts the cases by their slowest path, so that a systematic sample of them is stratified.
+// byDelay sorts the cases by about how long their slowest flow takes: the links' delay, and a mean gap in each lane.
 func (f Forecaster) byDelay(cases []Case) []Case {
-	slowest := make([]time.Duration, len(cases))
+	slowest := make([]float64, len(cases))
 	order := make([]int, len(cases))
 	for i, c := range cases {
 		order[i] = i
 		for _, flow := range f.Network.Session(c.Entries).Flows {
-			slowest[i] = max(slowest[i], f.Network.Delay(flow.Path)+time.Duration(len(flow.Path))) // without delays, by hops
+			seconds := f.Network.Delay(flow.Path).Seconds()
+			for _, fragment := range flow.Path.Fragments(c.Covert) {
+				seconds += 1 / f.Network.Nodes[fragment[0]].Rate
+			}
+			slowest[i] = max(slowest[i], seconds)
 		}
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(slowest[a], slowest[b]) })
@@ -116,6 +120,8 @@ func (f Forecaster) byDelay(cases []Case) []Case {
 }
 
 // sample returns about so many cases whose weights stand for all. If there are no more than that, each is there at least once.
+// Otherwise it takes the middle of each stratum. Those get narrower towards the slow end, where a few rare paths
+// decide how many messages are late.
 func sample(cases []Case, size int) (sampled []Case) {
 	if len(cases) <= size {
 		copies := max(pilots/len(cases), 1)
@@ -124,12 +130,15 @@ func sample(cases []Case, size int) (sampled []Case) {
 		}
 		return sampled
 	}
-	reached := 0.0
-	for _, c := range cases {
-		reached += c.Weight
-		for len(sampled) < size && (float64(len(sampled))+0.5)/float64(size) <= reached {
-			sampled = append(sampled, Case{c.Draw, 1 / float64(size)})
+	edge := func(stratum int) float64 { return 1 - math.Pow(1-float64(stratum)/float64(size), 2) }
+	next, reached := 0, cases[0].Weight
+	for stratum := range size {
+		from, to := edge(stratum), edge(stratum+1)
+		for reached < (from+to)/2 && next < len(cases)-1 {
+			next++
+			reached += cases[next].Weight
 		}
+		sampled = append(sampled, Case{cases[next].Draw, to - from})
 	}
 	return sampled
 }

@@ -44,7 +44,7 @@ type Search struct {
 // The limits of a search.
 const (
 	// precision is the width at which the bracket around the least rate is narrow enough.
-	precision = 0.005
+	precision = 0.007
 	// leastEffort is that of a forecast that need only tell a rate from its double.
 	leastEffort = 1.0 / 32
 	// doublings bounds how far above its first guess it looks.
@@ -117,7 +117,7 @@ func (s Search) Least() (*Solution, error) {
 			nearest = append(nearest, enough)
 			continue
 		}
-		found, err := s.bisect(enough.Settings)
+		found, err := s.least(enough.Settings)
 		switch {
 		case err != nil:
 			return nil, err
@@ -172,35 +172,57 @@ func (s Search) climb(settings Settings) (Solution, error) {
 	return reached, err
 }
 
-// bisect takes settings that seem to give the service. The narrower the bracket, the longer its forecasts. Its result
-// has a full one, which gives the service unless no rate near it does.
-func (s Search) bisect(enough Settings) (Solution, error) {
-	low, high := max(s.Floor, lowestRate), enough.Rate
-	for high > low*(1+precision) {
-		middle := roundUp(max(math.Sqrt(low*high), high/2), 3)
-		if middle >= high {
+// least takes settings that seem to give the service. Short forecasts find the rate roughly, and full ones from there. The
+// result gives the service unless no rate near it does.
+func (s Search) least(enough Settings) (Solution, error) {
+	const rough = 8 * precision
+	floor := max(s.Floor, lowestRate)
+	start, err := s.bisect(floor, Solution{Settings: enough}, rough, 2*leastEffort)
+	if err != nil {
+		return start, err
+	}
+	high, err := s.try(enough, start.Rate/(1+rough/4), 1)
+	low := floor
+	for step := rough / 4; err == nil && !s.met(high) && step < 2; step *= 2 {
+		higher, failure := s.try(enough, high.Rate*(1+step), 1)
+		if errors.Is(failure, errLimit) {
 			break
 		}
-		width := math.Log(high / low)
-		tried, err := s.try(enough, middle, min(max(math.Pow(4*precision/width, 2), leastEffort), 1))
+		low, high, err = high.Rate, higher, failure
+	}
+	for step := rough / 2; err == nil && s.met(high) && low == floor && high.Rate/(1+step) > floor; step *= 2 {
+		var lower Solution
+		lower, err = s.try(enough, high.Rate/(1+step), 1)
+		if err == nil && s.met(lower) {
+			high = lower
+		} else {
+			low = lower.Rate
+		}
+	}
+	if err != nil || !s.met(high) {
+		return high, err
+	}
+	return s.bisect(low, high, precision, 1)
+}
+
+// bisect narrows a bracket down to a width, or to three digits. It returns the upper end, which gives the service.
+func (s Search) bisect(low float64, high Solution, width, effort float64) (Solution, error) {
+	for high.Rate > low*(1+width) {
+		middle := roundUp(max(math.Sqrt(low*high.Rate), high.Rate/2), 3)
+		if middle >= high.Rate {
+			break
+		}
+		tried, err := s.try(high.Settings, middle, effort)
 		if err != nil {
 			return tried, err
 		}
 		if s.met(tried) {
-			high = middle
+			high = tried
 		} else {
 			low = middle
 		}
 	}
-	found, err := s.try(enough, high, 1)
-	for step := precision; err == nil && !s.met(found) && step < 2; step *= 2 { // a short forecast was too hopeful
-		higher, failure := s.try(enough, found.Rate*(1+step), 1)
-		if errors.Is(failure, errLimit) {
-			break
-		}
-		found, err = higher, failure
-	}
-	return found, err
+	return high, nil
 }
 
 // roundUp keeps so many digits.
