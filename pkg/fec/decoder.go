@@ -71,6 +71,16 @@ func NewDecoder(config DecoderConfig, deliver func(number uint64, message []byte
 	return &Decoder{config: config, deliver: deliver, slots: make([]slot, config.Window)}, nil
 }
 
+// Reserve takes the memory for a whole window of messages at once. The decoder then allocates nothing for a message that
+// arrives, so that its garbage does not show how busy the stream is. Call it before the first packet.
+func (d *Decoder) Reserve() {
+	size := d.config.MaxMessage + lengthSize
+	slab := make([]byte, len(d.slots)*size)
+	for i := range d.slots {
+		d.slots[i].shard = slab[i*size : i*size : (i+1)*size]
+	}
+}
+
 // Stats returns the counts so far.
 func (d *Decoder) Stats() Stats { return d.stats }
 

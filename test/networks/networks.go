@@ -3,6 +3,9 @@ package networks
 
 import (
 	"fmt"
+	"path/filepath"
+	"runtime"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -150,4 +153,23 @@ schedule: periodic
 // Draw returns a session with the file's own covert relays and cover.
 func Draw(n *spec.Network, session int) topology.Draw {
 	return topology.Draw{Entries: []int{session}, Choice: topology.Choice{Covert: n.Covert, Cover: n.Cover}}
+}
+
+// Pages returns the path, quoted for a network file, of two short recordings that are like page loads.
+func Pages() string {
+	_, here, _, _ := runtime.Caller(0)
+	return strconv.Quote(filepath.Join(filepath.Dir(here), "testdata", "pages"))
+}
+
+// Relayed returns one path over so many covert relays, followed by the given lines.
+func Relayed(relays int, lines ...string) string {
+	path, links := []string{"S"}, []string{}
+	for i := range relays {
+		path = append(path, fmt.Sprintf("R%d", i+1))
+	}
+	path = append(path, "D")
+	for i := 1; i < len(path); i++ {
+		links = append(links, fmt.Sprintf("%s: [%s]", path[i-1], path[i]))
+	}
+	return fmt.Sprintf("links: {%s}\nsessions: [{paths: [[%s]]}]\ncovert: all\n%s\n", strings.Join(links, ", "), strings.Join(path, ", "), strings.Join(lines, "\n"))
 }

@@ -3,6 +3,7 @@ package networks
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 )
 
@@ -45,7 +46,23 @@ func Random(seed uint64) string {
 	own := []string{"rate: 150", "rate: 1000", "deadline: 7ms", "schedule: " + g.schedule(), "tick: 2ms", "mix: " + g.mix(), "priority: [" + sources[0] + "]",
 		"priority: [{order: [" + sources[0] + "]}, {order: [" + sources[len(sources)-1] + "]}]"}
 	g.line(2, fmt.Sprintf("nodes: {%s: {%s}, %s: {%s}}", relays[0], g.pick(own...), sources[0], g.pick("rate: 100", "rate: 600", "schedule: "+g.schedule(), "tick: off")))
+	g.traffic()
 	return g.String()
+}
+
+// traffic is light enough for every rate here, except that bursts of the recordings take some time to leave.
+func (g *generator) traffic() {
+	if g.IntN(3) > 0 {
+		return
+	}
+	kinds := []string{"{every: 20ms, bytes: 182}", "{poisson: 25, bytes: 1200}", "{poisson: 8, bytes: 3000}", "{poisson: 2000, bytes: 1000, max_wait: 20ms}", "{trace: " + Pages() + ", pause: 100ms}"}
+	if source := g.String(); strings.Contains(source, "{pairs: ") && g.IntN(2) == 0 {
+		g.Reset()
+		g.WriteString(strings.Replace(source, "{pairs: ", "{replies: true, pairs: ", 1))
+		kinds = append(kinds, slices.Repeat([]string{"{trace: " + Pages() + ", replay: turns, timeout: 200ms}"}, 3)...)
+	}
+	g.line(1, "traffic: "+g.pick(kinds...))
+	g.line(2, "service: {within: "+g.pick("30ms", "150ms")+", share: 0.5}")
 }
 
 type generator struct {

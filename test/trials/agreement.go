@@ -47,7 +47,8 @@ func Needs(t testing.TB, p *experiment.Planned) (needs time.Duration) {
 		if must(t, err); o == nil {
 			return needs
 		}
-		needs = max(needs, o.Windows(0).Needs)
+		windows := o.Windows(0)
+		needs = max(needs, windows.Needs, windows.MessagesNeed, windows.ExchangesNeed)
 	}
 }
 
@@ -56,6 +57,30 @@ type Room struct {
 	// Share is of the figure. Delay is what the hosts add to a cell's way.
 	Share float64
 	Delay time.Duration
+}
+
+// CheckTraffic holds the applications' figures to the plan's.
+func CheckTraffic(t testing.TB, s *summary.Summary, room Room) {
+	t.Helper()
+	check := func(name string, c summary.Comparison, more float64) {
+		t.Helper()
+		if c.Planned.Known() && !(math.Abs(float64(c.Measured-c.Planned)) <= 5*c.Error+room.Share*float64(c.Planned)+more) {
+			t.Errorf("%s: %.5g ± %.2g, and the plan says %.5g %q", name, c.Measured, c.Error, c.Planned, s.LeftOut)
+		}
+	}
+	m := s.Traffic
+	if m == nil || !m.Overhead.Planned.Known() {
+		t.Fatalf("the run has no plan for its messages: %+v", m)
+	}
+	check("messages", m.Rate, 0)
+	check("messages lost", m.Loss, room.Share*float64(1-m.Loss.Planned))
+	check("messages in time", m.InTime, room.Share*float64(1-m.InTime.Planned))
+	check("their delay", m.MeanDelay, room.Delay.Seconds())
+	check("overhead", m.Overhead, 0)
+	if m.Exchanges != nil {
+		check("an exchange", m.Exchanges.Time, 0)
+		check("its slowdown", m.Exchanges.Slowdown, 0)
+	}
 }
 
 // CheckRun holds a run's figures to its plan's. It reports a leak, which chance gives in one run of 500.
@@ -75,6 +100,9 @@ func CheckRun(t testing.TB, p *experiment.Planned, s *summary.Summary, room Room
 		if !(math.Abs(float64(c.Measured-c.Planned)) <= 5*c.Error+room.Share*float64(c.Planned)+c.more) {
 			t.Errorf("%s: %.5g ± %.2g, and the plan says %.5g %q", c.name, c.Measured, c.Error, c.Planned, s.LeftOut)
 		}
+	}
+	if p.HasTraffic() {
+		CheckTraffic(t, s, room)
 	}
 	v, a := s.Verdict, s.Anonymity
 	switch {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"strings"
 
 	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
@@ -42,6 +43,32 @@ type NetworkFile struct {
 func (n NetworkFile) load() (*netfile.File, error) {
 	file, err := netfile.Load(n.File)
 	return file, program.BadInput(err)
+}
+
+// SetFlag changes keys of the network file for one command.
+type SetFlag struct {
+	Set []string `placeholder:"KEY=VALUE" sep:"none" help:"Give a key of the network file another value, as in --set anonymity=0.8 or --set link.loss=0.01."`
+}
+
+func (s SetFlag) apply(n NetworkFile) (*netfile.File, error) {
+	file, err := n.load()
+	if err != nil || len(s.Set) == 0 {
+		return file, err
+	}
+	var overrides []netfile.Override
+	for _, setting := range s.Set {
+		key, value, found := strings.Cut(setting, "=")
+		if !found || key == "" {
+			return nil, program.BadInput(fmt.Errorf("--set %s is not of the form KEY=VALUE, as in --set anonymity=0.8", setting))
+		}
+		overrides = append(overrides, netfile.Override{Key: key, Value: value})
+	}
+	changed, err := file.With("", overrides)
+	if err != nil {
+		return nil, program.BadInput(fmt.Errorf("%s with --set: %w", n.File, netfile.WithoutLine(err)))
+	}
+	changed.Warnings = append(changed.Warnings, changed.Unaffected...)
+	return changed, nil
 }
 
 // plan shows progress, and stops at Ctrl-C.

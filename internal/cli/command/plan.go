@@ -17,6 +17,7 @@ import (
 // Plan is veilhop plan.
 type Plan struct {
 	NetworkFile
+	SetFlag
 	JSONFlag
 	FullFlag
 	Out string `placeholder:"DIR" help:"Draw the network, R(α), the price of α, and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
@@ -24,7 +25,7 @@ type Plan struct {
 
 // Run plans.
 func (c *Plan) Run(ctx context.Context) error {
-	file, err := c.load()
+	file, err := c.apply(c.NetworkFile)
 	if err != nil {
 		return err
 	}

@@ -53,6 +53,7 @@ func (s *Sampling) check(shortest time.Duration) error {
 // Trial holds what run and simulate share.
 type Trial struct {
 	NetworkFile
+	SetFlag
 	Out string `required:"" placeholder:"DIR" help:"The folder for the results. It must be new or empty."`
 	Sampling
 	LeakFlags
@@ -65,7 +66,7 @@ func (t *Trial) prepare(ctx context.Context, shortest time.Duration, check func(
 	if err := t.check(shortest); err != nil {
 		return nil, program.BadInput(err)
 	}
-	file, err := t.load()
+	file, err := t.apply(t.NetworkFile)
 	if err != nil {
 		return nil, err
 	}

@@ -62,6 +62,9 @@ func (f *File) With(name string, overrides []Override) (*File, error) {
 		return nil, err
 	}
 	file, err := parseWith(f.shelf, name, source)
+	if err == nil { // what was assumed in reading the recordings still holds
+		file.Warnings = append(file.Warnings, f.notesFor(file)...)
+	}
 	for i := 0; err == nil && i < len(overrides); i++ {
 		file.Unaffected = append(file.Unaffected, file.unaffected(root, f.path(overrides[i].Key), values[i])...)
 	}

@@ -95,3 +95,16 @@ func (f *File) Variants() (all []Attachment) {
 	}
 	return all
 }
+
+// notesFor returns what was noted in reading the recordings that a changed file has kept, and names only by their stored form.
+func (f *File) notesFor(changed *File) (notes []string) {
+	f.shelf.mutex.Lock()
+	defer f.shelf.mutex.Unlock()
+	for _, source := range f.sources {
+		book := f.shelf.books[source]
+		if slices.Contains(changed.Libraries, book.library) && !slices.Contains(changed.sources, source) {
+			notes = append(notes, book.notes...)
+		}
+	}
+	return notes
+}

@@ -148,11 +148,10 @@ func (e *Experiment) Mark(o *predict.Outcome, length time.Duration) (inside publ
 // Tell adds what the corrupt nodes knew of the session that started then. Beyond a limit for the whole
 // run, they tell only their places.
 func (e *Experiment) Tell(o *predict.Outcome, start time.Time, data func(flow, i int) []time.Duration) {
-	const mostTold = 20_000_000
 	if i, found := slices.BinarySearchFunc(e.Facts.Windows, start, func(w public.Window, t time.Time) int { return w.Start.Compare(t) }); found && !e.Adversary.Corrupt.Empty() {
 		e.Facts.Inside[i].See(e.Network, e.Session(o.Entries), func(flow, i int) []time.Duration {
-			if e.told += len(data(flow, i)); e.told > mostTold {
-				e.Warn("the corrupt nodes told the times of only the first %d data cells", mostTold)
+			if e.told += len(data(flow, i)); e.told > public.MostToldInRun {
+				e.Warn("the corrupt nodes told the times of only the first %d data cells", public.MostToldInRun)
 				return nil
 			}
 			return data(flow, i)

@@ -38,6 +38,9 @@ func NewReceiver(code *repair.Code, counts *tally.LiveMessages, deliver func(m M
 	return r, err
 }
 
+// Reserve takes the memory for any traffic at once, as a daemon must: a garbage collection at a busy destination could show.
+func (r *Receiver) Reserve() { r.decoder.Reserve() }
+
 // Receive takes a payload that begins with Prefix. A damaged one is one more loss.
 func (r *Receiver) Receive(at time.Duration, payload []byte) {
 	r.now = at

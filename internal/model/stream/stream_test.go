@@ -205,9 +205,7 @@ func TestAMessageAllocatesNothing(t *testing.T) {
 		p.offer(stream.Message{Kind: stream.Request, Data: data})
 		p.drain()
 	}
-	for range 1000 { // the decoder's window fills once
-		carry()
-	}
+	p.receiver.Reserve()
 	if allocations := testing.AllocsPerRun(1000, carry); allocations > 0 {
 		t.Error(allocations)
 	}

@@ -113,6 +113,7 @@ func (c *LiveCohort) Snapshot() Cohort {
 		for _, level := range Levels {
 			s.Delays = append(s.Delays, max(least, min(c.window.Least+c.scale*delays.Quantile(level), most)))
 		}
+		s.Delays[0], s.Delays[len(Levels)-1] = least, most
 	}
 	return s
 }

@@ -2,8 +2,10 @@ package predict
 
 import (
 	"math"
+	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 // Lengths of simulations, in epochs of all their lanes together. A core simulates about ten million in a
@@ -39,11 +41,16 @@ func effortFor(network *spec.Network) effort {
 	pairs := math.Ldexp(float64(entries), len(network.Relays().Members()))
 	e.floor = int(min(max(batchEpochs/2/pairs, floor), longest))
 	e.ceiling = e.floor
-	if network.MostFlows() == 1 { // all sessions share a few shapes, so their errors do not average out
+	if hasOnePair(network) { // all sessions share a few shapes, so their errors do not average out
 		e.perLane = 2 * floor
 		e.ceiling = max(e.floor, 6*e.perLane)
 	}
 	return e
+}
+
+// hasOnePair reports whether each session has one flow, or one with its replies.
+func hasOnePair(network *spec.Network) bool {
+	return !slices.ContainsFunc(network.Prior.Entries(), func(s topology.Session) bool { return len(s.Flows) > 1+s.Flows[0].Partner })
 }
 
 // epochs returns the length of a shape's simulation, as one of so many.

@@ -101,9 +101,12 @@ type Set struct {
 
 // A Session of the prior, with q(B|S).
 type Session struct {
-	Paths       [][]string `json:"paths"`
-	Probability float64    `json:"probability"`
-	Options     []Option   `json:"options"`
+	Paths [][]string `json:"paths"`
+	// Replies and Traffic are those of runfolder.Session.
+	Replies     []int    `json:"replies,omitempty"`
+	Traffic     []string `json:"traffic,omitempty"`
+	Probability float64  `json:"probability"`
+	Options     []Option `json:"options"`
 }
 
 // An Option has the nodes that give cover, and not those that the session needs.
@@ -171,7 +174,8 @@ func (f *Forecast) WriteJSON(w io.Writer) error {
 	out, separator := bufio.NewWriter(w), ""
 	fmt.Fprintf(out, "%s%s", before, place)
 	for s := 0; s < len(sessions) && err == nil; s++ {
-		text, err = json.Marshal(Session{runfolder.Name(n, topology.Draw{Entries: []int{s}}).Paths, sessions[s].Probability, named(s, sessions[s].Senders())})
+		name := runfolder.Name(n, topology.Draw{Entries: []int{s}})
+		text, err = json.Marshal(Session{name.Paths, name.Replies, name.Traffic, sessions[s].Probability, named(s, sessions[s].Senders())})
 		fmt.Fprintf(out, "%s\n    %s", separator, text)
 		separator = ","
 	}

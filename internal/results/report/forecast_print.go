@@ -121,7 +121,7 @@ func (f *Forecast) summarizeAnonymity(w io.Writer) {
 	fmt.Fprintln(w)
 	if len(e.Flows) > 0 {
 		worst := e.Flows[0]
-		fmt.Fprintf(w, "The worst-off flow is %s: whether those two talk has anonymity %.3f.\n", Path([]string{worst.From, worst.To}), worst.Anonymity)
+		fmt.Fprintf(w, "The worst-off flow is %s: whether those two talk has anonymity %.3f.\n", pair(worst), worst.Anonymity)
 	}
 }
 

@@ -139,7 +139,14 @@ func sessions(run *verdict.Judgement) *Table {
 		actual := run.Network().Session(draw.Entries)
 		var paths []string
 		for _, flow := range actual.Flows {
-			paths = append(paths, Path(run.Network().Names(flow.Path)))
+			path := Path(run.Network().Names(flow.Path))
+			switch {
+			case flow.Partner < 0:
+				path += " (replies)"
+			case flow.Traffic != nil && flow.Traffic.Idle():
+				path += " (idle)"
+			}
+			paths = append(paths, path)
 		}
 		t.Add(strconv.Itoa(session.Index+1), strings.Join(paths, ", "), strings.Join(run.Network().Names(draw.Covert.Members()), ", "),
 			Percent(math.Exp(run.Network().Prior.LogProbability(draw.Entries))), Percent(run.Certainties[i]), strconv.Itoa(len(session.Found)))

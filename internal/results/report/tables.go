@@ -93,6 +93,13 @@ func Goodput[T ~float64](bytes T) string {
 // Path writes a path.
 func Path(names []string) string { return strings.Join(names, " → ") }
 
+func pair(ends exposure.Ends) string {
+	if ends.TwoWay {
+		return ends.From + " ↔ " + ends.To
+	}
+	return Path([]string{ends.From, ends.To})
+}
+
 // Mode says for how much of the time a relay is covert.
 func Mode(covert float64) string {
 	switch {
@@ -219,7 +226,7 @@ func headline(s *summary.Summary) *Table {
 		t.Add("worst source's anonymity", fmt.Sprintf("%.3f at %s", planned.Sources[planned.Worst], planned.Worst), fmt.Sprintf("no source sent in %d sessions", summary.FewestSessions))
 	}
 	if worst := a.PlannedExposure.Flows; len(worst) > 0 {
-		t.Add("worst flow's anonymity", fmt.Sprintf("%.3f for %s", worst[0].Anonymity, Path([]string{worst[0].From, worst[0].To})), "")
+		t.Add("worst flow's anonymity", fmt.Sprintf("%.3f for %s", worst[0].Anonymity, pair(worst[0])), "")
 	}
 	return t
 }
@@ -227,7 +234,7 @@ func headline(s *summary.Summary) *Table {
 func ends(planned exposure.Exposure) *Table {
 	t := NewTable("pair", "anonymity of whether it talks")
 	for _, e := range planned.Flows {
-		t.Add(Path([]string{e.From, e.To}), fmt.Sprintf("%.3f", e.Anonymity))
+		t.Add(pair(e), fmt.Sprintf("%.3f", e.Anonymity))
 	}
 	return t
 }
