@@ -5,32 +5,87 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/veilhop/veilhop/internal/model/adversary"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 func (p *parser) parseEavesdropper(top fields) {
-	n, f, seed := p.network, p.fields(top["eavesdropper"], "hears", "corrupt", "seed", "marks"), 1
-	if f["seed"] != nil {
-		seed = p.whole(f["seed"], "seed", 0, math.MaxInt32)
-	}
-	e := &n.Adversary
-	if f["corrupt"] != nil {
-		e.Corrupt = p.some(f["corrupt"], "corrupt", rand.NewPCG(uint64(seed), 1))
-	}
-	if f["hears"] != nil && !is(f["hears"], "all") {
-		heard := p.some(f["hears"], "hears", rand.NewPCG(uint64(seed), 2)).Union(e.Corrupt)
-		for _, id := range e.Corrupt.Members() {
-			heard.Add(n.Heard(id)...) // every cell goes to all neighbours
-		}
-		e.Unheard = n.Transmitters().Without(heard)
+	f := p.fields(top["eavesdropper"], "hears", "corrupt", "known", "seed", "marks")
+	if f["known"] != nil && !p.flag(f["known"], "known") {
+		p.parseUnknown(f)
+	} else {
+		p.parseKnown(f)
 	}
 	if f["marks"] != nil && !isOff(f["marks"]) {
 		p.parseMarks(f["marks"])
 	}
+}
+
+func (p *parser) parseKnown(f fields) {
+	n, seed := p.network, 1
+	if f["seed"] != nil {
+		seed = p.whole(f["seed"], "seed", 0, math.MaxInt32)
+	}
+	heard, corrupt := n.Transmitters(), topology.Set{}
+	if f["corrupt"] != nil {
+		corrupt = p.some(f["corrupt"], "corrupt", rand.NewPCG(uint64(seed), 1))
+	}
+	if f["hears"] != nil && !is(f["hears"], "all") {
+		heard = p.some(f["hears"], "hears", rand.NewPCG(uint64(seed), 2))
+	}
+	n.Adversary = adversary.Listening(n.Graph, heard, corrupt)
+}
+
+// parseUnknown leaves the adversary known if there is only one way to choose its nodes.
+func (p *parser) parseUnknown(f fields) {
+	unknown := adversary.Unknown{Hears: adversary.Everyone}
+	for _, key := range []string{"hears", "corrupt"} {
+		if f[key] != nil && f[key].Kind == yaml.SequenceNode {
+			p.fail(f[key], "with known: false, %s is a number of nodes or a percentage; to score a run against a list, use veilhop analyze --eavesdropper", key)
+		}
+	}
+	if f["seed"] != nil {
+		p.fail(f["seed"], "with known: false the nodes are drawn anew as a run goes, so seed has no effect; remove it")
+	}
+	if f["hears"] != nil && !is(f["hears"], "all") {
+		unknown.Hears = p.count(f["hears"], "hears")
+	}
+	if f["corrupt"] != nil {
+		unknown.Corrupt = p.count(f["corrupt"], "corrupt")
+	}
+	if n := p.network; p.err == nil && unknown.Count(n.Graph) < 1.5 {
+		n.Adversary = unknown.All(n.Graph)[0]
+	} else {
+		n.Unknown = &unknown
+	}
+}
+
+// count reads a number of nodes, or a percentage of all. That is rounded to the nearest, and is at least one unless it is zero.
+func (p *parser) count(n *yaml.Node, what string) int {
+	nodes := len(p.network.Nodes)
+	digits, isPercentage := strings.CutSuffix(n.Value, "%")
+	_, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
+	switch {
+	case isOff(n):
+		return 0
+	case err != nil:
+		p.fail(n, "%s must be a list such as [A, B], a number of nodes, or a percentage such as 10%%", what)
+		return 0
+	case !isPercentage:
+		return p.whole(n, what, 0, nodes)
+	}
+	number := *n
+	number.Value = strings.TrimSpace(digits)
+	exact := p.number(&number, "the percentage in "+what, 0, 100) * float64(nodes) / 100
+	if exact == 0 {
+		return 0
+	}
+	return max(int(math.Round(exact)), 1)
 }
 
 func (p *parser) parseMarks(n *yaml.Node) {
@@ -61,18 +116,11 @@ func (p *parser) parseMarks(n *yaml.Node) {
 // some reads a list of nodes, or a number of them. With one seed, a larger number adds nodes to a smaller
 // one. A stored file names them only so, so this uses nothing but PCG's raw output.
 func (p *parser) some(n *yaml.Node, what string, source *rand.PCG) (chosen topology.Set) {
-	if isOff(n) {
-		return chosen
-	}
 	if n.Kind == yaml.SequenceNode {
 		return topology.SetOf(p.distinctNodes(n, what)...)
 	}
-	_, err := strconv.ParseFloat(n.Value, 64)
-	if err != nil {
-		p.fail(n, "%s must be a list such as [A, B], or a number of nodes", what)
-	}
 	nodes := len(p.network.Nodes)
-	for left := p.whole(n, what, 0, nodes); left > 0 && p.err == nil; {
+	for left := p.count(n, what); left > 0 && p.err == nil; {
 		if id := topology.ID(source.Uint64() % uint64(nodes)); !chosen.Has(id) {
 			chosen.Add(id)
 			left--

@@ -110,13 +110,14 @@ func (p *parser) parse(root *yaml.Node) {
 	p.checkVersion(root)
 	top := p.fields(root, "version", "rate", "deadline", "mean_delay", "schedule", "links", "nodes", "sessions",
 		"covert", "anonymity", "strategy", "epochs", "allocation", "medium", "fec",
-		"two_way", "link", "cover", "tick", "mix", "objective", "max_loss", "stay", "keep_covert", "max_price", "eavesdropper", "traffic", "service")
+		"two_way", "link", "cover", "tick", "mix", "objective", "max_loss", "stay", "keep_covert", "max_price", "eavesdropper", "traffic", "service", "secret")
 	for _, key := range []string{"links", "sessions"} {
 		if top[key] == nil {
 			p.fail(root, "%s is missing; veilhop init writes a starting file", key)
 		}
 	}
 	n := p.network
+	n.Secret = spec.Secret(p.choice(top["secret"], "secret", string(spec.Routes), string(spec.Ends)))
 	n.Pooled = p.choice(top["epochs"], "epochs", "lanes", "pooled") == "pooled"
 	n.Fair = p.choice(top["allocation"], "allocation", "total", "fair") == "fair"
 	n.Multicast = p.choice(top["medium"], "medium", "fanout", "multicast") == "multicast"

@@ -10,6 +10,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -61,7 +62,7 @@ func (p *parser) generate(given *yaml.Node) (err error) {
 		n.Prior, err = prior.Permutations(n.Graph)
 		return err
 	}
-	f := p.fields(given, "pairs", "among", "sample", "seed", "demands", "listed", "replies")
+	f := p.fields(given, "pairs", "among", "sample", "seed", "demands", "listed", "replies", "routes", "lasting")
 	if f["pairs"] == nil {
 		return errors.New("pairs is missing: the number of flows in each session, as in {pairs: 1}")
 	}
@@ -76,6 +77,12 @@ func (p *parser) generate(given *yaml.Node) (err error) {
 		for id := range n.Nodes {
 			pairs.Among = append(pairs.Among, topology.ID(id))
 		}
+	}
+	if f["routes"] != nil {
+		pairs.Routing = p.parseRouting(f["routes"])
+	}
+	if f["lasting"] != nil {
+		p.parseLasting(&pairs, f)
 	}
 	if f["demands"] != nil {
 		pairs.Demands = p.parseDemands(f["demands"])
@@ -99,6 +106,29 @@ func (p *parser) generate(given *yaml.Node) (err error) {
 		p.warnings = append(p.warnings, fmt.Sprintf("the prior is a sample of %d sessions, and the attacker knows that sample: α is the share hidden among those, and says little about the whole prior, which counts if you leave out sample", len(n.Prior.Entries())))
 	}
 	return err
+}
+
+func (p *parser) parseRouting(n *yaml.Node) prior.Routing {
+	if n.Kind != yaml.MappingNode {
+		if !is(n, "fewest_hops") && !is(n, "least_delay") {
+			p.fail(n, "routes must be fewest_hops, least_delay, or {among: 4} to draw from so many best ones")
+		}
+		return prior.Routing{LeastDelay: is(n, "least_delay")}
+	}
+	f := p.fields(n, "among", "by")
+	if f["among"] == nil {
+		p.fail(n, "routes needs among, the number of best ones to draw from, as in {among: 4}")
+		return prior.Routing{}
+	}
+	return prior.Routing{Among: p.whole(f["among"], "among", 1, prior.MostRoutes), LeastDelay: p.choice(f["by"], "by", "least_delay", "fewest_hops") == "least_delay"}
+}
+
+func (p *parser) parseLasting(pairs *prior.Pairs, f fields) {
+	p.network.Lasting = p.whole(f["lasting"], "lasting", 1, spec.LongestLife)
+	pairs.Unlisted = true // since the attacker follows one flow, and no whole session
+	if f["sample"] != nil {
+		p.fail(f["sample"], "a flow cannot last among a sample of sessions; remove sample")
+	}
 }
 
 // parseDemands leaves out those of zero.

@@ -87,6 +87,9 @@ func (p *parser) parseObjective(top fields) {
 
 func (p *parser) parseStay(top fields) {
 	p.network.KeepCovert = p.flag(top["keep_covert"], "keep_covert")
+	if top["stay"] != nil && p.network.Lasting > 0 {
+		p.fail(top["stay"], "stay repeats a whole session, and lasting one flow; keep one of the two")
+	}
 	if top["stay"] != nil {
 		p.network.Stay = p.number(top["stay"], "stay", 0, 0.999)
 	} else if p.network.KeepCovert {

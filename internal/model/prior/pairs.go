@@ -31,6 +31,18 @@ type Pairs struct {
 	Unlisted bool
 	// Replies gives each flow one back, along the same nodes. Pairs that cannot have one are left out.
 	Replies bool
+	Routing Routing
+}
+
+// MostRoutes bounds Routing.Among.
+const MostRoutes = 16
+
+// A Routing says which paths a pair takes. The zero value is the one with the fewest hops.
+type Routing struct {
+	// LeastDelay ranks paths by the mean delay of their links, and then by their hops.
+	LeastDelay bool
+	// Among, from 2 on, draws each flow's path from so many best ones without loops, each as likely.
+	Among int
 }
 
 type pair struct {

@@ -16,8 +16,12 @@ type Network struct {
 	// Sampled is set if the prior is a sample of a larger one.
 	Sampled bool
 	// Stay is the probability that a session repeats instead of being drawn anew.
-	Stay      float64
+	Stay float64
+	// Lasting, if set, is the number of sessions for which one flow keeps its pair. The others are drawn anew in each.
+	Lasting int
+	// Adversary is the one that the defender knows. With Unknown it only has the marks, and hears all from outside.
 	Adversary adversary.Adversary
+	Unknown   *adversary.Unknown
 	Defence
 	Objective
 	// Service is what the applications need. Libraries holds every one that a flow's traffic draws from.
@@ -43,6 +47,8 @@ type Defence struct {
 
 // An Objective is what the planner aims at.
 type Objective struct {
+	// Secret is what Anonymity, and every α without further words, refers to.
+	Secret Secret
 	// Strategy is how it reaches Anonymity (α). It is empty if the file fixes the covert relays,
 	// which leaves only AutoCover to reach it.
 	Strategy  Strategy
@@ -56,10 +62,20 @@ type Objective struct {
 	MaxLoss float64
 }
 
+// A Secret is what the adversary is not to learn.
+type Secret string
+
+// The routes are the whole session. The ends are only who talks to whom.
+const (
+	Routes Secret = "routes"
+	Ends   Secret = "ends"
+)
+
 // The largest bounds that a file may give.
 const (
 	LargestMaxLoss  = 0.9
 	LargestMaxPrice = 1e9
+	LongestLife     = 10_000 // sessions
 )
 
 // MinimizesDelay reports whether the objective is latency.
@@ -74,6 +90,14 @@ const (
 	TimeShared    Strategy = "time_shared"
 	Randomized    Strategy = "randomized"
 )
+
+// Against returns the same network with an adversary that the analysis knows. It keeps the marks.
+func (n *Network) Against(a adversary.Adversary) *Network {
+	other := *n
+	a.Marks = n.Adversary.Marks
+	other.Adversary, other.Unknown = a, nil
+	return &other
+}
 
 // Session returns the one that some entries of the prior make.
 func (n *Network) Session(entries []int) *topology.Session { return n.Prior.Session(entries) }

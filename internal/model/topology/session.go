@@ -149,6 +149,16 @@ type Draw struct {
 	// Entries name the session within its prior, in ascending order.
 	Entries []int
 	Choice
+	// Lasting is the zero value unless one flow lasts.
+	Lasting Lasting
+}
+
+// Lasting says which flow of a session goes on from session to session.
+type Lasting struct {
+	// Entry is one of the session's. Option is its place in the strategy, if the flow keeps its choice.
+	Entry, Option int
+	// Age counts the flow's sessions, from 1 in its first.
+	Age int
 }
 
 // AddReply adds a flow for the replies of the last one, along the same nodes.
