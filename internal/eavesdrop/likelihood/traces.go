@@ -28,6 +28,8 @@ type trace struct {
 	// fragment is one that has the trace, and highest the most that its lane can send.
 	fragment topology.Path
 	highest  float64
+	// passes holds the nodes of all fragments that have the trace.
+	passes topology.Set
 	// rates are those that its lane may have, and responses those to a typical one.
 	rates     []float64
 	responses func() []response
@@ -38,9 +40,14 @@ func (m *Model) newTraceSet() *traceSet {
 	add := func(fragment topology.Path) {
 		t := trace{heard: m.network.Adversary.Heard(fragment), fragment: fragment, highest: math.Inf(1)}
 		key := topology.Observation{t.heard}.Key()
-		if _, known := set.numbers[key]; known || len(t.heard) == 0 {
+		number, known := set.numbers[key]
+		if known {
+			set.all[number].passes.Add(fragment...)
+		}
+		if known || len(t.heard) == 0 {
 			return
 		}
+		t.passes.Add(fragment...)
 		for _, id := range fragment {
 			t.highest = min(t.highest, m.network.Nodes[id].Rate)
 		}
@@ -121,10 +128,11 @@ func (e *Evidence) logSaturated(id topology.ID) float64 {
 	return logCount(seen, max(seen, full), 0) - logCount(seen, seen, 0)
 }
 
-// logBottleneck weighs that some node of a fragment is saturated. Either allocation leaves none without such a node.
+// logBottleneck weighs that some node of a trace's fragments is saturated, be it unheard. Either allocation leaves no
+// fragment without such a node.
 func logBottleneck(t *trace, saturated []float64) float64 {
 	best := math.Inf(-1)
-	for _, id := range t.fragment {
+	for _, id := range t.passes.Members() {
 		best = max(best, saturated[id])
 	}
 	return best
