@@ -174,11 +174,23 @@ func (e *Evidence) cameThrough(data []time.Duration, u upstream) float64 {
 		expected := cells * float64(len(sent)) * float64(width) / float64(e.length)
 		fuller := logFullerWindows(cells, inWindows, expected)
 		if u.sparse { // a message takes the first epoch after it, and the empty time before that can make up for its cell
-			fuller = floats.LogSumExp([]float64{fuller, 0}) - math.Ln2
+			fuller = floats.LogSumExp([]float64{fuller / overlap(data, width), 0}) - math.Ln2
 		}
 		nats += fuller
 	}
 	return min(floats.LogSumExp([]float64{math.Log(hiddenAnyway), math.Log(1-hiddenAnyway) + nats}), mostNats)
+}
+
+// overlap returns the mean number of windows that hold an instant of one of them, itself included. Windows in a
+// burst count the same cells, which raises the variance of their sum by that factor.
+func overlap(ends []time.Duration, width time.Duration) float64 {
+	shared := 0.0
+	for i, end := range ends {
+		for k := i - 1; k >= 0 && end-ends[k] < width; k-- {
+			shared += 1 - float64(end-ends[k])/float64(width)
+		}
+	}
+	return 1 + 2*shared/float64(max(len(ends), 1))
 }
 
 // emptyShare returns the share of the time at which the window before it holds no cell.
