@@ -98,8 +98,8 @@ func (s *optionSpace) size(exhaustive int) (options float64) {
 			continue
 		}
 		options += float64(len(s.sets))
-		for _, flow := range s.sessions[i].Flows {
-			ends := len(s.stretchEnds(flow.Path.Relays()))
+		for path := range pathsWithoutReplies(&s.sessions[i]) {
+			ends := len(s.stretchEnds(path.Relays()))
 			options += float64(ends * (ends - 1) / 2)
 		}
 	}
@@ -133,6 +133,18 @@ func byUse(network *spec.Network, nodes topology.Set, uses func(*topology.Sessio
 	return order
 }
 
+// pathsWithoutReplies leaves out those that only go back along another, since they have the same stretches.
+func pathsWithoutReplies(session *topology.Session) iter.Seq[topology.Path] {
+	return func(yield func(topology.Path) bool) {
+		for f, flow := range session.Flows {
+			retraces := flow.Partner < 0 && slices.Equal(flow.Path, session.Flows[f+flow.Partner].Path.Reversed())
+			if !retraces && !yield(flow.Path) {
+				return
+			}
+		}
+	}
+}
+
 // stretchEnds returns the places among a path's relays at which a visible stretch may begin or end.
 func (s *optionSpace) stretchEnds(relays topology.Path) []int {
 	if s.stride == 0 {
@@ -159,8 +171,8 @@ func (s *optionSpace) options(session int) iter.Seq[topology.Set] {
 				return
 			}
 		}
-		for _, flow := range s.sessions[session].Flows {
-			relays := flow.Path.Relays()
+		for path := range pathsWithoutReplies(&s.sessions[session]) {
+			relays := path.Relays()
 			ends := s.stretchEnds(relays)
 			for k, to := range ends {
 				for _, from := range ends[:k] {

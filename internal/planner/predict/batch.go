@@ -10,6 +10,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/model/parallel"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
 	"github.com/veilhop/veilhop/internal/planner/progress"
 )
 
@@ -75,7 +76,7 @@ func (b *Batch) Add(session *topology.Session, covert topology.Set) (load int32,
 	if b.lone == nil {
 		return b.layOut(session, covert)
 	}
-	key, onAir := b.lone.describe(session.Flows[0].Path, &covert)
+	key, onAir := b.lone.describe(&session.Flows[0], &covert)
 	load, known := b.lone.loads[string(key)]
 	if !known {
 		load, _, err = b.layOut(session, covert)
@@ -170,12 +171,14 @@ type loneFlows struct {
 	coverRate float64
 	// kinds numbers the nodes, so that those with the same settings share a number.
 	kinds []uint16
-	loads map[string]int32
-	key   []byte
+	// traffics numbers them from 1.
+	traffics map[workload.Traffic]uint64
+	loads    map[string]int32
+	key      []byte
 }
 
 func (p *Predictor) newLoneFlows() *loneFlows {
-	l := &loneFlows{nodes: p.network.Nodes, cover: p.network.Cover, loads: map[string]int32{}}
+	l := &loneFlows{nodes: p.network.Nodes, cover: p.network.Cover, traffics: map[workload.Traffic]uint64{}, loads: map[string]int32{}}
 	l.coverRate = TotalRate(p.network.Graph, l.cover)
 	var settings []string
 	for _, node := range l.nodes {
@@ -188,12 +191,12 @@ func (p *Predictor) newLoneFlows() *loneFlows {
 	return l
 }
 
-// describe returns a key that only flows with the same load share: the kinds of each fragment's first node
-// and of its slowest. It is valid until the next call.
-func (l *loneFlows) describe(path topology.Path, covert *topology.Set) (key []byte, onAir float64) {
-	l.key = l.key[:0]
+// describe returns a key that only flows with the same load share: the traffic, and the kinds of each fragment's
+// first node and of its slowest. It is valid until the next call.
+func (l *loneFlows) describe(flow *topology.Flow, covert *topology.Set) (key []byte, onAir float64) {
+	l.key = binary.AppendUvarint(l.key[:0], l.numberOf(flow.Traffic))
 	onAir = l.coverRate
-	senders := path.Senders()
+	senders := flow.Path.Senders()
 	for start := 0; start < len(senders); {
 		slowest, end := senders[start], start+1
 		for ; end < len(senders) && !covert.Has(senders[end]); end++ {
@@ -212,6 +215,17 @@ func (l *loneFlows) describe(path topology.Path, covert *topology.Set) (key []by
 		}
 	}
 	return l.key, onAir
+}
+
+// numberOf returns 0 for a source that always has data.
+func (l *loneFlows) numberOf(traffic *workload.Traffic) uint64 {
+	if traffic == nil {
+		return 0
+	}
+	if l.traffics[*traffic] == 0 {
+		l.traffics[*traffic] = uint64(len(l.traffics) + 1)
+	}
+	return l.traffics[*traffic]
 }
 
 // TotalRate returns the cells per second that some nodes send when they give cover.
