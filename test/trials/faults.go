@@ -10,6 +10,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
 	"github.com/veilhop/veilhop/internal/eavesdrop/traffic"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/model/workload"
 	"github.com/veilhop/veilhop/pkg/wire"
 )
 
@@ -41,6 +42,30 @@ func Move(share float64, within time.Duration) Fault {
 		slices.Sort(effects)
 		return effects
 	}
+}
+
+// Hasten lets a share of the causes fire the next epoch at once, as an arrival does that wakes a thread.
+func Hasten(share float64) Fault {
+	rng := rand.New(rand.NewPCG(1, 4))
+	return func(_ topology.Path, causes, effects []time.Duration) []time.Duration {
+		for _, at := range causes {
+			next, _ := slices.BinarySearch(effects, at)
+			if next < len(effects) && rng.Float64() < share {
+				effects[next] = at
+			}
+		}
+		return effects
+	}
+}
+
+// NoDummies leaves out the epochs at which no cause is waiting. Each epoch serves one.
+func NoDummies(_ topology.Path, causes, effects []time.Duration) (kept []time.Duration) {
+	for _, at := range effects {
+		if len(kept) < len(causes) && causes[len(kept)] <= at {
+			kept = append(kept, at)
+		}
+	}
+	return kept
 }
 
 // Planted is the leak of which the sensitivity speaks.
@@ -90,7 +115,48 @@ func (r *Trial) OnLinks(t testing.TB, fault Fault, names ...string) *Trial {
 	return r.edit(t, fault, func(topology.Draw) []topology.Path { return links })
 }
 
+// WhereBusy returns a copy of r in which the node at some place on each flow with messages has a fault. At the source the
+// causes are made-up messages, periodic or Poisson as the flow's are. At a relay they are the cells that would carry those to it.
+func (r *Trial) WhereBusy(t testing.TB, place int, fault Fault) *Trial {
+	rng := rand.New(rand.NewPCG(1, 3))
+	return r.editSessions(t, func(d topology.Draw, session traffic.Span, times [][]time.Duration) {
+		for _, flow := range r.Network.Session(d.Entries).Flows {
+			if flow.Traffic == nil || flow.Traffic.Idle() {
+				continue
+			}
+			causes := messages(flow.Traffic, session, rng)
+			for _, id := range flow.Path[:place] {
+				causes = NoDummies(nil, causes, times[id])
+			}
+			link, node := flow.Path[max(place-1, 0):place+1], flow.Path[place]
+			times[node] = fault(link, causes, slices.Clone(times[node]))
+		}
+	})
+}
+
+func messages(of *workload.Traffic, session traffic.Span, rng *rand.Rand) (times []time.Duration) {
+	gap := func() time.Duration {
+		if of.Every > 0 {
+			return of.Every
+		}
+		return time.Duration(rng.ExpFloat64() / of.Poisson * float64(time.Second))
+	}
+	for at := session.Start + time.Duration(rng.Float64()*float64(gap())); at < session.End; at += gap() {
+		times = append(times, at)
+	}
+	return times
+}
+
 func (r *Trial) edit(t testing.TB, fault Fault, linksOf func(topology.Draw) []topology.Path) *Trial {
+	return r.editSessions(t, func(d topology.Draw, _ traffic.Span, times [][]time.Duration) {
+		for _, link := range linksOf(d) {
+			times[link[1]] = fault(link, times[link[0]], slices.Clone(times[link[1]]))
+		}
+	})
+}
+
+// editSessions lets change replace each node's times.
+func (r *Trial) editSessions(t testing.TB, change func(d topology.Draw, session traffic.Span, times [][]time.Duration)) *Trial {
 	draws, err := r.Truth.Resolve(r.Network)
 	must(t, err)
 	heard := traffic.New(r.Network, r.Facts)
@@ -104,9 +170,7 @@ func (r *Trial) edit(t testing.TB, fault Fault, linksOf func(topology.Draw) []to
 		for id := range all {
 			times[id] = traffic.Between(all[id], session.Start, session.End)
 		}
-		for _, link := range linksOf(draws[i]) {
-			times[link[1]] = fault(link, times[link[0]], slices.Clone(times[link[1]]))
-		}
+		change(draws[i], session, times)
 		for id, node := range r.Network.Nodes {
 			channel, start := r.Facts.Channels[node.Name], r.Facts.Windows[0].Start.UnixNano()
 			for _, at := range times[id] {

@@ -16,6 +16,10 @@ func TestWhichSessionsLookAlike(t *testing.T) {
 		sharing    = "links: {S1: [M], S2: [M, N], M: [C, D2], N: [D2], C: [D1]}\nsessions: [{paths: [[S1, M, C, D1], [S2, M, D2]]}, {paths: [[S1, M, C, D1], [S2, N, D2]]}]\ncover: all\ncovert: all\n"
 		twoSources = "links: {S1: [A], S2: [A], A: [B], B: [D]}\nsessions: [{paths: [[S1, A, B, D]]}, {paths: [[S2, A, B, D]]}]\n"
 		twoEnds    = "links: {S: [A], A: [B], B: [D1, D2]}\nsessions: [{paths: [[S, A, B, D1]]}, {paths: [[S, A, B, D2]]}]\ncovert: all\n"
+		line       = "two_way: true\nlinks: {A: [R], R: [B]}\ncovert: all\n"
+		whoCalled  = line + "sessions: [{paths: [[A, R, B]], replies: true}, {paths: [[B, R, A]], replies: true}]\n"
+		busyOrIdle = line + "sessions: [{paths: [{path: [A, R, B], traffic: idle}]}, {paths: [{path: [A, R, B], traffic: {poisson: 9, bytes: 1}}]}]\n"
+		messages   = "traffic: {poisson: 9, bytes: 1}\n"
 	)
 	for _, c := range []struct {
 		name, network   string
@@ -35,6 +39,15 @@ func TestWhichSessionsLookAlike(t *testing.T) {
 		{"a corrupt relay knows only the next node", twoEnds + "eavesdropper: {corrupt: [A]}", false, false},
 		{"which may be the destination", twoEnds + "eavesdropper: {corrupt: [B]}", true, false},
 		{"a corrupt source knows its flow", twoEnds + "eavesdropper: {corrupt: [S]}", true, false},
+		{"the air does not say who called", whoCalled, false, false},
+		{"nor does a corrupt relay", whoCalled + "eavesdropper: {corrupt: [R]}", false, false},
+		{"a corrupt end knows it", whoCalled + "eavesdropper: {corrupt: [B]}", true, false},
+		{"the air does not show traffic", busyOrIdle, false, false},
+		{"a corrupt relay sees it", busyOrIdle + "eavesdropper: {corrupt: [R]}", true, false},
+		{"messages follow their source", twoSources + messages + "cover: all\ncovert: all\neavesdropper: {corrupt: [B]}", true, true},
+		{"an idle flow has none", twoSources + "traffic: idle\ncover: all\ncovert: all\neavesdropper: {corrupt: [B]}", false, false},
+		{"messages say nothing of what lies ahead", twoEnds + messages + "eavesdropper: {corrupt: [A]}", false, true},
+		{"a code that fits the path may", twoEnds + messages + "fec: on\neavesdropper: {corrupt: [A]}", true, true},
 	} {
 		n := networks.Parse(t, "rate: 200\ndeadline: 20ms\n"+c.network)
 		choice, sessions := topology.Choice{Covert: n.Covert, Cover: n.Cover}, n.Prior.Entries()

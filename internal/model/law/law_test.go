@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -104,7 +105,7 @@ func byHand(n *spec.Network, d topology.Draw) string {
 		if whole {
 			known = flow.Path
 		}
-		told, onAir = append(told, fmt.Sprint(known, whole)), append(onAir, lanes[f]...)
+		told, onAir = append(told, fmt.Sprint(known, whole, whole && flow.Partner < 0)), append(onAir, lanes[f]...)
 	}
 	depth := make([]int, len(flows))
 	for ; len(watched) > 0; watched = watched[1:] {
@@ -116,43 +117,77 @@ func byHand(n *spec.Network, d topology.Draw) string {
 			}
 		}
 	}
-	for f := range told {
+	var conversations []string
+	for f, flow := range flows {
 		told[f] += fmt.Sprintf("%q", lanes[f][:depth[f]])
+		if flow.Partner < 0 { // the two are told together, and in no order
+			conversations[len(conversations)-1] = min(told[f-1], told[f]) + max(told[f-1], told[f])
+		} else {
+			conversations = append(conversations, told[f])
+		}
 	}
 	for _, id := range idle.Members() {
 		onAir = append(onAir, fmt.Sprint(id, " "))
 	}
 	slices.Sort(onAir)
-	slices.Sort(told)
-	return fmt.Sprintf("%q %q", slices.Compact(onAir), told)
+	slices.Sort(conversations)
+	return fmt.Sprintf("%q %q", slices.Compact(onAir), conversations)
 }
 
 var randoms = flag.Int("networks", 60, "the number of random networks")
 
-// Each network has a strategy of two options, which may differ in their cover.
+func randomMesh(seed uint64) string {
+	adversary := networks.Adversaries[int(seed)%len(networks.Adversaries)]
+	return networks.RandomMesh(seed, networks.Options{Adversary: adversary, Fewest: 2, Most: 4, Demands: 12})
+}
+
+func withReplies(mesh string) string {
+	return strings.Replace(mesh, "listed: true", "listed: true\n  replies: true", 1)
+}
+
 func TestListingSamplingAndExhaustionAgree(t *testing.T) {
 	for seed := range uint64(*randoms) {
-		source := networks.RandomMesh(seed, networks.Options{Adversary: networks.Adversaries[int(seed)%len(networks.Adversaries)], Fewest: 2, Most: 4, Demands: 12})
-		listed, n := networks.Parse(t, source).Network, networks.Parse(t, networks.Unlisted(source)).Network
-		rng := rand.New(rand.NewPCG(seed, 1))
-		other := topology.Choice{Covert: n.Relays(), Cover: n.Cover}
-		other.Cover.Remove(topology.ID(rng.IntN(len(n.Nodes))))
-		options := []law.Option{{Choice: fixed(n)[0][0].Choice, Probability: 0.7}, {Choice: other, Probability: 0.3}}
-		sampler, listing := law.New(n, law.Strategy{options}), law.NewListing(listed, law.Strategy{options})
+		checkAgreement(t, randomMesh(seed), seed)
+	}
+}
 
-		x := exhaust(n, options, func(d topology.Draw) string { return sampler.Look(d).Key() })
-		checkSampler(t, source, sampler, x, rng)
-		unlisted, exact := x.bits()/n.Prior.Entropy(), listing.Anonymity()
-		generous := slices.ContainsFunc(x.draws, func(d topology.Draw) bool { return sampler.Look(d).Generous })
-		if unlisted > exact+1e-9 || unlisted < exact-1e-9 && (!generous || n.Adversary.HearsAll()) {
-			t.Errorf("α is %.4f, and %.4f if listed:\n%s", unlisted, exact, source)
-		}
-		if !n.Adversary.HearsAll() {
-			continue
-		}
-		if want := exhaust(n, options, func(d topology.Draw) string { return byHand(n, d) }).bits() / n.Prior.Entropy(); math.Abs(exact-want) > 1e-9 {
-			t.Errorf("α is %.4f, and %.4f by hand:\n%s", exact, want, source)
-		}
+func TestTheyAgreeWithReplies(t *testing.T) {
+	for seed := range uint64(*randoms / 3) {
+		checkAgreement(t, withReplies(randomMesh(seed)), seed)
+	}
+}
+
+// checkAgreement gives the network a strategy of two options, which may differ in their cover.
+func checkAgreement(t *testing.T, source string, seed uint64) {
+	listed, n := networks.Parse(t, source).Network, networks.Parse(t, networks.Unlisted(source)).Network
+	rng := rand.New(rand.NewPCG(seed, 1))
+	other := topology.Choice{Covert: n.Relays(), Cover: n.Cover}
+	other.Cover.Remove(topology.ID(rng.IntN(len(n.Nodes))))
+	options := []law.Option{{Choice: fixed(n)[0][0].Choice, Probability: 0.7}, {Choice: other, Probability: 0.3}}
+	sampler, listing := law.New(n, law.Strategy{options}), law.NewListing(listed, law.Strategy{options})
+
+	x := exhaust(n, options, func(d topology.Draw) string { return sampler.Look(d).Key() })
+	checkSampler(t, source, sampler, x, rng)
+	unlisted, exact := x.bits()/n.Prior.Entropy(), listing.Anonymity()
+	generous := slices.ContainsFunc(x.draws, func(d topology.Draw) bool { return sampler.Look(d).Generous })
+	if unlisted > exact+1e-9 || unlisted < exact-1e-9 && (!generous || n.Adversary.HearsAll()) {
+		t.Errorf("α is %.4f, and %.4f if listed:\n%s", unlisted, exact, source)
+	}
+	if !n.Adversary.HearsAll() || n.HasMessages() {
+		return
+	}
+	want := exhaust(n, options, func(d topology.Draw) string { return byHand(n, d) }).bits() / n.Prior.Entropy()
+	if math.Abs(exact-want) > 1e-9 {
+		t.Errorf("α is %.4f, and %.4f by hand:\n%s", exact, want, source)
+	}
+}
+
+func TestTheyAgreeWithTrafficAndCorruptNodes(t *testing.T) {
+	traffics := []string{"traffic: idle", "traffic: {poisson: 50, bytes: 100}", "traffic: {every: 20ms, bytes: 100}\nfec: on"}
+	for seed := range uint64(*randoms / 10) {
+		adversary := []networks.Adversary{networks.Corrupt, networks.Inside}[seed%2]
+		mesh := networks.RandomMesh(seed, networks.Options{Adversary: adversary, Fewest: 2, Most: 3, Demands: 10})
+		checkAgreement(t, withReplies(mesh)+traffics[seed%3]+"\n", seed)
 	}
 }
 
