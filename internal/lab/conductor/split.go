@@ -3,9 +3,7 @@ package conductor
 import (
 	"crypto/rand"
 	mathrand "math/rand/v2"
-	"time"
 
-	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/lanes"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -87,20 +85,6 @@ func Split(network *spec.Network, o *predict.Outcome, windows *predict.Windows, 
 		}
 	}
 	return p
-}
-
-// infiltrate adds what the eavesdropper does, in a session of the given length.
-func (p Parts) infiltrate(network *spec.Network, inside *public.Inside, length time.Duration) {
-	for id := range p.Nodes {
-		part := &p.Nodes[id]
-		if network.Adversary.Corrupt.Has(topology.ID(id)) {
-			part.Tells = int(min(100+1.2*part.HeardRate*length.Seconds(), public.MostTold))
-		}
-		for i, route := range part.Routes {
-			from, _ := network.Lookup(route.From)
-			part.Routes[i].Mark = inside.Mark(network, from, topology.ID(id))
-		}
-	}
 }
 
 func addEnd(p *control.Part, end control.End) int {
