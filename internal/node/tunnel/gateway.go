@@ -86,8 +86,8 @@ func (g *Gateway) Run(ctx context.Context) error {
 			}
 			continue
 		}
-		// The ticks keep their grid, however long the work took.
-		due = due.Add(time.Since(due).Truncate(period) + period)
+		// The ticks keep their grid. Of those that the work has overrun, the last comes at once.
+		due = due.Add(max(time.Since(due).Truncate(period), period))
 		clock.Sleep(time.Until(due))
 	}
 	return nil

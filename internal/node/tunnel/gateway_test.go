@@ -268,7 +268,7 @@ func TestAnOverrunIsCountedAndExplained(t *testing.T) {
 	if messages.Entered != sent || counts.Overrun < sent-100 || n.Totals().Refused.Overrun != counts.Overrun {
 		t.Errorf("%d were handed over, and %d dropped", messages.Entered, counts.Overrun)
 	}
-	if warning := n.Warnings()[overrunWarning]; !strings.Contains(warning, "1300 kB a second") || !strings.HasSuffix(warning, "under traffic") {
+	if warning := n.Warnings()[overrunWarning]; !strings.Contains(warning, "1300.0 kB a second") || !strings.HasSuffix(warning, "under traffic") {
 		t.Errorf("the warning is %q", warning)
 	}
 	n.ForgetWarnings()

@@ -83,7 +83,7 @@ func (t *trouble) dropped(tunnel *control.Stream, drops Drops) {
 	}
 	data, parity := tunnel.Code.Block()
 	cells := tunnel.Code.Channel.Rate * float64(data) / float64(data+parity)
-	t.warn(overrunWarning, "%s %v, and datagrams were dropped; it takes at most %.4g kB a second (%.0f cells), and a datagram may wait %v; "+
+	t.warn(overrunWarning, "%s %v, and datagrams were dropped; it takes at most %.1f kB a second (%.0f cells), and a datagram may wait %v; "+
 		"send less, raise rate, or for bursts raise max_wait under traffic", who, nameOf(tunnel), cells*stream.LongestWhole/1000, cells, tunnel.Wait)
 }
 
