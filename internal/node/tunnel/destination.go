@@ -43,7 +43,11 @@ func newDestination(spec *control.Stream, g *Gateway, unread time.Duration) (d *
 	}
 	d.tcp.open(spec.Counting.Messages)
 	d.receiver, err = stream.NewReceiver(&spec.Code, d.messages, d.deliver)
-	return d, err
+	if err != nil {
+		return nil, err
+	}
+	d.receiver.Reserve()
+	return d, nil
 }
 
 // collect decodes what the paced thread has brought. A program gets a message now. A made-up

@@ -226,7 +226,7 @@ func TestNoAllocationForAMessage(t *testing.T) {
 	server, client := socket(t, anyPort), socket(t, anyPort)
 	listen := freeAddress(t)
 	entrance, exit := flow(control.Stream{Listen: listen, Deliver: addressOf(server)})
-	source, destination := flow(control.Stream{Script: control.Script{Traffic: &workload.Traffic{Every: time.Millisecond, Bytes: 1000}}})
+	source, destination := flow(control.Stream{Script: control.Script{Traffic: &workload.Traffic{Poisson: 2000, Bytes: 200}}})
 	entrance.Stream.Code.Parity = []int{1, 1, 2, 2}
 	near, far := newNode(t), newNode(t)
 	from, to := near.begin(entrance, source), far.begin(exit, destination)
