@@ -113,7 +113,7 @@ func (c *Catalog) behind(look *adversary.Look, choice topology.Choice) *subset.C
 		if slices.ContainsFunc(cut.Of[e], func(f int32) bool { return status[f] == forbidden }) {
 			continue
 		}
-		item := subset.Item{ID: e, Weight: entry.Probability}
+		item := subset.Item{ID: e, Weight: entry.Probability, Class: c.network.Prior.Class(e)}
 		item.Group, possible = groups.of(&entry, choice.Covert)
 		if !possible {
 			continue

@@ -16,10 +16,18 @@ import (
 type Sampler struct {
 	*Catalog
 	options []Option
+	turns   int
 }
 
 // Sampler returns the law for a strategy. All samplers of a catalog share what it remembers.
-func (c *Catalog) Sampler(strategy Strategy) *Sampler { return &Sampler{c, strategy[0]} }
+func (c *Catalog) Sampler(strategy Strategy) *Sampler {
+	return &Sampler{Catalog: c, options: strategy[0]}
+}
+
+// WithTurns returns the same law, but its Shares take at least so many turns, as in subset.Cover.WithTurns.
+func (s *Sampler) WithTurns(turns int) *Sampler {
+	return &Sampler{Catalog: s.Catalog, options: s.options, turns: turns}
+}
 
 // Network is part of Law.
 func (s *Sampler) Network() *spec.Network { return s.network }
@@ -88,7 +96,7 @@ func (s *Sampler) SplitShares(d topology.Draw, twins subset.Twins, rng *rand.Ran
 	var logWeights []float64
 	for _, option := range s.options {
 		start, logTotal := d.Entries, s.logTotalBehind(look, key, option.Choice)
-		cover := s.behind(look, option.Choice)
+		cover := s.behind(look, option.Choice).WithTurns(s.turns)
 		if option.Choice == d.Choice {
 			logTotal = max(logTotal, own)
 		} else if found := cover.Samples(tries, rng); len(found) > 0 {

@@ -45,7 +45,7 @@ func (ch *chain) lost(items ...int32) []int32 {
 	return ch.missing
 }
 
-// findFitting finds the items outside the set that have all of some features, and are of one of two groups.
+// findFitting finds the items that the set admits, that have all of some features, and are of one of two groups.
 func (ch *chain) findFitting(features []int32, group, other int) {
 	ch.fitting, ch.weights, ch.total = ch.fitting[:0], ch.weights[:0], 0
 	candidates := ch.members[group]
@@ -54,7 +54,7 @@ func (ch *chain) findFitting(features []int32, group, other int) {
 	}
 	for _, i := range candidates {
 		item := &ch.items[i]
-		if !ch.has[i] && (item.Group == group || item.Group == other) && hasAll(item.Features, features) {
+		if ch.admits(i) && (item.Group == group || item.Group == other) && hasAll(item.Features, features) {
 			ch.fitting = append(ch.fitting, i)
 			ch.weights = append(ch.weights, item.Weight)
 			ch.total += item.Weight
@@ -93,7 +93,7 @@ func (ch *chain) replaceOne(place int) bool {
 	group := ch.items[old].Group
 	cumulative := ch.cumulative[group]
 	proposed := ch.members[group][sort.SearchFloat64s(cumulative, ch.rng.Float64()*cumulative[len(cumulative)-1])]
-	if !ch.has[proposed] {
+	if ch.admits(proposed) || ch.blocks.block(int(proposed)) == ch.blocks.block(int(old)) {
 		ch.remove(old)
 		ch.add(proposed)
 		ch.set[place] = proposed
@@ -114,10 +114,27 @@ func (ch *chain) redrawTwo(first, second int) {
 		if found && ch.rng.Float64()*ch.proposalOdds(anchor, proposed, old) < ch.proposalOdds(anchor, old, old) {
 			next = proposed
 		}
+	} else if ch.entangled && ch.items[old[0]].Group != ch.items[old[1]].Group {
+		next = ch.tradeClasses(old)
 	}
 	ch.set[first], ch.set[second] = next[0], next[1]
 	ch.add(next[0])
 	ch.add(next[1])
+}
+
+// tradeClasses is the step for two items of different groups that the set can do without, where each may keep
+// the other's replacement out. It proposes any item of the first group, and then one of the second.
+func (ch *chain) tradeClasses(old [2]int32) [2]int32 {
+	ch.findPartners(old[0], old)
+	oldPartners := ch.total
+	group := ch.items[old[0]].Group
+	ch.findFitting(nil, group, group)
+	first := ch.drawFitting()
+	ch.findPartners(first, old)
+	if ch.rng.Float64()*oldPartners >= ch.total {
+		return old
+	}
+	return [2]int32{first, ch.drawFitting()}
 }
 
 func (ch *chain) propose(anchor int32, old [2]int32) (pair [2]int32, found bool) {
@@ -191,6 +208,17 @@ func (c *Cover) Shares(ids []int, shares []float64, rng *rand.Rand) {
 	c.SplitShares(ids, nil, shares, rng)
 }
 
+// WithTurns returns the same Cover, but its Shares redraw each item of the set at least so many times. Their
+// noise falls as the root of that. By default it is from 30 to 1000, and less for larger covers.
+func (c *Cover) WithTurns(turns int) *Cover {
+	if c == nil {
+		return nil
+	}
+	longer := *c
+	longer.turns = turns
+	return &longer
+}
+
 // SplitShares is like Shares, but a set that has two twins counts half for each.
 func (c *Cover) SplitShares(ids []int, twins Twins, shares []float64, rng *rand.Rand) {
 	if c.few() {
@@ -198,18 +226,24 @@ func (c *Cover) SplitShares(ids []int, twins Twins, shares []float64, rng *rand.
 		return
 	}
 	const fewestTurns, mostTurns, work = 30, 1000, 40_000
-	turns := max(fewestTurns, min(work/(c.size*len(c.items)), mostTurns))
+	turns := max(c.turns, fewestTurns, min(work/(c.size*len(c.items)), mostTurns))
 	ch := c.chainAt(ids, rng)
 	var rest []int32
-	for step := range turns * c.size {
-		place := step % c.size
-		ch.redrawOne(place)
-		rest = append(append(rest[:0], ch.set[:place]...), ch.set[place+1:]...)
-		for i, item := range ch.fitting {
-			shares[c.items[item].ID] += c.credit(item, rest, twins) * ch.weights[i] / (ch.total * float64(turns))
+	for range turns {
+		// A move of two orders its items by their features. A sweep keeps the law only if their places say nothing of them.
+		rng.Shuffle(c.size, func(a, b int) { ch.set[a], ch.set[b] = ch.set[b], ch.set[a] })
+		for place := range c.size {
+			ch.redrawOne(place)
+			rest = append(append(rest[:0], ch.set[:place]...), ch.set[place+1:]...)
+			for i, item := range ch.fitting {
+				shares[c.items[item].ID] += c.credit(item, rest, twins) * ch.weights[i] / (ch.total * float64(turns))
+			}
 		}
-		if c.size > 1 && rng.IntN(4) == 0 {
-			ch.redrawTwo(place, ch.otherPlace(place))
+		for range c.size {
+			if c.size > 1 && rng.IntN(4) == 0 {
+				place := rng.IntN(c.size)
+				ch.redrawTwo(place, ch.otherPlace(place))
+			}
 		}
 	}
 }

@@ -14,6 +14,8 @@ type Item struct {
 	ID     int
 	Weight float64
 	Group  int
+	// Class, unless it is NoClass, keeps the other items of that class out of a set that has this one, whatever their groups.
+	Class int
 	// Features are the required ones that it has.
 	Features []int32
 }
@@ -30,6 +32,11 @@ type Cover struct {
 	cumulative [][]float64
 	// holders holds, by feature, the items that have it.
 	holders [][]int32
+	// blocks is nil unless items exclude each other. Entangled is set if some of different groups do.
+	blocks    *partition
+	entangled bool
+	// turns, if set, is the least number for Shares.
+	turns int
 }
 
 // NewCover takes the number of items that a set has of each group, and the number of features. It returns
@@ -54,6 +61,7 @@ func NewCover(items []Item, quotas []int, features int) *Cover {
 	if slices.ContainsFunc(c.holders, func(holders []int32) bool { return len(holders) == 0 }) {
 		return nil
 	}
+	c.findClasses()
 	return c
 }
 
@@ -63,7 +71,7 @@ func (c *Cover) LogTotal() float64 {
 	switch {
 	case c == nil:
 		return math.Inf(-1)
-	case len(c.holders) == 0:
+	case len(c.holders) == 0 && !c.entangled:
 		return c.logTotalOfAll()
 	case c.few():
 		total := 0.0
@@ -73,13 +81,13 @@ func (c *Cover) LogTotal() float64 {
 	return c.estimateLogTotal()
 }
 
-// logTotalOfAll ignores the features.
+// logTotalOfAll ignores the features, and takes each group by itself.
 func (c *Cover) logTotalOfAll() (total float64) {
 	for group, quota := range c.quotas {
 		if quota == 0 {
 			continue
 		}
-		total += New(c.weightsOf(group), quota).LogTotal
+		total += c.lawOf(c.members[group], func(i int32) float64 { return c.items[i].Weight }, quota).LogTotal
 	}
 	return total
 }
@@ -123,7 +131,7 @@ func (c *Cover) eachSet(visit func(set []int32, weight float64)) {
 		}
 		for i := from; int(i) < len(c.items); i++ {
 			item := &c.items[i]
-			if left[item.Group] == 0 {
+			if left[item.Group] == 0 || !state.admits(i) {
 				continue
 			}
 			left[item.Group]--
@@ -151,24 +159,27 @@ func (c *Cover) ids(set []int32) []int {
 // A state is a set that is being changed.
 type state struct {
 	*Cover
-	has []bool // by item
+	taken []bool // by block
 	// times counts, by feature, the items of the set that have it.
 	times []int
 }
 
 func (c *Cover) newState() state {
-	return state{Cover: c, has: make([]bool, len(c.items)), times: make([]int, len(c.holders))}
+	return state{Cover: c, taken: make([]bool, len(c.items)), times: make([]int, len(c.holders))}
 }
 
+// admits reports whether the set has neither an item nor another of its class.
+func (s *state) admits(item int32) bool { return !s.taken[s.blocks.block(int(item))] }
+
 func (s *state) add(item int32) {
-	s.has[item] = true
+	s.taken[s.blocks.block(int(item))] = true
 	for _, feature := range s.items[item].Features {
 		s.times[feature]++
 	}
 }
 
 func (s *state) remove(item int32) {
-	s.has[item] = false
+	s.taken[s.blocks.block(int(item))] = false
 	for _, feature := range s.items[item].Features {
 		s.times[feature]--
 	}

@@ -45,15 +45,19 @@ type problem struct {
 	weights []float64
 }
 
-const items, features = 16, 5
+const items = 16
 
-func randomProblem(rng *rand.Rand) (p problem) {
+// randomProblem puts the items into so many classes, or into none.
+func randomProblem(features, classes int, rng *rand.Rand) (p problem) {
 	quotas := [][]int{{4}, {3, 1}, {2, 1, 1}}[rng.IntN(3)]
 	var all []subset.Item
 	for id := range items {
 		item := subset.Item{ID: id, Weight: math.Exp(rng.NormFloat64()), Group: id % len(quotas)}
-		for _, feature := range rng.Perm(features)[:rng.IntN(3)] {
+		for _, feature := range rng.Perm(features)[:min(rng.IntN(3), features)] {
 			item.Features = append(item.Features, int32(feature))
+		}
+		if classes > 0 {
+			item.Class = rng.IntN(classes + 1)
 		}
 		all = append(all, item)
 	}
@@ -66,12 +70,27 @@ func randomProblem(rng *rand.Rand) (p problem) {
 				covered[feature] = true
 			}
 		}
-		if len(covered) == features && slices.Equal(taken, quotas) {
+		if len(covered) == features && !sharesAClass(set, func(id int) int { return all[id].Class }) && slices.Equal(taken, quotas) {
 			p.sets, p.weights = append(p.sets, set), append(p.weights, weight)
 		}
 	}
 	p.cover = subset.NewCover(all, quotas, features)
 	return p
+}
+
+func sharesAClass(set []int, classOf func(id int) int) bool {
+	seen := map[int]bool{}
+	for _, id := range set {
+		if classOf(id) != subset.NoClass && seen[classOf(id)] {
+			return true
+		}
+		seen[classOf(id)] = true
+	}
+	return false
+}
+
+func (p problem) has(set []int) bool {
+	return slices.ContainsFunc(p.sets, func(other []int) bool { return slices.Equal(set, other) })
 }
 
 func (p problem) draw(rng *rand.Rand) []int {
@@ -87,8 +106,11 @@ func (p problem) draw(rng *rand.Rand) []int {
 
 func TestSamplingAgreesWithListing(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for range 20 {
-		p := randomProblem(rng)
+	type shape struct{ features, classes int }
+	shapes := slices.Repeat([]shape{{5, 0}}, 20)
+	shapes = append(shapes, slices.Repeat([]shape{{5, 7}, {3, 4}, {0, 4}}, 6)...)
+	for _, shape := range shapes {
+		p := randomProblem(shape.features, shape.classes, rng)
 		total := floats.Sum(p.weights)
 		if got := math.Exp(p.cover.LogTotal()); math.Abs(got-total) > 0.05*total {
 			t.Errorf("the total is %g, and %g by listing", got, total)
@@ -105,17 +127,33 @@ func TestSamplingAgreesWithListing(t *testing.T) {
 		// A chain that starts in its stationary law stays there, however it mixes.
 		const draws = 1000
 		for range draws {
-			for _, id := range p.cover.Alike(p.draw(rng), 1, rng)[0] {
+			alike := p.cover.Alike(p.draw(rng), 1, rng)[0]
+			if !p.has(alike) {
+				t.Fatalf("the chain reached %v, which is no set of the cover", alike)
+			}
+			for _, id := range alike {
 				byChain[id] += 1.0 / draws
 			}
 		}
 		for _, sample := range p.cover.Samples(4*draws, rng) {
+			if !p.has(sample.IDs) {
+				t.Fatalf("the sample %v is no set of the cover", sample.IDs)
+			}
 			for _, id := range sample.IDs {
 				bySamples[id] += math.Exp(sample.LogWeight) / total / (4 * draws)
 			}
 		}
 		if floats.Distance(byChain, want, math.Inf(1)) > 0.07 || floats.Distance(bySamples, want, math.Inf(1)) > 0.1 {
 			t.Errorf("the shares are %.2f by the chain, %.2f by sampling, and %.2f by listing", byChain, bySamples, want)
+		}
+		const chains = 10
+		shares := make([]float64, items)
+		for range chains {
+			p.cover.WithTurns(2000).Shares(p.draw(rng), shares, rng)
+		}
+		floats.Scale(1.0/chains, shares)
+		if floats.Distance(shares, want, math.Inf(1)) > 0.02 {
+			t.Errorf("%v: long chains give the shares %.3f, and listing %.3f", shape, shares, want)
 		}
 	}
 }
@@ -132,5 +170,22 @@ func TestTheChainTradesFeatures(t *testing.T) {
 	}
 	if len(counts) != 2 || counts["[0 3]"] < 160 || counts["[1 2]"] < 160 {
 		t.Errorf("got %v", counts)
+	}
+}
+
+// Two classes have an item in each of two groups. A set has one class in each group, and can only swap both at once.
+func TestTheChainTradesClasses(t *testing.T) {
+	var all []subset.Item
+	for id, weight := range []float64{1, 1, 1, 3} {
+		all = append(all, subset.Item{ID: id, Weight: weight, Group: id / 2, Class: 1 + id%2})
+	}
+	cover, rng, heavier := subset.NewCover(all, []int{1, 1}, 0), rand.New(rand.NewPCG(1, 1)), 0
+	for _, set := range cover.Alike([]int{1, 2}, 400, rng) {
+		if slices.Equal(set, []int{0, 3}) {
+			heavier++
+		}
+	}
+	if total := math.Exp(cover.LogTotal()); math.Abs(total-4) > 1e-9 || heavier < 270 || heavier > 330 {
+		t.Errorf("got a total of %g, and the heavier set %d times in 400", total, heavier)
 	}
 }

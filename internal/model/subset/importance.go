@@ -13,7 +13,8 @@ import (
 //
 // It goes through the features. For each that is still missing, it picks the first item of the set that has
 // it, which rules out the holders before that one. Every set is reached by just one such series of picks.
-// Once no feature is missing, the rest of the set is free, and is summed exactly.
+// Once no feature is missing, the rest of the set is free, and is summed exactly. Only where a class spans
+// groups does one group's rest depend on another's. It is then drawn for all groups but the largest.
 type sampler struct {
 	*Cover
 	rng *rand.Rand
@@ -25,12 +26,15 @@ type sampler struct {
 	boosts []float64
 	// order holds the features, the hardest first.
 	order []int
+	// bySize holds the groups, the smallest first.
+	bySize []int
 
 	// The state of one sample. An item is decided once it is picked or ruled out.
 	decided, covered []bool
 	left             []int
 	picked           []int32
 	chances, counts  []float64
+	blockOdds        []float64 // zero between uses
 	// work counts the steps so far.
 	work int
 }
@@ -116,6 +120,13 @@ func (c *Cover) newSampler(rng *rand.Rand) *sampler {
 		Cover: c, rng: rng, decided: make([]bool, len(c.items)), covered: make([]bool, len(c.holders)),
 		left: make([]int, len(c.quotas)), counts: make([]float64, c.size+1),
 	}
+	if c.blocks != nil {
+		s.blockOdds = make([]float64, len(c.blocks.members))
+	}
+	for group := range c.quotas {
+		s.bySize = append(s.bySize, group)
+	}
+	slices.SortStableFunc(s.bySize, func(a, b int) int { return len(c.members[a]) - len(c.members[b]) })
 	s.fit()
 	for group, quota := range c.quotas {
 		s.logUnit -= float64(quota) * math.Log(s.scales[group])
@@ -207,10 +218,48 @@ func (s *sampler) sample() (estimate float64) {
 			return estimate
 		}
 	}
+	if s.entangled {
+		estimate += s.pickSmallGroups()
+	}
 	for group := range s.quotas {
 		estimate += s.logTotalOfRest(group)
 	}
 	return estimate + s.logUnit
+}
+
+// pickSmallGroups fills the quotas of all groups but the largest, one after the other. It returns the logarithm of the
+// picked items' odds over the chance with which they were picked.
+func (s *sampler) pickSmallGroups() (estimate float64) {
+	for _, group := range s.bySize[:len(s.bySize)-1] {
+		if s.left[group] == 0 {
+			continue
+		}
+		s.work += 100 + 10*len(s.members[group])*(s.left[group]+1)
+		free, law := s.rest(group)
+		estimate += law.LogTotal
+		if math.IsInf(estimate, -1) {
+			break
+		}
+		for _, place := range law.Draw(s.rng) {
+			s.pick(free[place])
+		}
+	}
+	return estimate
+}
+
+// pick puts an item into the set, which rules out the others of its class.
+func (s *sampler) pick(item int32) {
+	s.decided[item] = true
+	s.picked = append(s.picked, item)
+	s.left[s.items[item].Group]--
+	for _, feature := range s.items[item].Features {
+		s.covered[feature] = true
+	}
+	if s.blocks != nil {
+		for _, rival := range s.blocks.members[s.blocks.blockOf[item]] {
+			s.decided[rival] = true
+		}
+	}
 }
 
 // pickFirst picks the first of some holders that the set has. It returns the logarithm of that item's
@@ -244,11 +293,7 @@ func (s *sampler) pickFirst(holders []int32) float64 {
 		s.decided[i] = true
 	}
 	first := holders[place]
-	s.picked = append(s.picked, first)
-	s.left[s.items[first].Group]--
-	for _, feature := range s.items[first].Features {
-		s.covered[feature] = true
-	}
+	s.pick(first)
 	return math.Log(s.odds[first] * total / s.chances[place])
 }
 
@@ -262,6 +307,10 @@ func (s *sampler) logTotalOfRest(group int) (total float64) {
 	counts := s.counts[:left+1]
 	clear(counts)
 	counts[0] = 1
+	if s.blocks != nil {
+		logNorm := s.countBlocks(group, counts)
+		return logNorm + math.Log(counts[left])
+	}
 	for _, i := range s.members[group] {
 		if !s.decided[i] {
 			addItem(counts, s.odds[i]/(1+s.odds[i]))
@@ -271,19 +320,40 @@ func (s *sampler) logTotalOfRest(group int) (total float64) {
 	return total + math.Log(counts[left])
 }
 
+// countBlocks adds to counts the undecided items of a group, with those of a class as one. It returns the
+// logarithm of the factor that turns the counts into sums of products of odds.
+func (s *sampler) countBlocks(group int, counts []float64) (logNorm float64) {
+	for _, i := range s.members[group] {
+		if !s.decided[i] {
+			s.blockOdds[s.blocks.blockOf[i]] += s.odds[i]
+		}
+	}
+	for _, i := range s.members[group] {
+		block := s.blocks.blockOf[i]
+		if odds := s.blockOdds[block]; odds > 0 {
+			addItem(counts, odds/(1+odds))
+			logNorm += math.Log1p(odds)
+			s.blockOdds[block] = 0
+		}
+	}
+	return logNorm
+}
+
+// rest returns the undecided items of a group, and the law of those that fill its quota.
+func (s *sampler) rest(group int) (free []int32, law *Law) {
+	free = slices.DeleteFunc(slices.Clone(s.members[group]), func(i int32) bool { return s.decided[i] })
+	return free, s.lawOf(free, func(i int32) float64 { return s.odds[i] }, s.left[group])
+}
+
 // complete draws the free rest of the latest sample.
 func (s *sampler) complete() []int32 {
 	set := slices.Clone(s.picked)
-	for group, members := range s.members {
+	for group := range s.members {
 		if s.left[group] == 0 {
 			continue
 		}
-		free := slices.DeleteFunc(slices.Clone(members), func(i int32) bool { return s.decided[i] })
-		odds := make([]float64, len(free))
-		for place, i := range free {
-			odds[place] = s.odds[i]
-		}
-		for _, place := range New(odds, s.left[group]).Draw(s.rng) {
+		free, law := s.rest(group)
+		for _, place := range law.Draw(s.rng) {
 			set = append(set, free[place])
 		}
 	}

@@ -3,7 +3,8 @@
 // Liu, 1994).
 //
 // A Law has no further condition, and all about it is exact. A Cover keeps only the sets that
-// together have some required features. Those are hard to count, so it samples.
+// together have some required features. Those are hard to count, so it samples. In both, items
+// can be of a class, and a set then has at most one item of each class.
 package subset
 
 import (
@@ -17,7 +18,9 @@ import (
 // A Law is that of k distinct items. It is the same as taking each item by itself, with odds in
 // proportion to its weight, given that k were taken.
 type Law struct {
-	k       int
+	k int
+	// blocks is nil unless items exclude each other. The fields below then take each block for an item.
+	blocks  *partition
 	weights []float64
 	// chances are those of taking each item by itself. They add up to about k.
 	chances []float64
@@ -47,6 +50,17 @@ func New(weights []float64, k int) *Law {
 		addItem(law.countsFrom(i), law.chances[i])
 	}
 	law.LogTotal += math.Log(law.countsFrom(0)[k])
+	return law
+}
+
+// NewExclusive is like New, but takes the class of each item too, or nil if none has any.
+func NewExclusive(weights []float64, classes []int, k int) *Law {
+	blocks := newPartition(weights, classes)
+	if blocks == nil {
+		return New(weights, k)
+	}
+	law := New(blocks.totals, k)
+	law.blocks = blocks
 	return law
 }
 
@@ -82,22 +96,48 @@ func addItem(counts []float64, chance float64) {
 func (l *Law) countsFrom(item int) []float64 { return l.counts[item*(l.k+1):][:l.k+1] }
 
 // Draw returns a set, in ascending order. Stored seeds depend on how it uses rng.
-func (l *Law) Draw(rng *rand.Rand) (items []int) {
-	for i := 0; len(items) < l.k; i++ {
-		missing := l.k - len(items)
-		forced := len(l.weights)-i == missing
-		if forced || rng.Float64()*l.countsFrom(i)[missing] < l.chances[i]*l.countsFrom(i + 1)[missing-1] {
-			items = append(items, i)
+func (l *Law) Draw(rng *rand.Rand) []int { return l.blocks.drawItems(l.drawBlocks(rng), rng) }
+
+// DrawWith returns a set, given that it has an item.
+func (l *Law) DrawWith(item int, rng *rand.Rand) []int {
+	if l.k == 1 {
+		return []int{item}
+	}
+	own := l.blocks.block(item)
+	others := New(slices.Delete(slices.Clone(l.weights), own, own+1), l.k-1).drawBlocks(rng)
+	for place, block := range others {
+		if block >= own {
+			others[place]++
 		}
 	}
+	items := append(l.blocks.drawItems(others, rng), item)
+	slices.Sort(items)
 	return items
 }
 
-// LogProbability returns that of a set, in nats.
+func (l *Law) drawBlocks(rng *rand.Rand) (blocks []int) {
+	for i := 0; len(blocks) < l.k; i++ {
+		missing := l.k - len(blocks)
+		forced := len(l.weights)-i == missing
+		if forced || rng.Float64()*l.countsFrom(i)[missing] < l.chances[i]*l.countsFrom(i + 1)[missing-1] {
+			blocks = append(blocks, i)
+		}
+	}
+	return blocks
+}
+
+func (l *Law) weight(item int) float64 {
+	if l.blocks != nil {
+		return l.blocks.weights[item]
+	}
+	return l.weights[item]
+}
+
+// LogProbability returns that of a set, in nats. No two of its items may be of one class.
 func (l *Law) LogProbability(items []int) float64 {
 	sum := -l.LogTotal
 	for _, i := range items {
-		sum += math.Log(l.weights[i])
+		sum += math.Log(l.weight(i))
 	}
 	return sum
 }
@@ -113,7 +153,7 @@ func (l *Law) Shares() []float64 {
 		}
 		addItem(before, chance)
 	}
-	return shares
+	return l.blocks.spread(shares)
 }
 
 // Entropy returns that of the set, in bits.
@@ -121,7 +161,7 @@ func (l *Law) Entropy() float64 {
 	nats := l.LogTotal
 	for i, share := range l.Shares() {
 		if share > 0 {
-			nats -= share * math.Log(l.weights[i])
+			nats -= share * math.Log(l.weight(i))
 		}
 	}
 	return nats / math.Ln2
