@@ -9,6 +9,7 @@
 //   - adversary: who listens, and its look at a session
 //   - spec: a graph, a prior, an adversary, a defence and an objective together
 //   - law: a session and its look, under a strategy
+//   - lasting: a flow that keeps its pair for many sessions, and what an attacker who remembers learns of it
 //   - subset: draws and weighs sets of flows that are too many to list
 //   - lag: how long a cell takes from one channel to a later one
 //   - steady: which cells of a session count for its figures

@@ -125,6 +125,7 @@ func (p *parser) parseRouting(n *yaml.Node) prior.Routing {
 
 func (p *parser) parseLasting(pairs *prior.Pairs, f fields) {
 	p.network.Lasting = p.whole(f["lasting"], "lasting", 1, spec.LongestLife)
+	p.network.Secret = spec.Ends
 	pairs.Unlisted = true // since the attacker follows one flow, and no whole session
 	if f["sample"] != nil {
 		p.fail(f["sample"], "a flow cannot last among a sample of sessions; remove sample")

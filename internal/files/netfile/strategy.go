@@ -87,6 +87,9 @@ func (p *parser) parseObjective(top fields) {
 
 func (p *parser) parseStay(top fields) {
 	p.network.KeepCovert = p.flag(top["keep_covert"], "keep_covert")
+	if top["secret"] != nil && is(top["secret"], string(spec.Routes)) && p.network.Lasting > 0 {
+		p.fail(top["secret"], "with lasting, the secret is who the lasting pair is; remove secret")
+	}
 	if top["stay"] != nil && p.network.Lasting > 0 {
 		p.fail(top["stay"], "stay repeats a whole session, and lasting one flow; keep one of the two")
 	}

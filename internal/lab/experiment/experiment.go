@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/model/lasting"
 	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -90,6 +91,9 @@ func New(p *Planned, design Design) *Experiment {
 
 // Claim makes dir the run's folder.
 func (e *Experiment) Claim(dir string) error {
+	if e.Facts.Census && e.Lasting > 0 {
+		return errors.New("--sessions all runs each session once, so no flow lasts; give --sessions a number")
+	}
 	if e.Facts.Census && !e.Prior.Listed() {
 		return errors.New("--sessions all needs a prior that is listed, and this one is too large; give --sessions a number")
 	} else if e.count > MaxSessions {
@@ -117,6 +121,11 @@ func (e *Experiment) Constant() bool {
 func (e *Experiment) Next() (*predict.Outcome, error) {
 	if Count(e.drawn) == e.count {
 		return nil, nil
+	}
+	if e.Lasting > 0 && e.HasSecret() {
+		e.drawn++
+		e.last = lasting.Next(e.prior, e.planned.Plan.Strategy, e.Lasting, e.last, e.Random)
+		return e.planned.prepare(e.last, e.Duration)
 	}
 	stays := e.order == nil && e.drawn > 0 && e.Stay > 0 && e.Random.Float64() < e.Stay
 	if e.order != nil {

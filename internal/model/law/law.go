@@ -51,6 +51,9 @@ func New(network *spec.Network, strategy Strategy) Law {
 	if network.Prior.Listed() {
 		return NewListing(network, strategy)
 	}
+	if strategy.IsOwnCover(network.Prior) {
+		return NewOwnCover(network, strategy)
+	}
 	return NewCatalog(network).Sampler(strategy)
 }
 

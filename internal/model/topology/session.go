@@ -149,14 +149,16 @@ type Draw struct {
 	// Entries name the session within its prior, in ascending order.
 	Entries []int
 	Choice
+	// Own is nil unless cover belongs to each flow. It then holds each entry's place in its row of the strategy.
+	Own []int
 	// Lasting is the zero value unless one flow lasts.
 	Lasting Lasting
 }
 
 // Lasting says which flow of a session goes on from session to session.
 type Lasting struct {
-	// Entry is one of the session's. Option is its place in the strategy, if the flow keeps its choice.
-	Entry, Option int
+	// Entry is one of the session's.
+	Entry int
 	// Age counts the flow's sessions, from 1 in its first.
 	Age int
 }

@@ -98,23 +98,24 @@ func (p *Planner) detailExactly(plan *Plan, t *totals) error {
 		}
 	}
 	t.finish()
+	if n.Unknown != nil {
+		t.Exposure = noExposure()
+		return cmp.Or(unmet.refusal(), checkMeans(n, plan.Anonymity, t.Price()))
+	}
 	listing := law.NewListing(n, plan.Strategy)
 	t.Exposure = exposure.Of(listing)
 	if n.Stay > 0 && n.HasSecret() {
 		t.addPatience(listing)
 	}
-	return cmp.Or(unmet.refusal(), checkMeans(n, listing.Anonymity(), t.Price()))
+	return cmp.Or(unmet.refusal(), checkMeans(n, exposure.AlphasOf(listing, 0, 0).Of(n.Secret).Mean, t.Price()))
 }
 
 // detailBySample goes through the drawn sessions that gave the plan its figures.
 func (p *Planner) detailBySample(plan *Plan, t *totals) error {
-	for i, option := range plan.Strategy[0] {
-		outcomes := plan.sample.Outcomes[i]
-		for _, o := range outcomes {
-			err := t.add(o, option.Probability/float64(len(outcomes)))
-			if err != nil {
-				return err
-			}
+	for o, weight := range plan.sampled {
+		err := t.add(o, weight)
+		if err != nil {
+			return err
 		}
 	}
 	t.finish()
@@ -122,7 +123,11 @@ func (p *Planner) detailBySample(plan *Plan, t *totals) error {
 	if p.network.Stay > 0 { // with its look, so that the sessions before it add nothing to that
 		t.Patience = &exposure.Patience{Anonymity: plan.Anonymity, ByAge: slices.Repeat([]float64{plan.Anonymity}, exposure.Ages)}
 	}
-	return cmp.Or(p.previewCodes(&t.Details), checkMeans(p.network, plan.Anonymity, t.Price()))
+	required := plan.Anonymity
+	if p.network.Lasting > 0 {
+		required = plan.Assessment.Lasting.Last().Alpha
+	}
+	return cmp.Or(p.previewCodes(&t.Details), checkMeans(p.network, required, t.Price()))
 }
 
 // totals are Details that are being added up.

@@ -46,6 +46,9 @@ type Plan struct {
 	// Drawn is nil if the figures are exact.
 	Drawn *Drawn
 
+	// Assessment is nil if Point says all: the adversary is known, no flow lasts, and the ends are as secret as the routes.
+	Assessment *Assessment
+
 	sample *optimize.Sample
 }
 
@@ -71,7 +74,7 @@ type Planner struct {
 type Progress func(stage string, done, total int)
 
 // The shares of the work at which the strategy has been found, and at which Plan hands over to Details.
-const solved, planned = 0.85, 0.9
+const solvedShare, planned = 0.85, 0.9
 
 // NewPlanner returns a Planner for network.
 func NewPlanner(network *spec.Network) *Planner {
@@ -103,42 +106,75 @@ func (p *Planner) Plan(scope Scope) (*Plan, error) {
 		Curves:   solution.Curves,
 		Proven:   solution.Proven,
 		sample:   solution.Sample,
+
+		Assessment: solution.assessed,
+	}
+	if plan.Assessment == nil && !p.network.Prior.EndsTellAll() {
+		plan.Assessment = new(Assess(p.network, plan.Strategy))
+		plan.Assessment.adopt(p.network.Secret, plan.Anonymity)
 	}
 	if solution.Sample != nil {
-		plan.Drawn = drawnOf(solution.Sample)
+		plan.Drawn = p.drawnOf(plan)
 	}
-	return plan, p.meter.Part(solved, planned).Step(1, 1)
+	return plan, p.meter.Part(solvedShare, planned).Step(1, 1)
 }
 
 // solve takes the planner's network, or one with other bounds.
-func (p *Planner) solve(network *spec.Network, scope Scope) (*optimize.Solution, error) {
-	solution, err := optimize.Solve(network, p.For(network), scope, p.meter.Part(0, solved))
+func (p *Planner) solve(network *spec.Network, scope Scope) (s solved, err error) {
+	switch {
+	case network.Lasting > 0 && !network.Prior.Listed():
+		s, err = p.solveLasting(network)
+	case network.Unknown != nil && network.HasSecret():
+		s, err = p.solveUnknown(network)
+	default:
+		s.Solution, err = optimize.Solve(network, p.For(network), scope, p.meter.Part(0, solvedShare))
+	}
 	if err != nil {
-		return nil, err
+		return s, err
 	}
-	redraws := network.Stay > 0 && !network.KeepCovert && len(solution.Strategy[0]) > 1
-	if redraws && solution.Sample != nil {
-		return nil, errRedraws
+	if s.assessed == nil && network.Lasting > 0 { // a flow that is alone keeps its look, and so its α
+		s.assessed = new(Assess(network, s.Strategy))
 	}
-	return solution, nil
+	redraws := network.Stay > 0 && !network.KeepCovert && len(s.Strategy[0]) > 1
+	if redraws && s.Sample != nil {
+		return s, errRedraws
+	}
+	return s, nil
 }
 
-func drawnOf(sample *optimize.Sample) *Drawn {
+// sampled yields the drawn outcomes behind the figures of a prior that is not listed, with their weights.
+func (p *Plan) sampled(yield func(*predict.Outcome, float64) bool) {
+	for option, outcomes := range p.sample.Outcomes {
+		weight := 1 / float64(len(outcomes))
+		if len(p.sample.Outcomes) > 1 {
+			weight *= p.Strategy[0][option].Probability
+		}
+		for _, o := range outcomes {
+			if !yield(o, weight) {
+				return
+			}
+		}
+	}
+}
+
+func (p *Planner) drawnOf(plan *Plan) *Drawn {
+	sample := plan.sample
+	drawn := &Drawn{Family: sample.Family, Anonymity: sample.Anonymity, SumRate: sample.SumRate, Price: sample.Price, Exposure: noExposure()}
+	if p.network.Unknown != nil {
+		return drawn
+	}
 	var draws []topology.Draw
-	options := sample.Law.Strategy()[0]
 	sessions := len(sample.Outcomes[0])
 	for i := range sessions { // the options take turns in proportion
 		option := 0
-		if (float64(i)+0.5)/float64(sessions) > options[0].Probability {
+		if len(sample.Outcomes) > 1 && (float64(i)+0.5)/float64(sessions) > plan.Strategy[0][0].Probability {
 			option = 1
 		}
 		draws = append(draws, sample.Outcomes[option][i].Draw)
 	}
-	return &Drawn{
-		Family:    sample.Family,
-		Anonymity: sample.Anonymity,
-		SumRate:   sample.SumRate,
-		Price:     sample.Price,
-		Exposure:  exposure.Estimate(sample.Law, draws),
-	}
+	drawn.Exposure = exposure.Estimate(sample.Law, draws)
+	return drawn
 }
+
+// noExposure is for an adversary that is not known, since each of its sets exposes others.
+func noExposure() exposure.Exposure { return exposure.Exposure{Sources: map[string]float64{}} }

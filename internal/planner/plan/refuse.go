@@ -137,7 +137,7 @@ func roundUp(x float64) float64 {
 
 // theHighest says how sure a highest anonymity is. Only against corrupt nodes can fewer covert relays hide more.
 func theHighest(n *spec.Network) string {
-	if n.Adversary.Corrupt.Empty() {
+	if !hasCorrupt(n) {
 		return "the highest"
 	}
 	return "the highest lower bound that was found"
@@ -146,7 +146,10 @@ func theHighest(n *spec.Network) string {
 // whatShows says why an anonymity is out of reach.
 func whatShows(n *spec.Network) string {
 	var causes []string
-	if !n.Adversary.Corrupt.Empty() {
+	if n.Lasting > 1 && lacksCover(n) {
+		causes = append(causes, "the nodes of a pair that lasts send in every session")
+	}
+	if hasCorrupt(n) {
 		causes = append(causes, "corrupt nodes give away the flows that pass them")
 	}
 	if n.Strategy == "" && n.Covert != n.Relays() {
@@ -156,6 +159,10 @@ func whatShows(n *spec.Network) string {
 		causes = append(causes, "covert relays cannot hide which nodes transmit")
 	}
 	return strings.Join(causes, ", and ")
+}
+
+func hasCorrupt(n *spec.Network) bool {
+	return !n.Adversary.Corrupt.Empty() || n.Unknown != nil && n.Unknown.Corrupt > 0
 }
 
 func lacksCover(n *spec.Network) bool { return !n.HeardTransmitters().Without(n.Cover).Empty() }
@@ -168,7 +175,7 @@ func (p *Planner) coverAdvice() []string {
 	covered := *p.network
 	covered.Cover = covered.HeardTransmitters()
 	covered.AutoCover = covered.Strategy == spec.Randomized
-	sure := covered.Adversary.Corrupt.Empty() && !hasOtherObstacles(&covered, string(optimize.Anonymity))
+	sure := !hasCorrupt(&covered) && !hasOtherObstacles(&covered, string(optimize.Anonymity))
 	if !sure {
 		_, err := p.solve(&covered, Chosen)
 		if err != nil {

@@ -15,10 +15,8 @@ import (
 // cases returns all that a plan can draw, or the drawn ones that gave it its figures.
 func (p *Plan) cases(n *spec.Network) (cases []service.Case) {
 	if p.sample != nil {
-		for i, option := range p.Strategy[0] {
-			for _, o := range p.sample.Outcomes[i] {
-				cases = append(cases, service.Case{Draw: o.Draw, Weight: option.Probability / float64(len(p.sample.Outcomes[i]))})
-			}
+		for o, weight := range p.sampled {
+			cases = append(cases, service.Case{Draw: o.Draw, Weight: weight})
 		}
 		return cases
 	}

@@ -44,9 +44,12 @@ type Null struct {
 func NewNull(l law.Law, drawn []Drawn, census bool, seed uint64) *Null {
 	drawn = slices.DeleteFunc(slices.Clone(drawn), func(d Drawn) bool { return math.IsInf(l.LogJoint(d.Entries, l.Look(d.Draw)), -1) })
 	n := &Null{}
-	if census {
+	switch {
+	case census:
 		n.dealDecks(l, drawn)
-	} else {
+	case l.Network().Lasting > 0 && !l.Network().Prior.Listed():
+		n.redrawOthers(l, drawn, seed)
+	default:
 		stretches := stretchesOf(l, drawn, rand.New(rand.NewPCG(seed, 1)))
 		n.Sets, n.Truth = make([]learner.ChoiceSet, len(stretches)), make([]int, len(stretches))
 		others := Sampled(l, len(stretches))
@@ -58,6 +61,24 @@ func NewNull(l law.Law, drawn []Drawn, census bool, seed uint64) *Null {
 		n.weights = append(n.weights, probabilities(set.Candidates))
 	}
 	return n
+}
+
+// Join returns the null of independent parts of a run.
+func Join(parts ...*Null) *Null {
+	whole := &Null{}
+	for _, part := range parts {
+		for _, deck := range part.decks {
+			shifted := slices.Clone(deck)
+			for i := range shifted {
+				shifted[i] += len(whole.Sets)
+			}
+			whole.decks = append(whole.decks, shifted)
+		}
+		whole.Sets = append(whole.Sets, part.Sets...)
+		whole.Truth = append(whole.Truth, part.Truth...)
+		whole.weights = append(whole.weights, part.weights...)
+	}
+	return whole
 }
 
 // Sampled returns how many other sessions to take for each of some draws, from a law that cannot list them.
@@ -123,6 +144,9 @@ func stretchesOf(l law.Law, drawn []Drawn, rng *rand.Rand) (stretches [][]Drawn)
 // stayed draws whether a session that is the same as the one before it stayed, or came up again.
 func stayed(l law.Law, before, now Drawn, rng *rand.Rand) bool {
 	network := l.Network()
+	if network.Lasting > 0 { // a flow that is alone, and whose lives are public
+		return now.Lasting.Age-before.Lasting.Age == now.Index-before.Index
+	}
 	if network.Stay == 0 || !slices.Equal(before.Entries, now.Entries) {
 		return false
 	}
@@ -145,7 +169,7 @@ func choiceSet(l law.Law, stretch []Drawn, others int, rng *rand.Rand) (set lear
 		set.Examples = append(set.Examples, d.Draw)
 	}
 	candidates := l.Alike(stretch[0].Draw, others, rng)
-	if len(stretch) > 1 && !l.Network().KeepCovert {
+	if len(stretch) > 1 && l.Network().Stay > 0 && !l.Network().KeepCovert {
 		candidates = givenLooks(l, candidates, stretch[1:])
 	}
 	set.Candidates, truth = Narrow(candidates, stretch[0].Entries, mostCandidates, rng)

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/veilhop/veilhop/internal/files/netfile"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
 	"github.com/veilhop/veilhop/test/networks"
@@ -12,7 +14,7 @@ import (
 
 func TestAFolderIsClaimedOnce(t *testing.T) {
 	dir := t.TempDir()
-	if first, second := runfolder.Claim(dir, nil), runfolder.Claim(dir, nil); first != nil || second == nil || !strings.Contains(second.Error(), "nothing is overwritten") {
+	if first, second := runfolder.Claim(dir, &netfile.File{Network: &spec.Network{}}), runfolder.Claim(dir, nil); first != nil || second == nil || !strings.Contains(second.Error(), "nothing is overwritten") {
 		t.Errorf("got %v and %v", first, second)
 	}
 }

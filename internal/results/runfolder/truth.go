@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/veilhop/veilhop/internal/model/adversary"
+	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -30,6 +31,16 @@ type Session struct {
 	Covert  []string `json:"covert"`
 	// Cover, with cover: auto, holds the nodes that gave cover unless a path needed them.
 	Cover []string `json:"cover,omitempty"`
+	// Own, with cover that belongs to each flow, holds each one's place in its row of the strategy.
+	Own     []int    `json:"own_options,omitempty"`
+	Lasting *Lasting `json:"lasting,omitempty"`
+}
+
+// Lasting names the flow that goes on from session to session.
+type Lasting struct {
+	// Flow is its place among the session's, from 0 and with replies not counted. Age is 1 in its first session.
+	Flow int `json:"flow"`
+	Age  int `json:"age"`
 }
 
 // Name returns a draw as it is stored.
@@ -48,6 +59,10 @@ func Name(network *spec.Network, d topology.Draw) Session {
 	}
 	if network.AutoCover {
 		s.Cover = network.Names(d.Cover.Members())
+	}
+	s.Own = d.Own
+	if d.Lasting.Age > 0 {
+		s.Lasting = &Lasting{Flow: slices.Index(d.Entries, d.Lasting.Entry), Age: d.Lasting.Age}
 	}
 	return s
 }
@@ -111,6 +126,27 @@ func (t *Truth) Resolve(network *spec.Network) ([]topology.Draw, error) {
 		if err != nil {
 			return nil, err
 		}
+		d.Own = session.Own
+		if life := session.Lasting; life != nil && life.Flow >= 0 && life.Flow < len(d.Entries) {
+			d.Lasting = topology.Lasting{Entry: d.Entries[life.Flow], Age: life.Age}
+		}
+		if network.Lasting > 0 && network.HasSecret() && (d.Lasting.Age < 1 || d.Lasting.Age > network.Lasting) {
+			return nil, fmt.Errorf("session %d does not say which flow lasts, and for how long it has", i+1)
+		}
 	}
 	return draws, nil
+}
+
+// CheckOptions refuses draws that name no options of a strategy whose cover belongs to each flow.
+func CheckOptions(draws []topology.Draw, strategy law.Strategy) error {
+	for i, d := range draws {
+		known := len(d.Own) == len(d.Entries)
+		for k := 0; known && k < len(d.Own); k++ {
+			known = d.Own[k] >= 0 && d.Own[k] < len(strategy[d.Entries[k]])
+		}
+		if !known {
+			return fmt.Errorf("the own_options of session %d are not those of the run's strategy", i+1)
+		}
+	}
+	return nil
 }

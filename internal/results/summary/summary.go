@@ -33,9 +33,11 @@ type Summary struct {
 	LeftOut []string `json:"left_out,omitempty"`
 	// Anonymity is absent if the prior has one session.
 	Anonymity *Anonymity `json:"anonymity,omitempty"`
-	Marks     *Marks     `json:"marks,omitempty"`
-	Verdict   *Verdict   `json:"verdict,omitempty"`
-	Warnings  []string   `json:"warnings"`
+	// Lasting is absent unless a flow lasts.
+	Lasting  *Lasting `json:"lasting,omitempty"`
+	Marks    *Marks   `json:"marks,omitempty"`
+	Verdict  *Verdict `json:"verdict,omitempty"`
+	Warnings []string `json:"warnings"`
 }
 
 // A Node counts cells, and not their fan-out copies.
