@@ -2,7 +2,7 @@
 //
 //   - sniffer: records packets
 //   - capture: reads and writes their files
-//   - public: what the adversary knows of a run beforehand
+//   - public: what the adversary knows of a run beforehand, and the law of each session under its own adversary
 //   - traffic: turns packets into each channel's epochs
 //   - pairs: which channels to compare, and at which lags
 //   - correlogram: counts one channel's epochs after another's

@@ -73,11 +73,8 @@ func (c *Score) Run() error {
 		encoder := json.NewEncoder(os.Stdout)
 		encoder.SetIndent("", "  ")
 		err = encoder.Encode(result)
-	} else if result.Anonymity != nil {
-		report.PrintScore(os.Stdout, result.Anonymity)
-	}
-	if result.ROC != nil && !c.JSON {
-		report.PrintROC(os.Stdout, result.ROC)
+	} else {
+		printScore(result)
 	}
 	if result.ROC != nil && c.Out != "" {
 		err = errors.Join(err, draw(c.Out, "roc", chart.ROC(result.ROC)))
@@ -86,4 +83,14 @@ func (c *Score) Run() error {
 		return err
 	}
 	return c.judge(result.Anonymity.Result)
+}
+
+func printScore(result *dataset.Result) {
+	if result.Anonymity != nil {
+		report.PrintScore(os.Stdout, result.Anonymity)
+	}
+	if result.ROC != nil {
+		report.PrintROC(os.Stdout, result.ROC)
+	}
+	fmt.Println(report.AdversaryLine(result.Adversary))
 }

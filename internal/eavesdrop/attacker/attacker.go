@@ -13,7 +13,8 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/listen"
 	"github.com/veilhop/veilhop/internal/eavesdrop/marks"
 	"github.com/veilhop/veilhop/internal/eavesdrop/measure"
-	"github.com/veilhop/veilhop/internal/model/parallel"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
+	"github.com/veilhop/veilhop/internal/model/law"
 )
 
 // mostListed bounds the candidates and the dependences that a Session spells out.
@@ -46,6 +47,8 @@ type Session struct {
 	// Index is the position in public.json, from zero.
 	Index   int     `json:"index"`
 	Seconds float64 `json:"seconds"`
+	// Adversary is present with known: false. Posterior and Signs are that one's, and the rest is for one who hears all.
+	Adversary *public.Nodes `json:"adversary,omitempty"`
 	// Epochs is the median over the channels that transmit.
 	Epochs int                  `json:"median_epochs"`
 	Found  []measure.Dependence `json:"dependences"`
@@ -83,10 +86,13 @@ func Run(reading *listen.Reading, progress func(stage string, done, total int)) 
 	r.Threshold = correlogram.Threshold(sides * len(reading.Facts.Windows) * max(len(r.Measured), 1) * len(reading.Meter.Cues))
 	detector := marks.NewDetector(reading.Network())
 	var begun atomic.Int64
-	parallel.For(len(r.Sessions), func(i int) {
+	reading.Laws.Each(reading.Indexes(), func(i int) {
 		progress("analyzing", int(begun.Add(1))-1, len(r.Sessions))
 		heard := &reading.Sessions[i]
-		r.Sessions[i] = Session{Index: heard.Index, Seconds: heard.Whole.Seconds(), Epochs: heard.MedianCells(), Signs: detector.Signs(heard), Posterior: r.likeliest(i)}
+		r.Sessions[i] = Session{
+			Index: heard.Index, Seconds: heard.Whole.Seconds(), Epochs: heard.MedianCells(),
+			Adversary: heard.Inside.Nodes, Signs: detector.Signs(heard.AsHeard()), Posterior: r.likeliest(i),
+		}
 		r.Sessions[i].Scores, r.Sessions[i].Found = r.scoreCues(i)
 	})
 	r.describeChannels()
@@ -98,6 +104,9 @@ func (r *Result) Believe(i, halvings int) belief.Belief {
 	session := &r.Reading.Sessions[i]
 	return r.Reasoner.Believe(session, session.Whole>>halvings)
 }
+
+// LawOf returns the law of Sessions[i] under its own adversary.
+func (r *Result) LawOf(i int) law.Law { return r.Reading.Laws.Of(r.Reading.Sessions[i].Index) }
 
 // likeliest returns the sessions with the highest posterior, if the prior has a number for each.
 func (r *Result) likeliest(i int) []Candidate {

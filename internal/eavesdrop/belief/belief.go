@@ -9,6 +9,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/likelihood"
 	"github.com/veilhop/veilhop/internal/eavesdrop/listen"
+	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
@@ -27,9 +28,17 @@ type Belief interface {
 	Fragments() topology.Observation
 }
 
-// A Reasoner forms beliefs about the sessions of one reading. It is safe for concurrent use.
+// A Reasoner forms beliefs about the sessions of one reading. For each, it has only what that session's adversary
+// has. It is safe for concurrent use.
 type Reasoner struct {
+	views *public.PerAdversary[*view]
+}
+
+// A view is how one adversary reasons.
+type view struct {
+	law   law.Law
 	model *likelihood.Model
+	// looks is nil for cover that belongs to each flow, which needs no likelihood.
 	looks interface {
 		weigh(e *likelihood.Evidence, seed uint64) Belief
 	}
@@ -37,26 +46,40 @@ type Reasoner struct {
 
 // New prepares for a reading.
 func New(reading *listen.Reading) (*Reasoner, error) {
-	r := &Reasoner{model: likelihood.New(reading)}
-	var err error
-	switch l := reading.Law.(type) {
-	case *law.Listing:
-		r.looks, err = newEnumeration(l, r.model)
-	default:
-		r.looks = newSearch(l, r.model)
+	whole, err := newView(reading.Law, likelihood.New(reading))
+	own := func(index int) *view {
+		l := reading.Laws.Of(index)
+		v, _ := newView(l, whole.model.Against(l.Network())) // whose only fault, a session without rates, is the same for all
+		return v
 	}
-	return r, err
+	return &Reasoner{public.NewPerAdversary(reading.Laws, whole, own)}, err
+}
+
+func newView(l law.Law, model *likelihood.Model) (v *view, err error) {
+	v = &view{law: l, model: model}
+	switch l := l.(type) {
+	case *law.Listing:
+		v.looks, err = newEnumeration(l, model)
+	case *law.OwnCover:
+	default:
+		v.looks = newSearch(l, model)
+	}
+	return v, err
 }
 
 // Believe returns the belief after so much of the start of a session. The same call gives the same belief.
 func (r *Reasoner) Believe(session *listen.Session, length time.Duration) Belief {
-	return r.looks.weigh(r.model.Weigh(session, length), uint64(session.Index))
+	v := r.views.Of(session.Index)
+	if own, ok := v.law.(*law.OwnCover); ok {
+		return BelieveOwn(own, session.AsHeard(), length)
+	}
+	return v.looks.weigh(v.model.Weigh(session.AsHeard(), length), uint64(session.Index))
 }
 
 // Finds counts the hops from one heard node to the next, in some fragments with the given rates, and those
 // of them whose cells stand out in a session.
 func (r *Reasoner) Finds(session *listen.Session, fragments topology.Observation, rates []float64) (found, asked int) {
-	evidence := r.model.Weigh(session, session.Whole)
+	evidence := r.views.Of(session.Index).model.Weigh(session.AsHeard(), session.Whole)
 	for f, rate := range rates {
 		if rate > 0 {
 			more, of := evidence.Finds(fragments[f], rate)

@@ -34,7 +34,10 @@ func newEnumeration(listing *law.Listing, model *likelihood.Model) (*enumeration
 func (e *enumeration) weigh(evidence *likelihood.Evidence, _ uint64) Belief {
 	ratios := make([]float64, len(e.predictions))
 	for look, prediction := range e.predictions {
-		ratios[look] = evidence.LogLikelihood(prediction)
+		ratios[look] = likelihood.RuledOut
+		if prediction != nil { // a session without rates cannot have run
+			ratios[look] = evidence.LogLikelihood(prediction)
+		}
 	}
 	highest := floats.Max(ratios)
 	for look := range ratios {

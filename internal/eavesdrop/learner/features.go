@@ -210,6 +210,35 @@ func (f *Features) Assignments(entries []int, visible Visible) []Assignment {
 	return slices.Compact(all)
 }
 
+// needs reports whether a cue of an assignment is taken from any of some nodes.
+func (f *Features) needs(a Assignment, cue int, nodes topology.Set) bool {
+	var ends [2]topology.ID
+	switch {
+	case a.Role.OfPair():
+		pair := &f.Meter.All[f.Pairs[a.Subject]]
+		ends = [2]topology.ID{pair.From, pair.To}
+	case a.Role <= OnPath:
+		ends = f.nodes.Subjects[a.Subject]
+	case a.Role == Hop:
+		ends = f.links.Subjects[a.Subject]
+	default:
+		ends = f.otherSubject(cue)
+	}
+	return nodes.Has(ends[0]) || nodes.Has(ends[1])
+}
+
+// otherSubject returns the one that has a cue of joinOthers.
+func (f *Features) otherSubject(cue int) [2]topology.ID {
+	for _, table := range f.others {
+		width := len(table.Subjects) * len(table.Cues)
+		if cue < width {
+			return table.Subjects[cue/len(table.Cues)]
+		}
+		cue -= width
+	}
+	panic("no such cue")
+}
+
 // eachRole visits those that a path gives.
 func (f *Features) eachRole(path topology.Path, visible Visible, assign func(role Role, subject int32)) {
 	destination := len(path) - 1

@@ -51,7 +51,7 @@ func TestAScanFindsALeakAndALogitLearnsIt(t *testing.T) {
 		}
 		model, bits := choices.Train(training[:told], truth, false), 0.0
 		for row := told; row < sessions; row++ {
-			bits += math.Log2(model.Factors(row, run.Actual(row), sets[row].Candidates)[truth[row]]) / (sessions - told)
+			bits += math.Log2(learner.Factors(sets[row].Candidates, model.Critic(row, run.Actual(row), topology.Set{}).Score)[truth[row]]) / (sessions - told)
 		}
 		if leaks && bits < 0.95 || !leaks && math.Abs(bits) > 0.05 {
 			t.Errorf("with a leak: %v; the model gains %.2f bits of 1", leaks, bits)

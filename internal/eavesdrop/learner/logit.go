@@ -115,20 +115,40 @@ func (t *training) loss(coefficients, gradient []float64) float64 {
 // Empty reports whether the model has learned nothing.
 func (m *Model) Empty() bool { return len(m.statistics) == 0 }
 
-// Factors returns by how much the cues of a row raise the probability of each of some candidates, which
-// have the look of an example. Together they keep the probability that they had.
-func (m *Model) Factors(row int, example topology.Draw, candidates []law.Candidate) []float64 {
-	visible := m.features.VisibleIn(example)
-	factors := make([]float64, len(candidates))
-	for k, candidate := range candidates {
-		for _, a := range m.features.Assignments(candidate.Entries, visible) {
-			for i, statistic := range m.statistics {
-				if statistic.includes(a) {
-					cue := m.features.block(a).cues(row, a.Subject)[statistic.Cue]
-					factors[k] += m.coefficients[2*i]*float64(cue) + m.coefficients[2*i+1]*holderUnit
-				}
+// A Critic scores sessions by the cues of one row.
+type Critic struct {
+	model   *Model
+	row     int
+	visible Visible
+	unheard topology.Set
+}
+
+// Critic returns the one for the sessions that have the look of an example. It uses no cue of the unheard nodes.
+func (m *Model) Critic(row int, example topology.Draw, unheard topology.Set) *Critic {
+	lacking := unheard.Without(m.features.Meter.Network.Adversary.Unheard) // the features have no cue of the others
+	return &Critic{model: m, row: row, visible: m.features.VisibleIn(example), unheard: lacking}
+}
+
+// Score returns the logarithm of the factor by which the cues raise a session's probability, up to a constant.
+func (c *Critic) Score(entries []int) (score float64) {
+	m := c.model
+	for _, a := range m.features.Assignments(entries, c.visible) {
+		for i, statistic := range m.statistics {
+			if statistic.includes(a) && !m.features.needs(a, statistic.Cue, c.unheard) {
+				cue := m.features.block(a).cues(c.row, a.Subject)[statistic.Cue]
+				score += m.coefficients[2*i]*float64(cue) + m.coefficients[2*i+1]*holderUnit
 			}
 		}
+	}
+	return score
+}
+
+// Factors returns by how much a score raises the probability of each of some candidates. Together they keep the
+// probability that they had.
+func Factors(candidates []law.Candidate, score func(entries []int) float64) []float64 {
+	factors := make([]float64, len(candidates))
+	for k, candidate := range candidates {
+		factors[k] = score(candidate.Entries)
 	}
 	highest, total := floats.Max(factors), 0.0
 	for k, candidate := range candidates {

@@ -25,11 +25,11 @@ const (
 	slack = 0.03
 )
 
-// A Model serves all sessions of one reading. It is safe for concurrent use.
+// A Model serves the sessions of one reading that have one adversary. It is safe for concurrent use.
 type Model struct {
 	reading *listen.Reading
 	network *spec.Network
-	builder *lanes.Builder
+	*shared
 
 	// probes holds, by two channels, one for each way from the first to the second.
 	probes     map[[2]topology.ID][]*probe
@@ -56,11 +56,24 @@ type Model struct {
 	numbers map[term]int
 }
 
+// shared is what does not depend on the adversary.
+type shared struct {
+	builder *lanes.Builder
+	// allowances holds, by a probe's route, a func() window that allows for real hosts.
+	allowances sync.Map
+}
+
 // New prepares for all that the reading's law can put on the air.
 func New(reading *listen.Reading) *Model {
-	network := reading.Network()
+	return newModel(reading, reading.Network(), &shared{builder: lanes.NewBuilder(reading.Network().Graph)})
+}
+
+// Against returns the model for the same network with an adversary that hears no more than m's.
+func (m *Model) Against(network *spec.Network) *Model { return newModel(m.reading, network, m.shared) }
+
+func newModel(reading *listen.Reading, network *spec.Network, common *shared) *Model {
 	m := &Model{
-		reading: reading, network: network, builder: lanes.NewBuilder(network.Graph),
+		reading: reading, network: network, shared: common,
 		probes: map[[2]topology.ID][]*probe{}, fill: make([]time.Duration, len(network.Nodes)), numbers: map[term]int{},
 	}
 	m.leastKept, m.flows = slices.Repeat([]float64{1}, len(network.Nodes)), network.MostFlows()

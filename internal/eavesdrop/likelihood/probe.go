@@ -49,7 +49,9 @@ func (m *Model) windowOf(p *probe) window {
 		p.window.unstated = m.reading.Meter.Unstated(p.route)
 		switch {
 		case !m.exact():
-			p.window = m.widened(p, p.window)
+			stated := p.window
+			widened, _ := m.allowances.LoadOrStore(topology.Observation{p.route}.Key(), sync.OnceValue(func() window { return m.widened(p, stated) }))
+			p.window = widened.(func() window)()
 		case len(m.probes[[2]topology.ID{p.from, p.to}]) > 1 && !m.coarse():
 			// Two ways between the same nodes may differ only in how many relays forward a cell.
 			p.window.low = max(p.window.low, p.way.Fastest())

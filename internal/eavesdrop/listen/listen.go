@@ -18,7 +18,9 @@ import (
 
 // A Reading is what the eavesdropper heard of a run, with all that it knew beforehand.
 type Reading struct {
+	// Law and Meter are those of the network's adversary. With known: false that one hears all, and Laws has each session's own.
 	Law   law.Law
+	Laws  *public.Laws
 	Facts *public.Facts
 	Meter *measure.Meter
 	// Sessions holds those that the capture covers.
@@ -40,6 +42,15 @@ type Session struct {
 	*measure.Recording
 	// Inside is empty unless the adversary knows more than the air.
 	Inside *public.Inside
+	// own lacks the channels that the session's adversary does not hear.
+	own *measure.Recording
+}
+
+// AsHeard returns the session as its own adversary heard it.
+func (s *Session) AsHeard() *Session {
+	heard := *s
+	heard.Recording = s.own
+	return &heard
 }
 
 // Read consumes the traffic.
@@ -49,7 +60,7 @@ func Read(heard *traffic.Traffic, l law.Law, facts *public.Facts) (*Reading, err
 	}
 	epochs := heard.Take()
 	set := pairs.New(l.Network(), l.Fragments(), facts, heard.Resolution)
-	r := &Reading{Law: l, Facts: facts, Sizes: heard.Sizes, Exact: heard.Own && facts.Simulated()}
+	r := &Reading{Law: l, Laws: public.NewLaws(l, facts), Facts: facts, Sizes: heard.Sizes, Exact: heard.Own && facts.Simulated()}
 	r.Clocks, r.Links = clocks.Align(set, epochs, heard)
 	r.Meter = measure.NewMeter(set)
 	r.Early, r.Late = margins(epochs, heard.End())
@@ -59,6 +70,15 @@ func Read(heard *traffic.Traffic, l law.Law, facts *public.Facts) (*Reading, err
 
 // Network returns the one that ran.
 func (r *Reading) Network() *spec.Network { return r.Law.Network() }
+
+// Indexes returns the position of each session in Facts.Windows.
+func (r *Reading) Indexes() []int {
+	indexes := make([]int, len(r.Sessions))
+	for i := range indexes {
+		indexes[i] = r.Sessions[i].Index
+	}
+	return indexes
+}
 
 func margins(epochs [][]time.Duration, end time.Duration) (early, late time.Duration) {
 	early, late = end, end
@@ -84,6 +104,11 @@ func (r *Reading) record(epochs [][]time.Duration, spans []traffic.Span) {
 		r.Sessions[i] = Session{Index: i, Recording: r.Meter.Record(cut[i], spans[i]), Inside: &public.Inside{}}
 		if i < len(r.Facts.Inside) {
 			r.Sessions[i].Inside = &r.Facts.Inside[i]
+		}
+		r.Sessions[i].own = r.Sessions[i].Recording
+		if r.Laws.Vary() {
+			unheard := r.Facts.AdversaryOf(r.Network(), i).Unheard
+			r.Sessions[i].own = r.Meter.Without(r.Sessions[i].Recording, unheard, uint64(spans[i].Start))
 		}
 	})
 	if !canBeSilent(r.Network()) {

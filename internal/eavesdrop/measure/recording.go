@@ -44,6 +44,20 @@ func (m *Meter) Record(times [][]time.Duration, session traffic.Span) *Recording
 	return r
 }
 
+// Without returns what is left of a session's recording for one who lacks some channels. The stalls are those that
+// the other channels show.
+func (m *Meter) Without(whole *Recording, unheard topology.Set, seed uint64) *Recording {
+	r := &Recording{Tracks: make([]Track, len(whole.Tracks)), Whole: whole.Whole, Length: whole.Whole}
+	for node, track := range whole.Tracks {
+		id := topology.ID(node)
+		if !unheard.Has(id) {
+			r.Tracks[id] = m.track(id, track.Sent, r.Whole, rand.New(rand.NewPCG(uint64(id), seed)))
+		}
+	}
+	r.cutStalls()
+	return r
+}
+
 // mayHaveCopies reports whether runs of packets on a channel can be taken for the copies of a cell. Regular
 // lanes that are in phase make such runs too, and so does a batch, but those never exceed the node's rate.
 func (m *Meter) mayHaveCopies(id topology.ID, packets int, length time.Duration) bool {

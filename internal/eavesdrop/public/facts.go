@@ -12,9 +12,11 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/veilhop/veilhop/internal/model/lasting"
 	"github.com/veilhop/veilhop/internal/model/law"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
+	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 )
 
@@ -36,6 +38,10 @@ type Facts struct {
 	// Ahead is how many whole sessions lie between the handing out of a part and its start.
 	Ahead   int        `json:"parts_ahead,omitzero"`
 	Planned plan.Point `json:"planned"`
+	// Alphas are those of one session, for both secrets. Earlier releases did not store them.
+	Alphas *exposure.Alphas `json:"alphas,omitempty"`
+	// Lasting is present if a flow lasts.
+	Lasting *lasting.Curve `json:"lasting,omitempty"`
 	// Curves is absent if the covert sets were not compared.
 	Curves *plan.Curves `json:"curves,omitempty"`
 	// Drawn is for a prior that is not listed.
@@ -104,10 +110,18 @@ func (f *Facts) Publish(network *spec.Network, strategy law.Strategy) {
 	}
 }
 
+// Reassess replaces what the plan said of its own adversary with what its strategy hides from another.
+func (f *Facts) Reassess(network *spec.Network, strategy law.Strategy) {
+	a := plan.Assess(network, strategy)
+	f.Planned.Anonymity, f.Planned.LowerBound = a.Of(network.Secret).Mean, a.LowerBound
+	f.Alphas, f.Lasting, f.Curves, f.Drawn = &a.Alphas, a.Lasting, nil, nil
+}
+
 // Resolve checks that f belongs to network, and returns the strategy.
 func (f *Facts) Resolve(network *spec.Network) (law.Strategy, error) {
 	rows := len(network.Prior.Entries())
-	if !network.Prior.Listed() {
+	ownCover := network.Lasting > 0 && len(f.Strategy) == rows
+	if !network.Prior.Listed() && !ownCover {
 		rows = 1
 	}
 	if len(f.Strategy) != rows || len(f.Channels) != len(network.Nodes) {

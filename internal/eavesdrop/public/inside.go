@@ -12,6 +12,8 @@ import (
 
 // Inside is what the eavesdropper knows of one session beyond the air. It is in inside.json.
 type Inside struct {
+	// Nodes is present with known: false.
+	Nodes *Nodes `json:"adversary,omitempty"`
 	// Keys holds the pattern of each marked link.
 	Keys []uint64 `json:"mark_keys,omitempty"`
 	// Sights holds one for each flow at each corrupt node.
@@ -70,9 +72,10 @@ type Sight struct {
 
 // See notes the places of the corrupt nodes. Data returns the times at the i-th node of a flow.
 func (in *Inside) See(network *spec.Network, session *topology.Session, data func(flow, i int) []time.Duration) {
+	corrupt := in.Adversary(network).Corrupt
 	for f, flow := range session.Flows {
 		for i, id := range flow.Path {
-			if network.Adversary.Corrupt.Has(id) {
+			if corrupt.Has(id) {
 				in.Sights = append(in.Sights, Sight{PlaceOn(network, &flow, i), slices.Sorted(slices.Values(data(f, i)))})
 			}
 		}

@@ -10,9 +10,10 @@ import (
 
 // infiltrate adds what the eavesdropper does, in a session of the given length.
 func (p Parts) infiltrate(network *spec.Network, inside *public.Inside, length time.Duration) {
+	corrupt := inside.Adversary(network).Corrupt
 	for id := range p.Nodes {
 		part := &p.Nodes[id]
-		if network.Adversary.Corrupt.Has(topology.ID(id)) {
+		if corrupt.Has(topology.ID(id)) {
 			part.Tells = int(min(100+1.2*part.HeardRate*length.Seconds(), public.MostTold))
 		}
 		for i, route := range part.Routes {

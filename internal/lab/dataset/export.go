@@ -18,6 +18,7 @@ import (
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/program"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
 // An Export says what to write.
@@ -57,7 +58,7 @@ func (r *Run) Export(e Export) (warnings []string, err error) {
 	}
 	w := writer{Run: r, out: e.Out, heard: map[int]*measure.Recording{}}
 	for _, session := range reading.Sessions {
-		w.heard[session.Index] = session.Recording
+		w.heard[session.Index] = session.AsHeard().Recording
 	}
 	warnings = append(warnings, r.Warnings()...)
 	if e.Pairs {
@@ -74,7 +75,7 @@ func (r *Run) Export(e Export) (warnings []string, err error) {
 type writer struct {
 	*Run
 	out string
-	// heard holds the sessions that the capture covers.
+	// heard holds the sessions that the capture covers, each as its own adversary heard it.
 	heard map[int]*measure.Recording
 }
 
@@ -145,10 +146,23 @@ func (w writer) sessions() error {
 				}
 			})
 		}))
-	if w.Adversary.Corrupt.Empty() {
-		return err
+	if w.Unknown != nil {
+		err = errors.Join(err, w.adversaries())
 	}
-	return errors.Join(err, w.corrupt(more))
+	if summary.AdversaryOf(w.Network).CorruptCount > 0 {
+		err = errors.Join(err, w.corrupt(more))
+	}
+	return err
+}
+
+// adversaries writes the nodes of each session's own. Without them, a channel that is not heard would pass for a silent one.
+func (w writer) adversaries() error {
+	return w.table("adversaries.csv", []string{"session", "hears", "corrupt"}, func(row func(...string)) {
+		for id, session := range w.Order {
+			nodes := w.Facts.Inside[session].Nodes
+			row(strconv.Itoa(id), namesAsJSON(nodes.Hears), namesAsJSON(nodes.Corrupt))
+		}
+	})
 }
 
 // corrupt writes a row for each sight, and then one for each of its data cells.

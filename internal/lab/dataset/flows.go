@@ -44,9 +44,10 @@ func (r *Run) heardFlows(p part) (flows []flow) {
 		if (session >= r.Train) != (p == testPart) {
 			continue
 		}
+		adversary := r.Facts.AdversaryOf(r.Network, session)
 		for _, f := range r.Session(r.draws[session].Entries).Flows {
 			from, to := f.Path[0], f.Path[len(f.Path)-2]
-			if from != to && r.Adversary.Hears(from) && r.Adversary.Hears(to) {
+			if from != to && adversary.Hears(from) && adversary.Hears(to) {
 				flows = append(flows, flow{session, from, to})
 			}
 		}

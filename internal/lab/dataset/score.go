@@ -13,14 +13,16 @@ import (
 	"github.com/veilhop/veilhop/internal/files/table"
 	"github.com/veilhop/veilhop/internal/results/roc"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/internal/results/verdict"
 )
 
 // A Result is for one kind of answers: probabilities of sessions, or scores of pairs.
 type Result struct {
-	Format    int            `json:"format"`
-	Anonymity *verdict.Score `json:"anonymity,omitempty"`
-	ROC       *roc.Curve     `json:"roc,omitempty"`
+	Format    int                `json:"format"`
+	Adversary *summary.Adversary `json:"adversary"`
+	Anonymity *verdict.Score     `json:"anonymity,omitempty"`
+	ROC       *roc.Curve         `json:"roc,omitempty"`
 	// Unanswered counts the pairs that have no score.
 	Unanswered int `json:"unanswered_pairs,omitempty"`
 	// Warnings say how the answers were read, where that was a choice, and what they lack.
@@ -36,7 +38,7 @@ func (r *Run) Score(in io.Reader, decimal table.Mark) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{Format: runfolder.Format, Warnings: file.notes}
+	result := &Result{Format: runfolder.Format, Adversary: summary.AdversaryOf(r.Network), Warnings: file.notes}
 	if file.pairs {
 		err = r.scorePairs(file.rows, result)
 	} else {
@@ -59,6 +61,9 @@ func (r *Run) Score(in io.Reader, decimal table.Mark) (*Result, error) {
 func (r *Run) scoreSessions(rows []answer) (*verdict.Score, error) {
 	if !r.Prior.Listed() || !r.HasSecret() {
 		return nil, errors.New("probabilities of sessions need a listed prior of several sessions; score pairs instead, from veilhop export --pairs")
+	}
+	if r.Unknown != nil && r.Stay > 0 {
+		return nil, errors.New("with stay and known: false, one secret is seen by several adversaries, and the plan has no α for that; run without one of the two, or score pairs, from veilhop export --pairs")
 	}
 	answers, lines := make([]verdict.Answer, len(r.draws)), make([]int, len(r.draws))
 	for _, a := range rows {

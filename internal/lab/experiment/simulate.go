@@ -105,6 +105,7 @@ type recording struct {
 	flows, air, relaying []tally.LiveCohort
 	phases               []time.Duration
 	inside               public.Inside
+	corrupt              topology.Set
 	// data holds the times at each flow's corrupt nodes, and counted how many each node has.
 	data    map[[2]int][]time.Duration
 	counted []int
@@ -124,6 +125,7 @@ func (r *recording) run(o *predict.Outcome) error {
 	r.outcome, r.fates, r.latest = o, make(sim.Fates, len(o.Flows)), make([]struct{ due, left time.Duration }, len(r.Nodes))
 	inside, windows := r.Mark(o, r.Duration)
 	r.inside, r.data, r.counted = inside, map[[2]int][]time.Duration{}, make([]int, len(r.Nodes))
+	r.corrupt = inside.Adversary(r.Network).Corrupt
 	r.flows, r.air, r.relaying, r.phases = make([]tally.LiveCohort, len(o.Flows)), make([]tally.LiveCohort, len(r.Nodes)), make([]tally.LiveCohort, len(r.Nodes)), make([]time.Duration, len(r.Nodes))
 	for f, w := range windows.Flows {
 		r.flows[f].Open(w, true)
@@ -218,7 +220,7 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 
 // cross returns when a cell arrives over a link, or false.
 func (r *recording) cross(epoch sim.Epoch, from, to topology.ID, sent time.Duration) (at time.Duration, kept bool) {
-	if key := [2]int{int(epoch.Cell.Flow), int(to)}; !epoch.Dummy && r.Adversary.Corrupt.Has(to) && r.counted[to] < public.MostTold {
+	if key := [2]int{int(epoch.Cell.Flow), int(to)}; !epoch.Dummy && r.corrupt.Has(to) && r.counted[to] < public.MostTold {
 		r.data[key] = append(r.data[key], sent)
 		r.counted[to]++
 	}

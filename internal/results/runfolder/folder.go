@@ -27,7 +27,7 @@ const (
 	AnalysisFile  = "analysis.json"
 	ReportFile    = "report.html"
 	OriginFile    = "run.json"
-	InsideFile    = "inside.json" // with corrupt nodes or marks
+	InsideFile    = "inside.json" // with corrupt nodes, marks or known: false
 	SplitFile     = "export.json" // after an export
 	DeploymentDir = "deployment"
 	LogsDir       = "logs"
@@ -41,10 +41,8 @@ func Claim(dir string, network *netfile.File) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	if entries, err := os.ReadDir(dir); err != nil {
+	if err := CheckEmpty(dir); err != nil {
 		return err
-	} else if len(entries) > 0 {
-		return fmt.Errorf("%s already exists and is not empty; nothing is overwritten, so choose another --out", dir)
 	}
 	file, err := os.OpenFile(filepath.Join(dir, NetworkFile), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if err != nil {
@@ -52,6 +50,18 @@ func Claim(dir string, network *netfile.File) error {
 	}
 	_, err = file.Write(network.Source)
 	return errors.Join(err, file.Close(), Attach(dir, network.Attachments()))
+}
+
+// CheckEmpty refuses a folder that holds anything. It need not exist.
+func CheckEmpty(dir string) error {
+	entries, err := os.ReadDir(dir)
+	if len(entries) > 0 {
+		return fmt.Errorf("%s already exists and is not empty; nothing is overwritten, so choose another --out", dir)
+	}
+	if errors.Is(err, os.ErrNotExist) {
+		return nil
+	}
+	return err
 }
 
 // Attach stores recordings in a folder.

@@ -32,17 +32,22 @@ func Open(dir string) (p Public, err error) {
 	if p.Strategy, err = p.Facts.Resolve(p.Network); err != nil {
 		return p, fmt.Errorf("%s: %w", filepath.Join(dir, PublicFile), err)
 	}
-	if !p.Adversary.IsInside() {
+	if !public.HasInside(p.Network) {
 		return p, nil
 	}
 	inside, err := Read[public.Insides](dir, InsideFile)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && p.Edited():
-		return p, fmt.Errorf("%s was changed after the run, and now has corrupt nodes or marks that did not run; put the original back", filepath.Join(dir, NetworkFile))
+		return p, fmt.Errorf("%s was changed after the run, and now has corrupt nodes or marks that did not run, or known: false; put the original back", filepath.Join(dir, NetworkFile))
 	case err != nil:
 		return p, err
 	case len(inside.Sessions) < len(p.Facts.Windows):
 		return p, fmt.Errorf("%s has fewer sessions than %s", filepath.Join(dir, InsideFile), PublicFile)
+	}
+	for i := range inside.Sessions {
+		if err := inside.Sessions[i].Check(p.Network); err != nil {
+			return p, fmt.Errorf("%s: session %d: %w", filepath.Join(dir, InsideFile), i+1, err)
+		}
 	}
 	p.Facts.Inside = inside.Sessions
 	return p, nil
@@ -65,6 +70,9 @@ func (p Public) Reveal(dir string) ([]topology.Draw, error) {
 	draws, err := secret.Resolve(p.Network)
 	if n := len(p.Facts.Windows); err == nil && len(draws) < n {
 		err = fmt.Errorf("it has %d sessions, and %s has %d", len(draws), PublicFile, n)
+	}
+	if err == nil && p.Strategy.IsOwnCover(p.Prior) {
+		err = CheckOptions(draws, p.Strategy)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", filepath.Join(dir, TruthFile), err)

@@ -64,10 +64,11 @@ func (l *Learner) lesson(t *Truth, row int) lesson {
 		return lesson{}
 	}
 	rng := rand.New(rand.NewPCG(5, uint64(row)))
-	alike := t.Law.Alike(d, redraw.Sampled(t.Law, len(t.Draws)), rng)
+	own := t.LawOf(row)
+	alike := own.Alike(d, redraw.Sampled(own, len(t.Draws)), rng)
 	candidates, truth := redraw.Narrow(alike, d.Entries, mostCandidates, rng)
-	factors := model.Factors(row, d, candidates)
-	complete := t.Law.Network().Prior.Listed() && len(candidates) == len(alike)
+	factors := learner.Factors(candidates, model.Critic(row, d, own.Network().Adversary.Unheard).Score)
+	complete := t.Network().Prior.Listed() && len(candidates) == len(alike)
 	return lesson{candidates, factors, math.Log2(factors[truth]), complete}
 }
 

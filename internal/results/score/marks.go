@@ -28,8 +28,9 @@ func Marks(result *attacker.Result, draws []topology.Draw, flows []summary.Flow)
 			short++
 			continue
 		}
+		own := network.Against(result.Reading.Facts.AdversaryOf(network, session.Index))
 		for _, sign := range session.Signs {
-			carries, ends := flowsThrough(network, draws[i], mark.Links[sign.Link], sign.Node)
+			carries, ends := flowsThrough(own, draws[i], mark.Links[sign.Link], sign.Node)
 			m.Flows += ends
 			if !carries {
 				m.Others++

@@ -16,7 +16,7 @@ func (m *measurement) patient(losses []float64) *summary.Patient {
 	e := m.Estimator
 	p := &summary.Patient{Planned: exposure.Patience{Anonymity: e.Planned, ByAge: slices.Repeat([]float64{e.Planned}, exposure.Ages)}}
 	// Any other prior keeps its look while it stays, so there is nothing to remember.
-	if listing, ok := m.Law.(*law.Listing); ok {
+	if listing, ok := m.listing(); ok {
 		p.Planned = exposure.Patient(listing, listing.Network().KeepCovert)
 		e.Planned = p.Planned.Anonymity
 		losses, e.Ideal, p.Sessions = m.remember(listing, e.Planned*e.Entropy)

@@ -20,7 +20,7 @@ func (t *Truth) sourceLosses(senders []exposure.Sender, i int, posterior []float
 	if len(senders) == 0 {
 		return nil
 	}
-	ideal := t.Law.Shares(t.Draws[i], rand.New(rand.NewPCG(1, uint64(i))))
+	ideal := t.LawOf(i).Shares(t.Draws[i], rand.New(rand.NewPCG(1, uint64(i))))
 	for s, sender := range senders {
 		place, sends := slices.BinarySearch(sender.Sessions, t.Draws[i].Entries[0])
 		if sends {

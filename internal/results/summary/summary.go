@@ -31,6 +31,8 @@ type Summary struct {
 	Delays *Percentiles `json:"delay_percentiles_s,omitempty"`
 	// LeftOut says why figures are null.
 	LeftOut []string `json:"left_out,omitempty"`
+	// Adversary is the one that Anonymity and Verdict are for.
+	Adversary *Adversary `json:"adversary,omitempty"`
 	// Anonymity is absent if the prior has one session.
 	Anonymity *Anonymity `json:"anonymity,omitempty"`
 	// Lasting is absent unless a flow lasts.

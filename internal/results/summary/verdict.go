@@ -1,6 +1,7 @@
 package summary
 
 import (
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/results/roc"
 )
@@ -19,12 +20,17 @@ type Estimate struct {
 
 // Anonymity is what the attackers could not learn.
 type Anonymity struct {
-	Planned float64 `json:"planned"`
+	// Secret is what all figures but Ends, Routes and those of sources and flows refer to.
+	Secret  spec.Secret `json:"secret"`
+	Planned float64     `json:"planned"`
 	// LowerBound is set if the plan gives the eavesdropper more than it may be able to get.
 	LowerBound bool `json:"planned_is_lower_bound,omitempty"`
 	// Estimate is Model's, unless there is a leak and Learned does better.
 	Estimate
 	Model Estimate `json:"model_attacker"`
+	// Ends and Routes are present where the two differ.
+	Ends   *Hidden `json:"ends,omitempty"`
+	Routes *Hidden `json:"routes,omitempty"`
 	// Learned is absent if there are too few sessions to learn from.
 	Learned *Learned `json:"learning_attacker,omitempty"`
 	// ErrorRate is how often the attacker's best guess is wrong. Fano is the least
@@ -40,6 +46,14 @@ type Anonymity struct {
 	ROC *roc.Curve `json:"roc,omitempty"`
 	// Patient is absent unless sessions stay.
 	Patient *Patient `json:"patient_attacker,omitempty"`
+	// LeftOut says which figures are missing, and why.
+	LeftOut []string `json:"left_out,omitempty"`
+}
+
+// Hidden is the anonymity of one secret.
+type Hidden struct {
+	Planned float64 `json:"planned"`
+	Estimate
 }
 
 // Exposure is as measured. It leaves out the sources that sent in too few sessions.

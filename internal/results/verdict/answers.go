@@ -61,11 +61,13 @@ type Score struct {
 func (a *Answers) Score() *Score {
 	var draws []topology.Draw
 	var drawn []redraw.Drawn
+	var indexes []int
 	for row, answer := range a.All {
 		draws = append(draws, a.Draws[answer.Index])
+		indexes = append(indexes, answer.Index)
 		drawn = append(drawn, redraw.Drawn{Row: row, Index: answer.Index, Draw: draws[row]})
 	}
-	truth := score.NewTruth(a.Law, a.Facts, draws)
+	truth := score.NewTruth(public.NewLaws(a.Law, a.Facts), indexes, draws)
 	s := &Score{Sessions: len(a.All), Planned: truth.Planned, LowerBound: truth.IsBound(), Estimate: truth.Estimate(a.losses(truth, belief.Doubt))}
 	a.addGuesses(s, truth)
 	best := a.calibrate(s, truth)

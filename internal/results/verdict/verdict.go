@@ -107,7 +107,7 @@ func Judge(run Run) *Judgement {
 
 func (j *Judgement) measure() {
 	reading := j.Result.Reading
-	j.truth = score.NewTruth(reading.Law, reading.Facts, j.covered())
+	j.truth = score.NewTruth(reading.Laws, reading.Indexes(), j.covered())
 	learned := score.Learn(j.redrawn.Choices, j.null, len(j.Result.Sessions), j.Fired())
 	result := j.truth.Measure(j.Result, learned, j.Fired())
 	j.Anonymity = result.Anonymity
