@@ -1,10 +1,12 @@
 package experiment
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net/netip"
+	"os"
 	"path/filepath"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
@@ -34,6 +36,10 @@ type Analysis struct {
 	Dir string
 	// Captures replace the run's own.
 	Captures []string
+	// Eavesdropper, if set, replaces the network file's. Out is then needed.
+	Eavesdropper string
+	// Out, if set, is a new or empty folder that gets the results, and Dir stays as it is.
+	Out string
 	// ScoresOnly leaves out analysis.json and the report.
 	ScoresOnly bool
 	Progress   plan.Progress
@@ -41,16 +47,20 @@ type Analysis struct {
 
 // Run writes analysis.json before it opens the truth, and then the verdict and the report.
 func (a Analysis) Run() (*Assessment, error) {
-	known, err := runfolder.Open(a.Dir)
+	known, named, warnings, err := a.open()
 	if err != nil {
 		return nil, program.BadInput(err)
 	}
-	run, warnings, err := a.attack(known)
+	run, ofCaptures, err := a.attack(known)
 	if err != nil {
 		return nil, program.BadInput(err)
+	}
+	warnings = append(warnings, ofCaptures...)
+	if err := os.MkdirAll(a.Folder(), 0o755); err != nil {
+		return nil, err
 	}
 	if !a.ScoresOnly {
-		if err := runfolder.Write(a.Dir, runfolder.AnalysisFile, run.Result); err != nil {
+		if err := runfolder.Write(a.Folder(), runfolder.AnalysisFile, run.Result); err != nil {
 			return nil, err
 		}
 	}
@@ -66,6 +76,7 @@ func (a Analysis) Run() (*Assessment, error) {
 	}
 	judged, s := verdict.Judge(run), run.Summary
 	s.Anonymity, s.Verdict, s.Marks = judged.Anonymity, judged.Verdict, judged.Marks
+	s.Adversary = named
 	s.Verdict.Warnings = append(s.Verdict.Warnings, warnings...)
 	for _, path := range a.Files() {
 		s.Verdict.Captures = append(s.Verdict.Captures, filepath.Base(path))
@@ -73,8 +84,35 @@ func (a Analysis) Run() (*Assessment, error) {
 	return &Assessment{run.Result, s, s.Verdict.Warnings}, a.save(judged)
 }
 
+// Folder returns the one that gets the results.
+func (a Analysis) Folder() string { return cmp.Or(a.Out, a.Dir) }
+
+// open returns the run as the adversary of the analysis has it, and names that one.
+func (a Analysis) open() (known runfolder.Public, named *summary.Adversary, warnings []string, err error) {
+	ran, err := runfolder.Open(a.Dir)
+	if err == nil && (a.Out != "" || a.Eavesdropper != "") {
+		err = runfolder.CheckEmpty(a.Folder())
+	}
+	if err != nil {
+		return known, nil, nil, err
+	}
+	known = ran
+	if a.Eavesdropper != "" {
+		a.Progress("assessing the strategy", 0, 1)
+		known, warnings, err = a.against(ran)
+		if err != nil {
+			return known, nil, nil, err
+		}
+	}
+	named = summary.AdversaryOf(known.Network)
+	if !sameAdversary(known.Network, ran.Network) {
+		named = named.Unplanned()
+	}
+	return known, named, warnings, nil
+}
+
 func (a Analysis) save(judged *verdict.Judgement) error {
-	err := runfolder.Write(a.Dir, runfolder.SummaryFile, judged.Summary)
+	err := runfolder.Write(a.Folder(), runfolder.SummaryFile, judged.Summary)
 	if err != nil || a.ScoresOnly {
 		return err
 	}
@@ -82,7 +120,7 @@ func (a Analysis) save(judged *verdict.Judgement) error {
 	if err != nil {
 		return err
 	}
-	return runfolder.Replace(filepath.Join(a.Dir, runfolder.ReportFile), page)
+	return runfolder.Replace(filepath.Join(a.Folder(), runfolder.ReportFile), page)
 }
 
 // attack is the blind half.
