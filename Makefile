@@ -13,8 +13,8 @@ build:
 	go build -o bin/ $(PROGRAMS)
 
 demo: build
-	bin/veilhop run configs/call.yaml --set covert=none --set cover=none --out $(DEMO)/visible --sessions 24 --duration 1s --seed $(SEED)
-	bin/veilhop run configs/call.yaml --out $(DEMO)/hidden --sessions 24 --duration 1s --seed $(SEED)
+	bin/veilhop run configs/call.yaml --set covert=none --set cover=none --out $(DEMO)/visible --sessions 12 --duration 2.5s --seed $(SEED)
+	bin/veilhop run configs/call.yaml --out $(DEMO)/hidden --sessions 12 --duration 2.5s --seed $(SEED)
 	@echo
 	@bin/veilhop compare $(DEMO)/visible $(DEMO)/hidden
 
