@@ -158,5 +158,6 @@ func (r *Trial) Summarize(t testing.TB) *summary.Summary {
 	t.Helper()
 	j, s := r.Judge(t), *r.Summary
 	s.Anonymity, s.Verdict, s.Marks = j.Anonymity, j.Verdict, j.Marks
+	s.Lasting = j.Lasting()
 	return &s
 }

@@ -20,7 +20,7 @@ type Plan struct {
 	SetFlag
 	JSONFlag
 	FullFlag
-	Out string `placeholder:"DIR" help:"Draw the network, R(α), the price of α, and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
+	Out string `placeholder:"DIR" help:"Draw the network, R(α), the price of α, a lasting pair's α by age, and the rate region of a two-source relay, into this folder as SVG, PNG and PDF."`
 }
 
 // Run plans.
@@ -57,6 +57,9 @@ func (c *Plan) Run(ctx context.Context) error {
 	}
 	if f.Region != nil {
 		err = draw(c.Out, "region", chart.Region(f.Region))
+	}
+	if drawing := f.LastingChart(); drawing != nil {
+		err = errors.Join(err, draw(c.Out, "lasting", drawing))
 	}
 	if f.Curves != nil {
 		err = errors.Join(err, draw(c.Out, "price", chart.Prices(f.Curves, []plan.Point{f.Point}, nil)))

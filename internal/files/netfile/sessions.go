@@ -67,6 +67,7 @@ func (p *parser) generate(given *yaml.Node) (err error) {
 		return errors.New("pairs is missing: the number of flows in each session, as in {pairs: 1}")
 	}
 	pairs := prior.Pairs{Flows: p.whole(f["pairs"], "pairs", 1, topology.MaxFlows), Seed: 1, Unlisted: f["listed"] != nil && !p.flag(f["listed"], "listed")}
+	n.Pairs = pairs.Flows
 	pairs.Replies = p.flag(f["replies"], "replies")
 	if pairs.Replies && 2*pairs.Flows > topology.MaxFlows {
 		p.fail(f["pairs"], "with replies, %d pairs have %d paths, and the limit is %d", pairs.Flows, 2*pairs.Flows, topology.MaxFlows)

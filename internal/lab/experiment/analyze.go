@@ -76,6 +76,7 @@ func (a Analysis) Run() (*Assessment, error) {
 	}
 	judged, s := verdict.Judge(run), run.Summary
 	s.Anonymity, s.Verdict, s.Marks = judged.Anonymity, judged.Verdict, judged.Marks
+	s.Lasting = judged.Lasting()
 	s.Adversary = named
 	s.Verdict.Warnings = append(s.Verdict.Warnings, warnings...)
 	for _, path := range a.Files() {

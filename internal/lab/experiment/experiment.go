@@ -81,6 +81,9 @@ func New(p *Planned, design Design) *Experiment {
 			Planned: p.Plan.Point, Curves: p.Plan.Curves, Drawn: p.Plan.Drawn,
 		},
 	}
+	if assessed := p.Plan.Assessment; assessed != nil {
+		e.Facts.Alphas, e.Facts.Lasting = &assessed.Alphas, assessed.Lasting
+	}
 	if e.Facts.Publish(p.Network, p.Plan.Strategy); census {
 		if e.order, e.count = e.Random.Perm(len(e.Prior.Entries())), Count(len(e.Prior.Entries())); e.Stay > 0 {
 			e.Warn("--sessions all runs each session once, so none stays; give a number to measure the patient attacker")
@@ -171,6 +174,7 @@ func (e *Experiment) Warn(format string, args ...any) {
 func (e *Experiment) Summary(net string) *summary.Summary {
 	s := e.Ledger.Summary()
 	s.Format, s.Net, s.SumRate.Expected = runfolder.Format, net, e.Facts.Planned.SumRate
+	s.Adversary = summary.AdversaryOf(e.Network)
 	if traffic := e.planned.Details.Traffic; traffic != nil {
 		s.SumRate.Expected = traffic.Cells.Delivered
 	}
@@ -185,7 +189,7 @@ func (e *Experiment) Summary(net string) *summary.Summary {
 // Save writes everything that an analysis needs beside the capture.
 func (e *Experiment) Save(net string) error {
 	var err error
-	if e.Adversary.IsInside() {
+	if public.HasInside(e.Network) {
 		err = runfolder.Write(e.Dir, runfolder.InsideFile, public.Insides{Format: runfolder.Format, Sessions: e.Facts.Inside})
 	}
 	return errors.Join(err,

@@ -25,6 +25,7 @@ func (s *Sweep) Points() *report.Table {
 	}
 	for point := range s.points() {
 		cells := []string{s.name(point)}
+		measures[0] = s.headline(point)
 		for _, m := range measures {
 			cells = append(cells, s.cell(s.sample(point, m)))
 		}

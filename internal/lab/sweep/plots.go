@@ -24,7 +24,7 @@ func (s *Sweep) plots(ctx context.Context, verdict Verdict) []plot {
 	if !s.hasTraffic() { // these are for sources that always have data
 		plots = []plot{{"region", s.region(ctx)}, {"tradeoff", s.tradeoff(ctx)}}
 	}
-	for _, m := range slices.Concat(trafficMeasures, []measure{leastRate, anonymity, sumRate, loss, delay, price, identified, patient}) {
+	for _, m := range slices.Concat(trafficMeasures, secretMeasures, []measure{leastRate, anonymity, sumRate, loss, delay, price, identified, patient}) {
 		plots = append(plots, plot{strings.TrimSuffix(m.column, "_s"), s.study(m, verdict).Chart()})
 	}
 	plots = append(plots, plot{"timeline", s.timeline(verdict).Chart()})

@@ -44,6 +44,7 @@ type row struct {
 	Identified figure     `json:"identified"`
 	Patient    figure     `json:"patient_alpha"`
 	Traffic    trafficRow `json:"traffic,omitzero"`
+	Secrets    secretsRow `json:"secrets,omitzero"`
 
 	// Linked is the share of marked flows.
 	Linked  *float64       `json:"marks_linked,omitempty"`
@@ -130,7 +131,12 @@ func (r *row) plan(p *experiment.Planned) {
 	r.Price.Planned = finite(d.Price())
 	if p.HasSecret() {
 		r.Alpha.Planned = new(point.Anonymity)
+	}
+	if p.HasSecret() && p.Unknown == nil {
 		r.Identified.Planned = new(d.Exposure.Identified)
+	}
+	if p.Plan.Assessment != nil {
+		r.Secrets.plan(p.Network, p.Plan.Assessment)
 	}
 	if d.Patience != nil {
 		r.Patient.Planned = new(d.Patience.Anonymity)
@@ -174,6 +180,7 @@ func (r *row) measure(s *summary.Summary) {
 	r.Delay.Measured = finite(s.MeanDelay.Measured)
 	r.Loss.Measured = finite(s.Loss.Measured)
 	r.Price.Measured = finite(s.Price.Measured)
+	r.Secrets.measure(s)
 	if s.Traffic != nil {
 		r.Traffic.measure(s.Traffic)
 	}
@@ -199,7 +206,9 @@ func (r *row) measureAnonymity(a *summary.Anonymity) {
 	r.Alpha.Unclipped = new(a.Unclipped)
 	r.Interval = new(a.Estimate)
 	r.Timeline = a.Timeline
-	r.Identified.Measured = new(a.Exposure.Identified)
+	if r.Identified.Planned != nil {
+		r.Identified.Measured = new(a.Exposure.Identified)
+	}
 	if a.Patient != nil {
 		r.Patient.Measured = new(a.Patient.Measured)
 		r.Patient.Unclipped = new(a.Patient.Unclipped)

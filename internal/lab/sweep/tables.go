@@ -51,7 +51,7 @@ func (s *Sweep) columns() []column {
 			{"marks_linked", func(r *row) string { return number(r.Linked) }},
 			{"version", s.versionOf},
 		},
-		trafficColumns())
+		trafficColumns(), secretColumns())
 }
 
 // timeColumns give the varied times in seconds.

@@ -17,6 +17,8 @@ type Network struct {
 	Sampled bool
 	// Stay is the probability that a session repeats instead of being drawn anew.
 	Stay float64
+	// Pairs, if set, is the number of pairs that the prior draws for each session.
+	Pairs int
 	// Lasting, if set, is the number of sessions for which one flow keeps its pair. The others are drawn anew in each.
 	Lasting int
 	// Adversary is the one that the defender knows. With Unknown it only has the marks, and hears all from outside.

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -29,6 +30,11 @@ func Compare(runs []Run) *Table {
 		if r.Verdict != nil {
 			verdict = string(r.Verdict.Result)
 		}
+		measured := MeasuredAnonymity(r.Summary)
+		if r.Lasting != nil { // which is what its file asked about
+			last := r.Lasting.Last()
+			planned, measured = fmt.Sprintf("%.3f after %s", last.Planned, sessionCount(last.Sessions)), measuredAge(last)
+		}
 		switch m := r.Traffic; {
 		case !messages:
 			costs = []string{Rate(r.SumRate.Planned), Rate(r.SumRate.Measured)}
@@ -37,7 +43,7 @@ func Compare(runs []Run) *Table {
 		default:
 			costs = []string{Rate(m.Overhead.Measured), Percent(m.Loss.Measured), seconds(m.MeanDelay.Measured), Share(m.InTime.Measured)}
 		}
-		t.Add(slices.Concat([]string{r.Name, planned, MeasuredAnonymity(r.Summary)}, costs, []string{verdict})...)
+		t.Add(slices.Concat([]string{r.Name, planned, measured}, costs, []string{verdict})...)
 	}
 	return t
 }

@@ -23,6 +23,7 @@ import (
 	"github.com/veilhop/veilhop/internal/planner/service"
 	"github.com/veilhop/veilhop/internal/results/chart"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
 // A Forecast is the output of veilhop plan --json. docs/results.md describes each field.
@@ -34,6 +35,8 @@ type Forecast struct {
 	Rate      float64    `json:"rate"`
 	Schedules []Schedule `json:"schedules,omitempty"`
 	plan.Point
+	Secrets
+	Adversary *summary.Adversary `json:"adversary"`
 	// Strategy is "fixed", or the one that reaches the required anonymity.
 	Strategy spec.Strategy `json:"strategy"`
 	Entropy  float64       `json:"prior_entropy_bits"`
@@ -122,10 +125,11 @@ func NewForecast(file *netfile.File, p *plan.Plan, details *plan.Details, region
 	f := &Forecast{
 		Proven: p.Proven, Sampled: n.Sampled, OnAir: details.OnAir, Exposure: details.Exposure, Patience: details.Patience, Region: region, Goal: chart.GoalOf(n),
 		Traffic: TrafficOf(details.Traffic, n), Rate: file.Rate,
+		Secrets: secretsOf(n, p), Adversary: summary.AdversaryOf(n),
 		Format: 1, Point: p.Point, Strategy: n.Strategy, Entropy: n.Prior.Entropy(), Drawn: p.Drawn, network: n, strategy: p.Strategy, Relays: map[string]Relay{}, Curves: p.Curves,
 		Warnings: append([]string{}, slices.Concat(file.Warnings, details.Warnings)...),
 	}
-	f.Fano = theory.Fano(f.Anonymity*f.Entropy, prior.Bits(n.Prior))
+	f.Fano = theory.Fano(f.Routes*f.Entropy, prior.Bits(n.Prior))
 	if f.Strategy == "" {
 		f.Strategy = "fixed"
 	}
@@ -165,8 +169,10 @@ func (f *Forecast) WriteJSON(w io.Writer) error {
 	whole.Sessions = []Session{}
 	sessions := n.Prior.Entries()
 	if f.Drawn != nil {
-		whole.Options = named(0, topology.Set{})
 		sessions = nil
+	}
+	if f.Drawn != nil && !f.strategy.IsOwnCover(n.Prior) {
+		whole.Options = named(0, topology.Set{})
 	}
 	text, err := json.MarshalIndent(&whole, "", "  ")
 	const place = "\n  \"sessions\": ["

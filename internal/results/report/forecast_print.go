@@ -54,16 +54,19 @@ func (f *Forecast) PrintFull(w io.Writer) {
 	}
 }
 
-// trafficTables is how many of the tables are the applications'. They come first.
-const trafficTables = 2
+// trafficTables is how many of the tables hold whatever the traffic is. They come first.
+const trafficTables = 3
 
 func (f *Forecast) tables() []*Table {
-	return []*Table{f.schedules(), f.flowTraffic(), f.prices(), f.relays(), f.flows(), sources(f.Exposure, nil), ends(f.Exposure), f.region(), f.sets(), f.curves()}
+	return []*Table{f.schedules(), f.flowTraffic(), f.ages(), f.prices(), f.relays(), f.flows(), sources(f.Exposure, nil), ends(f.Exposure), f.region(), f.sets(), f.curves()}
 }
 
 func (f *Forecast) summarize(w io.Writer) {
 	if f.Traffic != nil {
 		f.summarizeTraffic(w)
+	}
+	if f.Lasting != nil {
+		f.summarizeLasting(w)
 	}
 	switch {
 	case f.network.HasSecret():
@@ -95,7 +98,7 @@ func (f *Forecast) summarize(w io.Writer) {
 		fmt.Fprintf(w, "The strategy is the best that was found in this family: %s.\n", f.Drawn.Family)
 	case f.Proven:
 		fmt.Fprintln(w, "The strategy is proven best of its kind.")
-	case searched && f.LowerBound:
+	case searched && (f.LowerBound || f.Worst != nil && !f.Worst.All):
 		fmt.Fprintln(w, "The strategy is the best that a search found, and is not proven best.")
 	case searched:
 		fmt.Fprintln(w, "The strategy is the best that a search found, and is not proven best. Its anonymity is exact.")
@@ -108,11 +111,19 @@ func (f *Forecast) summarizeAnonymity(w io.Writer) {
 	if f.Traffic != nil {
 		rate = ""
 	}
-	fmt.Fprintf(w, "Anonymity %.3f%s, with a %s strategy.\n", f.Anonymity, rate, strings.ReplaceAll(string(f.Strategy), "_", "-"))
+	if f.Lasting != nil {
+		fmt.Fprintf(w, "One whole session has anonymity %.3f%s.\n", f.Anonymity, rate)
+	} else {
+		fmt.Fprintf(w, "Anonymity %.3f%s, with a %s strategy.\n", f.Anonymity, rate, strings.ReplaceAll(string(f.Strategy), "_", "-"))
+	}
 	if f.LowerBound {
 		fmt.Fprintln(w, "That anonymity is a lower bound: the plan gives this adversary more than it may be able to learn, so the true one can be higher.")
 	}
+	f.summarizeSecrets(w)
 	fmt.Fprintf(w, "The prior has %s sessions and %.2f bits. Any attacker names the wrong session at least %s of the time.\n", f.count(), f.Entropy, Percent(f.Fano))
+	if f.Worst != nil || f.Lasting != nil { // the figures below are for one adversary and one session
+		return
+	}
 	e := f.Exposure
 	fmt.Fprintf(w, "%s of the sessions are identified outright.", Percent(e.Identified))
 	if e.Worst != "" {

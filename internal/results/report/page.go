@@ -81,6 +81,9 @@ func Page(run *verdict.Judgement) ([]byte, error) {
 		if run.Network().AutoCover || run.Network().MaxPrice > 0 {
 			p.Anonymous[0] = chart.Prices(r.Reading.Facts.Curves, []plan.Point{r.Reading.Facts.Planned}, measured)
 		}
+		if s.Lasting != nil {
+			p.Anonymous = slices.Insert(p.Anonymous, 0, chart.Lasting(s.Lasting.ByAge))
+		}
 		p.EndsTable = ends(a.PlannedExposure).Cut(mostSessions, "summary.json")
 	}
 	for i := range r.Channels {
@@ -119,7 +122,7 @@ func graph(run *verdict.Judgement, places *chart.Map, i int) *chart.Chart {
 		g.Routes = append(g.Routes, flow.Path)
 	}
 	for _, fragment := range r.Believe(i, 0).Fragments() {
-		fragment = run.Network().Adversary.Heard(fragment)
+		fragment = r.LawOf(i).Network().Adversary.Heard(fragment)
 		for hop := range len(fragment) - 1 {
 			g.Visible = append(g.Visible, [2]topology.ID(fragment[hop:]))
 		}

@@ -12,6 +12,9 @@ import (
 // scope says what a verdict rests on.
 func scope(s *summary.Summary) (lines []string) {
 	v := s.Verdict
+	if s.Adversary != nil {
+		lines = append(lines, AdversaryLine(s.Adversary))
+	}
 	if x := v.Sensitivity; x != nil {
 		lines = append(lines, sensitivity(x))
 	}

@@ -138,10 +138,14 @@ func leftOut(s *summary.Summary) []string {
 	if s.Loss == nil {
 		return []string{"this run is from before version 0.3: its rates, loss and delay include the ends of the sessions, and its delay was not measured on cells"}
 	}
+	reasons := slices.Clone(s.LeftOut)
 	if s.Marks != nil && s.Marks.LeftOut != "" {
-		return append(slices.Clone(s.LeftOut), s.Marks.LeftOut)
+		reasons = append(reasons, s.Marks.LeftOut)
 	}
-	return s.LeftOut
+	if s.Anonymity != nil {
+		reasons = append(reasons, s.Anonymity.LeftOut...)
+	}
+	return reasons
 }
 
 // headlineRows put planned and measured figures side by side, with the margin after so many sessions.
@@ -195,6 +199,9 @@ func headline(s *summary.Summary) *Table {
 	} else {
 		rows.addCells(s)
 	}
+	if s.Lasting != nil {
+		rows.addLasting(s.Lasting)
+	}
 	if m := s.Marks; m != nil {
 		linked := none
 		if m.Flows > 0 {
@@ -208,17 +215,21 @@ func headline(s *summary.Summary) *Table {
 	if a == nil {
 		return t
 	}
-	t.Add("anonymity", plannedAnonymity(a.Planned, a.LowerBound), MeasuredAnonymity(s))
+	t.Add(anonymityOf(s), plannedAnonymity(a.Planned, a.LowerBound), MeasuredAnonymity(s))
 	if s.Verdict.Result == summary.TooLittleData {
 		return t
 	}
 	if a.Estimate != a.Model {
 		t.Add("  without the leak", "", interval(a.Model))
 	}
+	rows.addOtherSecret(a)
 	if p := a.Patient; p != nil {
 		t.Add("  by a patient attacker", fmt.Sprintf("%.3f", p.Planned.Anonymity), interval(p.Estimate))
 	}
 	t.Add("attacker's error rate", Percent(a.Fano)+" or more on average (Fano)", Percent(a.ErrorRate))
+	if len(a.LeftOut) > 0 { // which are those that follow
+		return t
+	}
 	t.Add("sessions identified", Percent(a.PlannedExposure.Identified), Percent(a.Exposure.Identified))
 	if planned, e := a.PlannedExposure, a.Exposure; e.Worst != "" {
 		t.Add("worst source's anonymity", fmt.Sprintf("%.3f at %s", planned.Sources[planned.Worst], planned.Worst), interval(e.Estimates[e.Worst])+" at "+e.Worst)

@@ -84,6 +84,7 @@ func Test(run Run, seed uint64) *Judgement {
 	j.plain = independence.Run(reading.Meter, withoutContrast(j.hops))
 	j.dependent = j.plain.Dependent()
 	j.Verdict = &summary.Verdict{P: j.redrawn.P, NoContrast: j.plain.Summary, Leaks: []string{}, Missing: []string{}}
+	j.testLives(features, drawn, seed)
 	return j
 }
 
