@@ -69,6 +69,9 @@ func (g *Graph) NetworkFile(origin string, s Settings) (source []byte, notes []s
 	if t.amounts != nil && !file.Sampled {
 		t.count(len(t.amounts)-len(file.Prior.Entries()), "demands that no path serves, which are left out: %d")
 	}
+	if detour := prior.DetourOf(file.Graph, file.Prior); detour != nil {
+		t.notes = append(t.notes, detour.Note(file.Graph))
+	}
 	return []byte(b.String()), t.notes, nil
 }
 

@@ -28,6 +28,8 @@ type Catalog struct {
 type weighed struct {
 	choice topology.Choice
 	look   string
+	// pairs is empty unless only the sessions with those count.
+	pairs string
 }
 
 // NewCatalog takes a network whose prior is not listed.
@@ -86,13 +88,20 @@ func (cut *Cut) find(fragment topology.Path) (index int32, known bool) {
 
 // logTotalBehind returns the logarithm of the weight of the sessions that show a look under a choice.
 func (c *Catalog) logTotalBehind(look *adversary.Look, key string, choice topology.Choice) float64 {
-	if known, ok := c.totals.Load(weighed{choice, key}); ok {
+	return c.logTotalAmong(look, weighed{choice: choice, look: key}, anyEntry)
+}
+
+// logTotalAmong counts only the sessions whose entries are all allowed. The key must say which those are.
+func (c *Catalog) logTotalAmong(look *adversary.Look, key weighed, allowed func(entry int) bool) float64 {
+	if known, ok := c.totals.Load(key); ok {
 		return known.(float64)
 	}
-	total := c.behind(look, choice).LogTotal()
-	c.totals.Store(weighed{choice, key}, total)
+	total := c.behindAmong(look, key.choice, allowed).LogTotal()
+	c.totals.Store(key, total)
 	return total
 }
+
+func anyEntry(int) bool { return true }
 
 // What a look says of a fragment. A value from zero on is the number of a feature that the flows must cover.
 const (
@@ -102,6 +111,10 @@ const (
 
 // behind returns the sessions that show a look under a choice. It may return nil if there are none.
 func (c *Catalog) behind(look *adversary.Look, choice topology.Choice) *subset.Cover {
+	return c.behindAmong(look, choice, anyEntry)
+}
+
+func (c *Catalog) behindAmong(look *adversary.Look, choice topology.Choice, allowed func(entry int) bool) *subset.Cover {
 	cut := c.Cut(choice.Covert)
 	status, features, possible := c.classify(look, choice, cut)
 	if !possible {
@@ -110,7 +123,7 @@ func (c *Catalog) behind(look *adversary.Look, choice topology.Choice) *subset.C
 	groups := c.groupsOf(look)
 	var items []subset.Item
 	for e, entry := range c.network.Prior.Entries() {
-		if slices.ContainsFunc(cut.Of[e], func(f int32) bool { return status[f] == forbidden }) {
+		if !allowed(e) || slices.ContainsFunc(cut.Of[e], func(f int32) bool { return status[f] == forbidden }) {
 			continue
 		}
 		item := subset.Item{ID: e, Weight: entry.Probability, Class: c.network.Prior.Class(e)}

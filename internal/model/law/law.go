@@ -28,6 +28,8 @@ type Law interface {
 	LogMass(look *adversary.Look) float64
 	// LogJoint returns that of a session and a look together. It is -Inf if the session never shows the look.
 	LogJoint(entries []int, look *adversary.Look) float64
+	// LogEndsJoint returns that of a session's ends, by whichever routes, and a look together. It may be an estimate.
+	LogEndsJoint(entries []int, look *adversary.Look) float64
 
 	// Alike returns the sessions that look like a draw, which is among them. Where they are too many to list,
 	// it returns the draw and then so many others, of which each is as likely to be the one that was drawn.

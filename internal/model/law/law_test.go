@@ -48,17 +48,26 @@ type exhaustive struct {
 	mass, joint map[string]float64
 	shares      map[string][]float64
 	chances     []float64
+	// ends is by draw, and endsJoint by those and key.
+	ends      []string
+	endsJoint map[string]float64
 }
 
 func exhaust(n *spec.Network, options []law.Option, keyOf func(topology.Draw) string) *exhaustive {
-	x := &exhaustive{mass: map[string]float64{}, joint: map[string]float64{}, shares: map[string][]float64{}}
+	x := &exhaustive{mass: map[string]float64{}, joint: map[string]float64{}, shares: map[string][]float64{}, endsJoint: map[string]float64{}}
 	entries := len(n.Prior.Entries())
 	for _, session := range combin.Combinations(entries, n.Prior.Size()) {
+		ends := endsByHand(n.Session(session))
+		if len(ends) < len(session) {
+			continue
+		}
 		for _, option := range options {
 			d := topology.Draw{Entries: session, Choice: option.Choice}
 			key, p := keyOf(d), option.Probability*math.Exp(n.Prior.LogProbability(session))
 			x.draws, x.keys, x.chances = append(x.draws, d), append(x.keys, key), append(x.chances, p)
 			x.mass[key] += p
+			x.ends = append(x.ends, fmt.Sprint(ends))
+			x.endsJoint[fmt.Sprint(ends)+key] += p
 			x.joint[fmt.Sprint(session, key)] += p
 			if x.shares[key] == nil {
 				x.shares[key] = make([]float64, entries)
@@ -76,6 +85,38 @@ func (x *exhaustive) bits() (bits float64) {
 		bits += x.chances[i] * math.Log2(x.mass[x.keys[i]]/x.joint[fmt.Sprint(d.Entries, x.keys[i])])
 	}
 	return bits
+}
+
+// endsByHand returns the distinct pairs of a session.
+func endsByHand(session *topology.Session) (pairs []string) {
+	for _, flow := range session.Flows {
+		if flow.Partner >= 0 {
+			pairs = append(pairs, fmt.Sprint(flow.Path[0], ">", flow.Path.Destination()))
+		}
+	}
+	slices.Sort(pairs)
+	return slices.Compact(pairs)
+}
+
+// endsBits returns what a draw leaves of its ends.
+func (x *exhaustive) endsBits(i int) float64 {
+	return math.Log2(x.mass[x.keys[i]] / x.endsJoint[x.ends[i]+x.keys[i]])
+}
+
+func (x *exhaustive) endsAnonymity() float64 {
+	byEnds := map[string]float64{}
+	for i, p := range x.chances {
+		byEnds[x.ends[i]] += p
+	}
+	var left, entropy float64
+	for i, p := range x.chances {
+		left += p * x.endsBits(i)
+		entropy -= p * math.Log2(byEnds[x.ends[i]])
+	}
+	if len(byEnds) == 1 {
+		return 1
+	}
+	return left / entropy
 }
 
 // byHand writes down what an adversary that hears everything gets, straight from the manual's words.
@@ -157,6 +198,18 @@ func TestTheyAgreeWithReplies(t *testing.T) {
 	}
 }
 
+func TestTheyAgreeWithSeveralRoutes(t *testing.T) {
+	for seed := range uint64(*randoms / 3) {
+		adversary := networks.Adversaries[int(seed)%len(networks.Adversaries)]
+		mesh := networks.RandomMesh(seed, networks.Options{Adversary: adversary, Fewest: 2, Most: 3, Demands: 6})
+		mesh = strings.Replace(mesh, "listed: true", fmt.Sprintf("listed: true\n  routes: {among: %d}", 2+seed%2), 1)
+		if seed%3 == 0 {
+			mesh = withReplies(mesh)
+		}
+		checkAgreement(t, mesh, seed)
+	}
+}
+
 // checkAgreement gives the network a strategy of two options, which may differ in their cover.
 func checkAgreement(t *testing.T, source string, seed uint64) {
 	listed, n := networks.Parse(t, source).Network, networks.Parse(t, networks.Unlisted(source)).Network
@@ -173,10 +226,24 @@ func checkAgreement(t *testing.T, source string, seed uint64) {
 	if unlisted > exact+1e-9 || unlisted < exact-1e-9 && (!generous || n.Adversary.HearsAll()) {
 		t.Errorf("α is %.4f, and %.4f if listed:\n%s", unlisted, exact, source)
 	}
+	ends := listing.EndsAnonymity()
+	if x.endsAnonymity() > ends+1e-9 {
+		t.Errorf("α of the ends is %.4f, and only %.4f if listed:\n%s", x.endsAnonymity(), ends, source)
+	}
+	if !n.Prior.EndsTellAll() {
+		want := exhaust(n, options, func(d topology.Draw) string { return new(n.Observer().Look(n.Session(d.Entries), d.Choice)).Key() }).endsAnonymity()
+		if math.Abs(ends-want) > 1e-9 {
+			t.Errorf("α of the ends is %.4f, and %.4f by exhaustion:\n%s", ends, want, source)
+		}
+	}
 	if !n.Adversary.HearsAll() || n.HasMessages() {
 		return
 	}
-	want := exhaust(n, options, func(d topology.Draw) string { return byHand(n, d) }).bits() / n.Prior.Entropy()
+	manual := exhaust(n, options, func(d topology.Draw) string { return byHand(n, d) })
+	if math.Abs(ends-manual.endsAnonymity()) > 1e-9 {
+		t.Errorf("α of the ends is %.4f, and %.4f by hand:\n%s", ends, manual.endsAnonymity(), source)
+	}
+	want := manual.bits() / n.Prior.Entropy()
 	if math.Abs(exact-want) > 1e-9 {
 		t.Errorf("α is %.4f, and %.4f by hand:\n%s", exact, want, source)
 	}
@@ -199,6 +266,9 @@ func checkSampler(t *testing.T, source string, sampler law.Law, x *exhaustive, r
 		want := math.Log2(x.mass[key] / x.joint[fmt.Sprint(d.Entries, key)])
 		if bits, possible := law.Equivocation(sampler, d); !possible || math.Abs(bits-want) > 0.06 {
 			t.Errorf("%v has %.3f bits left, and %.3f by exhaustion:\n%s", d.Entries, bits, want, source)
+		}
+		if bits, possible := law.EndsEquivocation(sampler, d); !possible || math.Abs(bits-x.endsBits(i)) > 0.06 {
+			t.Errorf("%v has %.3f bits of its ends left, and %.3f by exhaustion:\n%s", d.Entries, bits, x.endsBits(i), source)
 		}
 		shares := floats.ScaleTo(make([]float64, len(x.shares[key])), 1/x.mass[key], x.shares[key])
 		if got := sampler.Shares(d, rng); floats.Distance(got, shares, math.Inf(1)) > 0.1 {

@@ -40,6 +40,9 @@ type Listing struct {
 	first    []int // by session, its first case
 	byKey    map[string]int
 	alike    sync.Map // by look, its []Candidate
+	// byEnds is made when it is first needed.
+	sumEnds sync.Once
+	byEnds  map[endsAndLook]float64
 }
 
 // NewListing takes a network whose prior is listed.

@@ -1,7 +1,6 @@
 package prior
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -34,64 +33,54 @@ type Pairs struct {
 	Routing Routing
 }
 
-// MostRoutes bounds Routing.Among.
-const MostRoutes = 16
-
-// A Routing says which paths a pair takes. The zero value is the one with the fewest hops.
-type Routing struct {
-	// LeastDelay ranks paths by the mean delay of their links, and then by their hops.
-	LeastDelay bool
-	// Among, from 2 on, draws each flow's path from so many best ones without loops, each as likely.
-	Among int
-}
-
-type pair struct {
-	from   *topology.Routes
-	to     topology.ID
-	demand float64
-	path   topology.Path // made when a session first needs it
-}
-
-func (p Pairs) joined(graph *topology.Graph) (pairs []pair) {
-	for _, from := range p.Among {
-		routes := graph.RoutesFrom(from)
-		for _, to := range p.Among {
-			demand := p.Demands[[2]topology.ID{from, to}]
-			talks := p.Demands == nil || demand > 0
-			if to != from && talks && routes.Reached.Has(to) && (!p.Replies || graph.HasPath(routes.To(to).Reversed())) {
-				pairs = append(pairs, pair{from: routes, to: to, demand: cmp.Or(demand, 1)})
-			}
-		}
-	}
-	return pairs
-}
-
 // Count returns the number of pairs that can talk.
-func (p Pairs) Count(graph *topology.Graph) int { return len(p.joined(graph)) }
+func (p Pairs) Count(graph *topology.Graph) int { return len(p.joined(graph).pairs) }
 
 // Build returns the prior, as a list if that is short enough. Sampled is set if it is a sample of a larger one.
 func (p Pairs) Build(graph *topology.Graph) (built Prior, sampled bool, err error) {
-	pairs := p.joined(graph)
-	if len(pairs) == 0 {
+	table := p.joined(graph)
+	pairs := len(table.pairs)
+	if pairs == 0 {
 		return nil, false, errors.New("no path joins any two of these nodes; add links, or two_way: true")
 	}
-	if p.Flows > len(pairs) {
-		return nil, false, fmt.Errorf("a session of %d flows needs as many ordered pairs, and paths join only %d", p.Flows, len(pairs))
+	if p.Flows > pairs {
+		return nil, false, fmt.Errorf("a session of %d flows needs as many ordered pairs, and paths join only %d", p.Flows, pairs)
 	}
 	longestList := min(MaxEntries, maxPaths/p.Flows)
-	sessions := math.Round(combin.GeneralizedBinomial(float64(len(pairs)), float64(p.Flows)))
-	tooMany := sessions > float64(longestList)
-	switch {
-	case p.Sample > longestList:
+	if p.Sample > longestList {
 		return nil, false, fmt.Errorf("sample is %d, and with %d flows the limit is %d sessions", p.Sample, p.Flows, longestList)
-	case p.Sample > 0 && float64(p.Sample) < sessions:
-		return NewList(p.sessionsOf(pairs, sample(len(pairs), p))), true, nil
-	case len(pairs) > MaxEntries && tooMany:
-		return nil, false, fmt.Errorf("paths join %d ordered pairs, and the limit is %d; add sample: 2000, or name fewer nodes in among or demands", len(pairs), MaxEntries)
-	case (tooMany || p.Unlisted) && p.Flows > 1 && p.Flows < len(pairs):
-		return NewProduct(p.sessionsOf(pairs, combinations(len(pairs), 1)), p.Flows), false, nil
 	}
-	return NewList(p.sessionsOf(pairs, combinations(len(pairs), p.Flows))), false, nil
+	// The sets of pairs are no more than the sessions, and counting them takes no search for routes.
+	setsOfPairs := math.Round(combin.GeneralizedBinomial(float64(pairs), float64(p.Flows)))
+	if p.Sample > 0 && (float64(p.Sample) < setsOfPairs || float64(p.Sample) < countSessions(table.counts(), p.Flows)) {
+		return NewList(p.sessionsOf(table, sample(table, p))), true, nil
+	}
+	counts := table.counts()
+	sessions := countSessions(counts, p.Flows)
+	switch {
+	case pairs > MaxEntries:
+		return nil, false, fmt.Errorf("paths join %d ordered pairs, and the limit is %d; add sample: 2000, or name fewer nodes in among or demands", pairs, MaxEntries)
+	case counts == nil:
+		return nil, false, fmt.Errorf("with up to %d routes each, the %d ordered pairs have more than the limit of %d; draw among fewer, add sample: 2000, or name fewer nodes in among or demands", p.Routing.Among, pairs, MaxEntries)
+	case (sessions > float64(longestList) || p.Unlisted) && p.Flows > 1 && sessions > 1:
+		return NewProduct(p.sessionsOf(table, table.withEachRoute(combinations(pairs, 1))), p.Flows), false, nil
+	}
+	return NewList(p.sessionsOf(table, table.withEachRoute(combinations(pairs, p.Flows)))), false, nil
+}
+
+// countSessions takes the number of routes of each pair, or nil if they are too many. It may return +Inf.
+func countSessions(routes []int, flows int) float64 {
+	if routes == nil {
+		return math.Inf(1)
+	}
+	sessions := make([]float64, flows+1) // by their flows, among the pairs so far
+	sessions[0] = 1
+	for _, count := range routes {
+		for k := flows; k > 0; k-- {
+			sessions[k] += float64(count) * sessions[k-1]
+		}
+	}
+	return sessions[flows]
 }
 
 // combinations returns all sets of k numbers below n.
@@ -107,19 +96,17 @@ func combinations(n, k int) (sets [][]int) {
 	return sets
 }
 
-// sessionsOf makes a session of each set of indexes into pairs.
-func (p Pairs) sessionsOf(pairs []pair, sets [][]int) []topology.Session {
+// sessionsOf makes a session of each set of routes. A pair's routes share its demand equally.
+func (p Pairs) sessionsOf(table *routeTable, sets [][]route) []topology.Session {
 	sessions := make([]topology.Session, len(sets))
 	for s, set := range sets {
-		for _, i := range set {
-			if pairs[i].path == nil {
-				pairs[i].path = pairs[i].from.To(pairs[i].to)
-			}
-			sessions[s].Flows = append(sessions[s].Flows, topology.Flow{Path: pairs[i].path})
+		for _, r := range set {
+			paths := table.pathsOf(r.pair)
+			sessions[s].Flows = append(sessions[s].Flows, topology.Flow{Path: paths[r.path]})
 			if p.Replies {
 				sessions[s].AddReply()
 			}
-			sessions[s].Probability += math.Log(pairs[i].demand)
+			sessions[s].Probability += math.Log(table.pairs[r.pair].demand / float64(len(paths)))
 		}
 	}
 	normalize(sessions)
@@ -150,18 +137,21 @@ func complement(indexes []int, n int) (others []int) {
 
 // sample draws distinct sessions. A stored network file names its sample only by the
 // seed, so this must draw the same in every release; it uses nothing but PCG's raw output.
-func sample(pairs int, p Pairs) (chosen [][]int) {
+func sample(table *routeTable, p Pairs) (chosen [][]route) {
 	source, seen := rand.NewPCG(p.Seed, 0), map[string]bool{}
 	for len(chosen) < p.Sample {
-		var indexes []int
-		for len(indexes) < p.Flows {
-			if i := int(source.Uint64() % uint64(pairs)); !slices.Contains(indexes, i) {
-				indexes = append(indexes, i)
+		var routes []route
+		for len(routes) < p.Flows {
+			slot := int(source.Uint64() % uint64(len(table.pairs)*table.routes()))
+			next := route{pair: slot / table.routes(), path: slot % table.routes()}
+			taken := slices.ContainsFunc(routes, func(r route) bool { return r.pair == next.pair })
+			if !taken && next.path < len(table.pathsOf(next.pair)) {
+				routes = append(routes, next)
 			}
 		}
-		slices.Sort(indexes)
-		if key := fmt.Sprint(indexes); !seen[key] {
-			seen[key], chosen = true, append(chosen, indexes)
+		slices.SortFunc(routes, func(a, b route) int { return a.pair - b.pair })
+		if key := fmt.Sprint(routes); !seen[key] {
+			seen[key], chosen = true, append(chosen, routes)
 		}
 	}
 	return chosen

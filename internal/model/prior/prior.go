@@ -4,6 +4,7 @@ package prior
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/stat/combin"
@@ -63,7 +64,25 @@ func weightsOf(entries []topology.Session) []float64 {
 
 // Bits returns the binary logarithm of the number of sessions.
 func Bits(p Prior) float64 {
-	return combin.LogGeneralizedBinomial(float64(len(p.Entries())), float64(p.Size())) / math.Ln2
+	if p.Listed() || p.EndsTellAll() {
+		return combin.LogGeneralizedBinomial(float64(len(p.Entries())), float64(p.Size())) / math.Ln2
+	}
+	ones := slices.Repeat([]float64{1}, len(p.Entries()))
+	return subset.NewExclusive(ones, Classes(p), p.Size()).LogTotal / math.Ln2
+}
+
+// EndsBits returns the binary logarithm of the number of ends that a session can have.
+func EndsBits(p Prior) float64 {
+	return combin.LogGeneralizedBinomial(float64(1+slices.Max(p.Ends())), float64(p.Size())) / math.Ln2
+}
+
+// Classes returns those of a prior's entries.
+func Classes(p Prior) []int {
+	classes := make([]int, len(p.Entries()))
+	for entry := range classes {
+		classes[entry] = p.Class(entry)
+	}
+	return classes
 }
 
 // NewList returns the prior that takes one of some sessions. Their probabilities must add up to 1.
@@ -115,11 +134,7 @@ func (l *list) byEnds() *ends {
 // and then its replies. Their probabilities must add up to 1.
 func NewProduct(flows []topology.Session, size int) Prior {
 	p := &product{flows: flows, size: size, ends: endsOf(flows)}
-	classes := make([]int, len(flows))
-	for entry := range classes {
-		classes[entry] = p.Class(entry)
-	}
-	p.Law = subset.NewExclusive(weightsOf(flows), classes, size)
+	p.Law = subset.NewExclusive(weightsOf(flows), Classes(p), size)
 	p.entropy = p.Law.Entropy()
 	p.pairs = subset.New(p.ends.weights, size)
 	if size < len(p.ends.weights) {

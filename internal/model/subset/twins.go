@@ -1,6 +1,7 @@
 package subset
 
-// Twins pair up items: each has the ID of its twin, or NoTwin. They may be nil.
+// Twins pair up items: each has the ID of its twin, or NoTwin. They may be nil. Where items have
+// classes, twins pair up those, and each item has the ID of the first item of the other class.
 type Twins []int
 
 // NoTwin is the twin of an item without one.
@@ -14,9 +15,21 @@ func (t Twins) Of(id int) int {
 	return t[id]
 }
 
-// SplitShares is like Law.Shares, but a set that has two twins counts half for each. Their shares then
+// Are reports whether two items are twins.
+func (t Twins) Are(id, other int) bool {
+	if t.Of(other) == NoTwin {
+		return false
+	}
+	firstOfItsClass := t[t[other]]
+	return t[id] == firstOfItsClass
+}
+
+// SplitShares is like the Shares of NewExclusive, but a set that has two twins counts half for each. Their shares then
 // add up to the probability that a set has either.
-func SplitShares(weights []float64, k int, twins Twins) []float64 {
+func SplitShares(weights []float64, classes []int, k int, twins Twins) []float64 {
+	if blocks := newPartition(weights, classes); blocks != nil {
+		return blocks.spread(SplitShares(blocks.totals, nil, k, blocks.twinsOfBlocks(twins)))
+	}
 	var order []int // in which twins are neighbours
 	for id := range weights {
 		switch twin := twins.Of(id); {
@@ -43,6 +56,17 @@ func SplitShares(weights []float64, k int, twins Twins) []float64 {
 	return shares
 }
 
+func (p *partition) twinsOfBlocks(twins Twins) (ofBlocks Twins) {
+	for _, members := range p.members {
+		twin := twins.Of(members[0])
+		if twin != NoTwin {
+			twin = p.blockOf[twin]
+		}
+		ofBlocks = append(ofBlocks, twin)
+	}
+	return ofBlocks
+}
+
 // withNext returns, for each item but the last, the probability that a set has both it and the next.
 func (l *Law) withNext() []float64 {
 	if l.k < 2 || l.chances == nil {
@@ -62,12 +86,12 @@ func (l *Law) withNext() []float64 {
 
 // credit returns for how much an item counts in a set: half if that has its twin.
 func (c *Cover) credit(item int32, set []int32, twins Twins) float64 {
-	twin := twins.Of(c.items[item].ID)
-	if twin == NoTwin {
+	id := c.items[item].ID
+	if twins.Of(id) == NoTwin {
 		return 1
 	}
 	for _, other := range set {
-		if c.items[other].ID == twin {
+		if twins.Are(id, c.items[other].ID) {
 			return 0.5
 		}
 	}

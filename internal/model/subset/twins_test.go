@@ -28,7 +28,7 @@ func TestTwinsSplitTheSetsThatHaveBoth(t *testing.T) {
 				want[item] += share
 			}
 		}
-		if got := subset.SplitShares(weights, k, twins); !floats.EqualApprox(got, want, 1e-12) {
+		if got := subset.SplitShares(weights, nil, k, twins); !floats.EqualApprox(got, want, 1e-12) {
 			t.Errorf("of %d: got %.4f, want %.4f", k, got, want)
 		}
 		var items []subset.Item

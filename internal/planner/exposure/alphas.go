@@ -34,26 +34,48 @@ func (a Alphas) Of(secret spec.Secret) Alpha {
 
 // AlphasOf is exact for a listing. For any other law it takes so many draws, which the seed decides.
 func AlphasOf(l law.Law, draws int, seed uint64) Alphas {
+	prior := l.Network().Prior
 	if listing, ok := l.(*law.Listing); ok {
 		routes := Alpha{Mean: listing.Anonymity()}
-		return Alphas{Routes: routes, Ends: routes, LowerBound: listing.Generous}
+		alphas := Alphas{Routes: routes, Ends: routes, LowerBound: listing.Generous}
+		if !prior.EndsTellAll() {
+			alphas.Ends.Mean = listing.EndsAnonymity()
+		}
+		return alphas
 	}
-	prior := l.Network().Prior
-	surprisals, left, generous := make([]float64, draws), make([]float64, draws), make([]bool, draws)
+	routes, ends, generous := newWeighings(draws), newWeighings(draws), make([]bool, draws)
 	parallel.For(draws, func(i int) {
 		rng := rand.New(rand.NewPCG(seed, uint64(i)))
 		d := topology.Draw{Entries: prior.Draw(rng)}
 		d.Choice = l.Strategy().Draw(d.Entries, rng)
-		surprisals[i] = -prior.LogProbability(d.Entries) / math.Ln2
-		left[i], _ = law.Equivocation(l, d)
 		generous[i] = l.Look(d).Generous
+		routes.surprisals[i] = -prior.LogProbability(d.Entries) / math.Ln2
+		routes.left[i], _ = law.Equivocation(l, d)
+		if !prior.EndsTellAll() {
+			ends.surprisals[i] = -prior.EndsLogProbability(d.Entries) / math.Ln2
+			ends.left[i], _ = law.EndsEquivocation(l, d)
+		}
 	})
-	routes := shareOf(left, surprisals, prior.Entropy())
-	return Alphas{Routes: routes, Ends: routes, LowerBound: slices.Contains(generous, true)}
+	alphas := Alphas{Routes: shareOf(routes.left, routes.surprisals, prior.Entropy()), LowerBound: slices.Contains(generous, true)}
+	alphas.Ends = alphas.Routes
+	if !prior.EndsTellAll() {
+		alphas.Ends = shareOf(ends.left, ends.surprisals, prior.EndsEntropy())
+	}
+	return alphas
+}
+
+// weighings hold the bits of one secret in each draw: before the look, and after.
+type weighings struct{ surprisals, left []float64 }
+
+func newWeighings(draws int) weighings {
+	return weighings{make([]float64, draws), make([]float64, draws)}
 }
 
 // shareOf is a ratio estimator: the surprisals, whose mean is the entropy, take out most of the luck of the draw.
 func shareOf(left, surprisals []float64, entropy float64) Alpha {
+	if entropy <= 0 {
+		return Alpha{Mean: 1}
+	}
 	share := law.Share(stat.Mean(left, nil), stat.Mean(surprisals, nil))
 	residuals := floats.AddScaledTo(make([]float64, len(left)), left, -share, surprisals)
 	return Alpha{Mean: share, Error: stat.StdErr(stat.StdDev(residuals, nil), float64(len(left))) / entropy}

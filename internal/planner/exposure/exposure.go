@@ -18,8 +18,10 @@ const Identifying = 0.99
 
 // An Exposure is what the mean α does not show.
 type Exposure struct {
-	// Identified is the share of sessions that the eavesdropper can name.
+	// Identified is the share of sessions whose secret the eavesdropper can name: their routes, or their ends.
 	Identified float64 `json:"identified"`
+	// EndsIdentified is the share in which it can name who talks to whom. It is nil where that names the session.
+	EndsIdentified *float64 `json:"ends_identified,omitempty"`
 	// Sources holds the anonymity of each source's destination: its entropy given what
 	// is seen and that the source sends, over its entropy given only the latter. A
 	// source with one possible destination is left out. So are all, unless the prior's entries are whole sessions:
@@ -61,8 +63,8 @@ func WorstFirst(all []Ends) []Ends {
 // A posterior is what one look leaves of the prior. Every figure of an Exposure is a weighted mean over posteriors.
 type posterior struct {
 	weight float64
-	// identified is the probability that the look identifies its session.
-	identified float64
+	// identified is the probability that the look identifies its session, and endsIdentified that it does its ends.
+	identified, endsIdentified float64
 	// shares holds the entries that the session may have.
 	shares []share
 }
@@ -89,6 +91,11 @@ func Of(listing *law.Listing) Exposure {
 		for _, s := range shares {
 			if s.probability >= Identifying {
 				p.identified = s.probability
+			}
+		}
+		for _, index := range class.Cases {
+			if listing.EndsCertainty(index) >= Identifying {
+				p.endsIdentified += listing.Cases[index].Probability / class.Mass
 			}
 		}
 		if p.weight > 0 {
@@ -153,6 +160,12 @@ func (t *tally) estimatePosterior(l law.Law, alike []topology.Draw, draws int, r
 		bits, _ := law.Equivocation(l, d)
 		if math.Exp2(-bits) >= Identifying {
 			p.identified += 1 / float64(len(alike))
+		}
+		if !l.Network().Prior.EndsTellAll() {
+			bits, _ = law.EndsEquivocation(l, d)
+		}
+		if math.Exp2(-bits) >= Identifying {
+			p.endsIdentified += 1 / float64(len(alike))
 		}
 	}
 	return p

@@ -62,10 +62,24 @@ func (m *Memory) See(i int) { m.Update(m.Looks[m.Cases[i].Look].Cases, func(int)
 // Belief returns the probability of each session of the prior, until the next update.
 func (m *Memory) Belief() []float64 { return m.sessions }
 
+// certainty returns the belief in a session's secret: in the session itself, or in any with its ends.
+func (m *Memory) certainty(session int) (belief float64) {
+	if !law.HidesOnlyEnds(m.Network()) {
+		return m.sessions[session]
+	}
+	ends := m.Network().Prior.Ends()
+	for _, i := range m.possible {
+		if ends[m.Cases[i].Session] == ends[session] {
+			belief += m.cases[i]
+		}
+	}
+	return belief
+}
+
 // Ages is the number of ages of a session that are told apart. The last holds all older ones.
 const Ages = 12
 
-// Patience is the anonymity of a session given all that was seen before it.
+// Patience is the anonymity of a session's secret given all that was seen before it.
 type Patience struct {
 	Anonymity float64 `json:"alpha"`
 	// ByAge[k] is for a session that is the same as just the k before it, whether it stayed or was drawn again.
@@ -96,13 +110,17 @@ func Patient(listing *law.Listing, keep bool) Patience {
 			age = 0
 		}
 		memory.See(current)
-		bits[age] -= math.Log2(memory.sessions[session])
+		bits[age] -= math.Log2(memory.certainty(session))
 		counts[age]++
 		visits += len(memory.possible)
 	}
-	p := Patience{Anonymity: law.Share(floats.Sum(bits[:])/floats.Sum(counts[:]), sessions.Entropy())}
+	entropy := sessions.Entropy()
+	if law.HidesOnlyEnds(listing.Network()) {
+		entropy = sessions.EndsEntropy()
+	}
+	p := Patience{Anonymity: law.Share(floats.Sum(bits[:])/floats.Sum(counts[:]), entropy)}
 	for age := 0; age < Ages && counts[age] >= fewestOfAnAge; age++ {
-		p.ByAge = append(p.ByAge, law.Share(bits[age]/counts[age], sessions.Entropy()))
+		p.ByAge = append(p.ByAge, law.Share(bits[age]/counts[age], entropy))
 	}
 	return p
 }

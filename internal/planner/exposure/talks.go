@@ -58,16 +58,24 @@ func unordered(path topology.Path) [2]topology.ID {
 	return [2]topology.ID{min(path[0], path.Destination()), max(path[0], path.Destination())}
 }
 
-// twins returns, for a prior that is not listed, the entries in which the same two nodes talk: one for each caller.
-func (p Pairs) twins() subset.Twins {
-	twins := slices.Repeat(subset.Twins{subset.NoTwin}, len(p.Of))
-	first := map[int]int{} // by pair, an entry
+// twins returns, for a prior that is not listed, the entries in which the same two nodes talk: the routes of one
+// caller, and those of the other. It returns nil if no pair has two callers.
+func (p Pairs) twins(sessions prior.Prior) subset.Twins {
+	ends := sessions.Ends()
+	if len(p.All) == 1+slices.Max(ends) {
+		return nil
+	}
+	byPair := make([][]int, len(p.All))
 	for entry, pairs := range p.Of {
-		other, known := first[pairs[0]]
-		if known {
-			twins[entry], twins[other] = other, entry
+		byPair[pairs[0]] = append(byPair[pairs[0]], entry)
+	}
+	twins := slices.Repeat(subset.Twins{subset.NoTwin}, len(p.Of))
+	for entry, pairs := range p.Of {
+		alike := byPair[pairs[0]]
+		place := slices.IndexFunc(alike, func(other int) bool { return ends[other] != ends[entry] })
+		if place >= 0 {
+			twins[entry] = alike[place]
 		}
-		first[pairs[0]] = entry
 	}
 	return twins
 }

@@ -12,8 +12,8 @@ import (
 
 // A tally adds up posteriors.
 type tally struct {
-	network            *spec.Network
-	weight, identified float64
+	network                            *spec.Network
+	weight, identified, endsIdentified float64
 
 	pairs   []pairTally
 	senders []senderTally
@@ -65,9 +65,11 @@ func (t *tally) findPairs() {
 	p := t.network.Prior
 	pairs, shares := PairsOf(p), p.Shares()
 	t.pairsOf = pairs.Of
-	if !p.Listed() && len(pairs.All) < len(p.Entries()) {
-		t.twins = pairs.twins()
-		shares = subset.SplitShares(prior.Weights(p), p.Size(), t.twins)
+	if !p.Listed() {
+		t.twins = pairs.twins(p)
+	}
+	if t.twins != nil {
+		shares = subset.SplitShares(prior.Weights(p), prior.Classes(p), p.Size(), t.twins)
 	}
 	for _, pair := range pairs.All {
 		t.pairs = append(t.pairs, pairTally{Pair: pair})
@@ -82,6 +84,7 @@ func (t *tally) findPairs() {
 func (t *tally) add(p posterior) {
 	t.weight += p.weight
 	t.identified += p.weight * p.identified
+	t.endsIdentified += p.weight * p.endsIdentified
 	for _, s := range p.shares {
 		for _, pair := range t.pairsOf[s.entry] {
 			t.talks.add(pair, s.probability)
@@ -112,6 +115,12 @@ func (t *tally) add(p posterior) {
 func (t *tally) exposure(rarest float64) Exposure {
 	const certain = 1 - 1e-6 // a pair that always talks has no secret, whatever the rounding
 	e := Exposure{Identified: math.Round(t.identified/t.weight*1e9) / 1e9, Sources: map[string]float64{}}
+	if !t.network.Prior.EndsTellAll() {
+		e.EndsIdentified = new(math.Round(t.endsIdentified/t.weight*1e9) / 1e9)
+	}
+	if law.HidesOnlyEnds(t.network) {
+		e.Identified = *e.EndsIdentified
+	}
 	for _, sender := range t.senders {
 		if sender.sends > 0 {
 			e.Note(sender.Name, law.Share(sender.bits/sender.sends, sender.Entropy))
