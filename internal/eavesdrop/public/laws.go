@@ -1,7 +1,6 @@
 package public
 
 import (
-	"cmp"
 	"runtime"
 	"slices"
 	"sync"
@@ -69,12 +68,14 @@ func (l *Laws) Each(indexes []int, visit func(place int)) {
 const mostCases = 250_000
 
 // PerAdversary holds a value for each adversary of a run, whose size goes with that of its law. It builds one when
-// it is asked for, and forgets the oldest if they are too many. It is safe for concurrent use.
+// it is asked for. If they are too many, it keeps the first ones, which every pass over the run needs again, and the
+// latest few. It is safe for concurrent use.
 type PerAdversary[V any] struct {
 	laws     *Laws
 	whole    V
 	build    func(index int) V
-	capacity int
+	// Of capacity values, the first so many are kept for good.
+	capacity, settled int
 
 	mutex  sync.Mutex
 	values map[sets]func() V
@@ -89,7 +90,8 @@ func NewPerAdversary[V any](laws *Laws, whole V, build func(index int) V) *PerAd
 		cases += len(strategy.Options([]int{entry}))
 	}
 	inUse := 2 * runtime.GOMAXPROCS(0)
-	return &PerAdversary[V]{laws: laws, whole: whole, build: build, capacity: max(mostCases/cmp.Or(cases, 1), inUse), values: map[sets]func() V{}}
+	capacity := max(mostCases/cases, inUse)
+	return &PerAdversary[V]{laws: laws, whole: whole, build: build, capacity: capacity, settled: capacity - inUse, values: map[sets]func() V{}}
 }
 
 // Of returns the value for the session at an index into the windows.
@@ -108,8 +110,8 @@ func (p *PerAdversary[V]) builder(index int) func() V {
 		return p.values[key]
 	}
 	if len(p.kept) == p.capacity {
-		delete(p.values, p.kept[0])
-		p.kept = p.kept[1:]
+		delete(p.values, p.kept[p.settled])
+		p.kept = slices.Delete(p.kept, p.settled, p.settled+1)
 	}
 	p.kept = append(p.kept, key)
 	p.values[key] = sync.OnceValue(func() V { return p.build(index) })
