@@ -22,6 +22,8 @@ const Doubt = 1e-3
 type Belief interface {
 	// LogProbability returns that of a session, in nats.
 	LogProbability(entries []int) float64
+	// LogEndsProbability returns that of a session's ends, by whichever routes.
+	LogEndsProbability(entries []int) float64
 	// Shares returns, for each entry of the prior, the probability that the session has it.
 	Shares() []float64
 	// Fragments returns those that it finds the likeliest.

@@ -157,7 +157,7 @@ func (c *chain) step(current state) state {
 		next.entries[place] = entry
 	}
 	slices.Sort(next.entries)
-	if len(slices.Compact(next.entries)) < len(current.entries) { // a flow was proposed twice
+	if c.guide.repeatsAPair(next.entries) {
 		return current
 	}
 	c.locate(&next)

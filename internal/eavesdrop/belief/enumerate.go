@@ -64,6 +64,17 @@ func (b *Listed) LogProbability(entries []int) float64 {
 	return math.Log(p)
 }
 
+// LogEndsProbability is part of Belief.
+func (b *Listed) LogEndsProbability(entries []int) float64 {
+	ends, p := b.Listing.Network().Prior.Ends(), 0.0
+	for _, c := range b.Listing.Cases {
+		if ends[c.Session] == ends[entries[0]] {
+			p += c.Probability * b.Ratios[c.Look]
+		}
+	}
+	return math.Log(p)
+}
+
 // Shares is part of Belief. They are the posterior itself.
 func (b *Listed) Shares() []float64 {
 	posterior := make([]float64, len(b.Listing.Network().Prior.Entries()))

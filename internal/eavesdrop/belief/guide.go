@@ -26,6 +26,8 @@ const (
 // reweighs the flows, in case that such a trace is not there after all.
 type guide struct {
 	size int
+	// ends numbers the pair of each entry.
+	ends []int
 	// strict may be empty. The shares of all parts add up to 1.
 	strict []strictPart
 	loose  *subset.Law
@@ -55,7 +57,7 @@ type clues struct {
 
 func (s *search) newGuide(evidence *likelihood.Evidence) *guide {
 	network := s.law.Network()
-	g := &guide{size: network.Prior.Size(), looseWeights: make([]float64, len(network.Prior.Entries())), looseShare: 1}
+	g := &guide{size: network.Prior.Size(), ends: network.Prior.Ends(), looseWeights: make([]float64, len(network.Prior.Entries())), looseShare: 1}
 	c := &clues{Evidence: evidence, traces: evidence.Traces(), places: evidence.Places()}
 	for t, nats := range c.traces {
 		if nats <= sure {
@@ -74,7 +76,7 @@ func (s *search) newGuide(evidence *likelihood.Evidence) *guide {
 			logShares = append(logShares, logShare)
 		}
 	}
-	g.loose = subset.New(g.looseWeights, g.size)
+	g.loose = subset.NewExclusive(g.looseWeights, s.classes, g.size)
 	if len(g.strict) > 0 {
 		g.looseShare = math.Exp(-sure)
 	}
@@ -90,7 +92,7 @@ func (s *search) strictPart(o int, c *clues, looseWeights []float64) (part stric
 	required, logShare := s.required(option, c)
 	part = strictPart{option: o, features: len(required) + len(c.places)}
 	for e, entry := range s.law.Network().Prior.Entries() {
-		item := subset.Item{ID: e}
+		item := subset.Item{ID: e, Class: s.classes[e]}
 		places, nats, possible := c.Flows(entry.Flows, option.Covert)
 		against := min(nats, 0)
 		for _, place := range places {
@@ -167,6 +169,52 @@ func (p *strictPart) probability(entries []int) float64 {
 		return 0
 	}
 	return math.Exp(min(logWeight-p.logTotal, 0)) // since the total is an estimate
+}
+
+func (g *guide) repeatsAPair(entries []int) bool {
+	pairs := g.pairsOf(entries)
+	slices.Sort(pairs)
+	return len(slices.Compact(pairs)) < len(entries)
+}
+
+func (g *guide) pairsOf(entries []int) []int {
+	pairs := make([]int, len(entries))
+	for i, e := range entries {
+		pairs[i] = g.ends[e]
+	}
+	return pairs
+}
+
+// endsProbability adds up probability over all routes of a session's pairs.
+func (g *guide) endsProbability(entries []int) float64 {
+	pairs, weights := g.pairsOf(entries), make([]float64, len(entries))
+	for e, weight := range g.looseWeights {
+		if place := slices.Index(pairs, g.ends[e]); place >= 0 {
+			weights[place] += weight
+		}
+	}
+	logLoose := -g.loose.LogTotal
+	for _, weight := range weights {
+		logLoose += math.Log(weight)
+	}
+	p := g.looseShare * math.Exp(logLoose)
+	for i := range g.strict {
+		p += g.strict[i].share * g.strict[i].endsProbability(pairs, g.ends)
+	}
+	return p
+}
+
+// endsProbability counts the sets that take one route of each pair.
+func (p *strictPart) endsProbability(pairs, ends []int) float64 {
+	var routes []subset.Item
+	for e, item := range p.items {
+		item.Group, item.Class = slices.Index(pairs, ends[e]), subset.NoClass
+		if item.Group >= 0 {
+			routes = append(routes, item)
+		}
+	}
+	oneEach := slices.Repeat([]int{1}, len(pairs))
+	return math.Exp(min(subset.NewCover(routes, oneEach, p.features).LogTotal()-p.logTotal, 0))
 }
 
 // draws returns up to so many sessions of the strict parts, each with its option.

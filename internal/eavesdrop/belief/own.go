@@ -64,11 +64,19 @@ func (b *Own) Shares() []float64 { return b.Law.ByEntry(b.shares()) }
 
 // LogProbability is part of Belief.
 func (b *Own) LogProbability(entries []int) float64 {
-	byPrior := b.Law.Network().Prior.LogProbability(entries)
+	return b.logGiven(b.Law.LogJoint, entries, b.Law.Network().Prior.LogProbability(entries))
+}
+
+// LogEndsProbability is part of Belief.
+func (b *Own) LogEndsProbability(entries []int) float64 {
+	return b.logGiven(b.Law.LogEndsJoint, entries, b.Law.Network().Prior.EndsLogProbability(entries))
+}
+
+func (b *Own) logGiven(logJoint func([]int, *adversary.Look) float64, entries []int, byPrior float64) float64 {
 	if b.look == nil {
 		return byPrior
 	}
-	given := min(b.Law.LogJoint(entries, b.look)-b.Law.LogMass(b.look), 0)
+	given := min(logJoint(entries, b.look)-b.Law.LogMass(b.look), 0)
 	return floats.LogSumExp([]float64{math.Log(1-Doubt) + given, math.Log(Doubt) + byPrior})
 }
 

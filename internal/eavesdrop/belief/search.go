@@ -10,6 +10,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/likelihood"
 	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
@@ -20,6 +21,8 @@ type search struct {
 	law     law.Law
 	model   *likelihood.Model
 	options []option
+	// classes is by entry. A session has at most one entry of a class.
+	classes []int
 }
 
 // From manyFlows on, a chain takes long, and seldom finds a look that the guide has missed.
@@ -34,7 +37,7 @@ type option struct {
 }
 
 func newSearch(l law.Law, model *likelihood.Model) *search {
-	s := &search{law: l, model: model}
+	s := &search{law: l, model: model, classes: prior.Classes(l.Network().Prior)}
 	for _, given := range l.Strategy()[0] {
 		o := option{Option: given, possible: map[int]bool{}}
 		for _, entry := range l.Network().Prior.Entries() {
@@ -103,9 +106,23 @@ func (b *searched) LogProbability(entries []int) float64 {
 			}
 		}
 	}
-	sure := (1-b.guideShare)*min(byLooks, 1) + b.guideShare*b.guide.probability(entries)
+	return b.mix(byLooks, b.guide.probability(entries), b.law.Network().Prior.LogProbability(entries))
+}
+
+func (b *searched) LogEndsProbability(entries []int) float64 {
+	byLooks := 0.0
+	for _, look := range b.looks {
+		byLooks += look.posterior * math.Exp(min(b.law.LogEndsJoint(entries, look.look)-look.logMass, 0))
+	}
+	ofEnds := b.mix(byLooks, b.guide.endsProbability(entries), b.law.Network().Prior.EndsLogProbability(entries))
+	return max(ofEnds, b.LogProbability(entries)) // since the sums over routes are estimates, and this is one of their terms
+}
+
+// mix returns the logarithm of the belief, from what its three parts say.
+func (b *searched) mix(byLooks, byGuide, logByPrior float64) float64 {
+	sure := (1-b.guideShare)*min(byLooks, 1) + b.guideShare*byGuide
 	// With many flows the prior's own probability can be too small for a float.
-	return floats.LogSumExp([]float64{math.Log((1 - Doubt) * sure), math.Log(Doubt) + b.law.Network().Prior.LogProbability(entries)})
+	return floats.LogSumExp([]float64{math.Log((1 - Doubt) * sure), math.Log(Doubt) + logByPrior})
 }
 
 func (b *searched) Shares() []float64 {

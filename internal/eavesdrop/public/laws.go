@@ -71,9 +71,9 @@ const mostCases = 250_000
 // it is asked for. If they are too many, it keeps the first ones, which every pass over the run needs again, and the
 // latest few. It is safe for concurrent use.
 type PerAdversary[V any] struct {
-	laws     *Laws
-	whole    V
-	build    func(index int) V
+	laws  *Laws
+	whole V
+	build func(index int) V
 	// Of capacity values, the first so many are kept for good.
 	capacity, settled int
 

@@ -13,6 +13,7 @@ import (
 	"github.com/veilhop/veilhop/internal/files/table"
 	"github.com/veilhop/veilhop/internal/results/roc"
 	"github.com/veilhop/veilhop/internal/results/runfolder"
+	"github.com/veilhop/veilhop/internal/results/score"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/internal/results/verdict"
 )
@@ -61,6 +62,12 @@ func (r *Run) Score(in io.Reader, decimal table.Mark) (*Result, error) {
 func (r *Run) scoreSessions(rows []answer) (*verdict.Score, error) {
 	if !r.Prior.Listed() || !r.HasSecret() {
 		return nil, errors.New("probabilities of sessions need a listed prior of several sessions; score pairs instead, from veilhop export --pairs")
+	}
+	if !score.HasSecret(r.Network) {
+		return nil, errors.New("the file has secret: ends, and all its sessions have the same; there is nothing to guess")
+	}
+	if r.Lasting > 0 {
+		return nil, errors.New("with lasting, one session's answer may rest on the others of its life, and the test of answers takes each alone; score pairs, from veilhop export --pairs")
 	}
 	if r.Unknown != nil && r.Stay > 0 {
 		return nil, errors.New("with stay and known: false, one secret is seen by several adversaries, and the plan has no α for that; run without one of the two, or score pairs, from veilhop export --pairs")

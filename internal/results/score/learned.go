@@ -57,7 +57,7 @@ type lesson struct {
 	complete bool
 }
 
-func (l *Learner) lesson(t *Truth, row int) lesson {
+func (l *Learner) lesson(t *Truth, s *Secret, row int) lesson {
 	const mostCandidates = 1024
 	model, d := l.models[row], t.Draws[row]
 	if model == nil || model.Empty() {
@@ -67,7 +67,11 @@ func (l *Learner) lesson(t *Truth, row int) lesson {
 	own := t.LawOf(row)
 	alike := own.Alike(d, redraw.Sampled(own, len(t.Draws)), rng)
 	candidates, truth := redraw.Narrow(alike, d.Entries, mostCandidates, rng)
-	factors := learner.Factors(candidates, model.Critic(row, d, own.Network().Adversary.Unheard).Score)
+	score := model.Critic(row, d, own.Network().Adversary.Unheard).Score
+	if s.ends {
+		score = s.overRoutes(score, alike)
+	}
+	factors := learner.Factors(candidates, score)
 	complete := t.Network().Prior.Listed() && len(candidates) == len(alike)
 	return lesson{candidates, factors, math.Log2(factors[truth]), complete}
 }
@@ -84,12 +88,13 @@ func (f factors) of(session int) float64 {
 
 // factorsOf returns what the attacker of the headline has learned of the i-th session.
 func (m *measurement) factorsOf(i int) factors {
-	if m.lessons == nil || !m.lessons[i].complete {
+	lessons := m.headline.lessons
+	if lessons == nil || !lessons[i].complete {
 		return nil
 	}
 	bySession := factors{}
-	for k, candidate := range m.lessons[i].candidates {
-		bySession[candidate.Entries[0]] = m.lessons[i].factors[k]
+	for k, candidate := range lessons[i].candidates {
+		bySession[candidate.Entries[0]] = lessons[i].factors[k]
 	}
 	return bySession
 }

@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/attacker"
-	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/theory"
 	"github.com/veilhop/veilhop/internal/planner/exposure"
 	"github.com/veilhop/veilhop/internal/results/roc"
@@ -24,10 +23,37 @@ type Result struct {
 type measurement struct {
 	*Truth
 	attacker *attacker.Result
-	// lessons is by session, and nil unless the learner's α is the headline.
+	// headline is for the file's secret.
+	headline *attack
+	talks    *Talks
+	senders  []exposure.Sender
+}
+
+// An attack holds the losses for one secret, by session.
+type attack struct {
+	// blind is before any learning, and gains is what the learner takes off that.
+	blind, gains []float64
+	// lessons is nil unless the learner's α is the one to report.
 	lessons []lesson
-	talks   *Talks
-	senders []exposure.Sender
+}
+
+func (a *attack) learned(i int) float64 { return max(a.blind[i]-a.gains[i], 0) }
+
+// reported returns a session's loss behind the α that is reported.
+func (a *attack) reported(i int) float64 {
+	if a.lessons != nil {
+		return a.learned(i)
+	}
+	return a.blind[i]
+}
+
+// all returns a loss for each session.
+func (a *attack) all(loss func(i int) float64) []float64 {
+	losses := make([]float64, len(a.blind))
+	for i := range losses {
+		losses[i] = loss(i)
+	}
+	return losses
 }
 
 // scored is what one belief is worth, beyond its loss.
@@ -42,77 +68,76 @@ type scored struct {
 // Measure scores the attacker on its sessions, which are those of the truth. The learner may be nil. If leaking, its
 // α is the headline where it does better.
 func (t *Truth) Measure(result *attacker.Result, l *Learner, leaking bool) *Result {
-	network := t.Network()
-	m := &measurement{Truth: t, attacker: result, talks: NewTalks(network.Prior)}
-	a := &summary.Anonymity{Secret: network.Secret, Planned: t.Planned, LowerBound: t.IsBound(), Fano: theory.Fano(t.Planned*t.Entropy, prior.Bits(network.Prior))}
+	m := &measurement{Truth: t, attacker: result, talks: NewTalks(t.prior)}
+	a := &summary.Anonymity{Secret: t.Network().Secret, Planned: t.Planned, LowerBound: t.IsBound(), Fano: theory.Fano(t.Planned*t.Entropy, t.bits())}
 	a.PlannedExposure = m.plannedExposure()
-	gains := m.learn(l, leaking)
+	attacks := map[*Secret]*attack{}
+	for _, s := range t.secrets() {
+		attacks[s] = m.learn(s, l, leaking)
+	}
+	m.headline = attacks[&t.Secret]
 
-	r := &Result{Anonymity: a, Blind: make([]float64, len(t.Draws)), Losses: make([]float64, len(t.Draws))}
 	sessions := make([]scored, len(t.Draws))
 	t.each(func(i int) {
-		belief := result.Believe(i, 0)
-		r.Blind[i] = Loss(belief.LogProbability(t.Draws[i].Entries))
-		r.Losses[i] = max(r.Blind[i]-gains[i], 0)
-		headline := r.Blind[i]
-		if m.lessons != nil {
-			headline = r.Losses[i]
+		belief, actual := result.Believe(i, 0), t.Draws[i].Entries
+		for s, attack := range attacks {
+			attack.blind[i] = s.loss(belief, actual)
 		}
-		sessions[i] = m.scoreShares(i, belief.Shares, headline)
+		sessions[i] = m.scoreShares(i, belief.Shares, m.headline.reported(i))
 		for _, halved := range m.halvings() {
-			sessions[i].early = append(sessions[i].early, Loss(result.Believe(i, halved).LogProbability(t.Draws[i].Entries)))
+			sessions[i].early = append(sessions[i].early, t.loss(result.Believe(i, halved), actual))
 		}
 	})
-	a.Model = t.Estimate(r.Blind)
-	a.Estimate, a.Timeline = a.Model, m.timeline(a.Model, sessions)
+	r := &Result{Anonymity: a, Blind: m.headline.blind, Losses: m.headline.all(m.headline.reported)}
+	a.Model, a.Estimate = t.Estimate(r.Blind), t.Estimate(r.Losses)
+	a.Ends, a.Routes = t.Both(func(s *Secret) summary.Estimate { return s.Estimate(attacks[s].all(attacks[s].reported)) })
+	a.Timeline = m.timeline(a.Model, sessions)
 	if l != nil {
-		a.Learned = &summary.Learned{Estimate: t.Estimate(r.Losses), HeldOut: len(r.Losses), Cues: l.Cues}
-	}
-	if m.lessons != nil {
-		a.Estimate = a.Learned.Estimate
-	} else {
-		r.Losses = r.Blind
+		a.Learned = &summary.Learned{Estimate: t.Estimate(m.headline.all(m.headline.learned)), HeldOut: len(r.Losses), Cues: l.Cues}
 	}
 	m.expose(a, sessions, r.Losses)
-	switch {
-	case t.Repeats <= 1:
-	case t.Laws.Vary():
-		a.LeftOut = append(a.LeftOut, "the patient attacker is left out, since each session has another adversary; α is for one session, and one who remembers learns more")
-	default:
-		a.Patient = m.patient(r.Losses)
+	for s, attack := range attacks {
+		if s.ends {
+			a.Exposure.EndsIdentified = new(m.identified(attack.all(attack.reported)))
+		}
+	}
+	m.addPatient(a, r.Losses)
+	if t.Other == nil && !t.prior.EndsTellAll() {
+		a.LeftOut = append(a.LeftOut, "all sessions have the same ends, so α is only about the routes between them")
 	}
 	return r
 }
 
-// learn returns the bits that the learner gains in each session. It keeps the lessons if they make the headline.
-func (m *measurement) learn(l *Learner, leaking bool) []float64 {
-	gains := make([]float64, len(m.Draws))
+// learn returns an attack with the bits that the learner gains in each session, and its lessons if they are to be reported.
+func (m *measurement) learn(s *Secret, l *Learner, leaking bool) *attack {
+	a := &attack{blind: make([]float64, len(m.Draws)), gains: make([]float64, len(m.Draws))}
 	if l == nil {
-		return gains
+		return a
 	}
-	lessons := make([]lesson, len(gains))
+	lessons := make([]lesson, len(m.Draws))
 	m.each(func(i int) {
-		lessons[i] = l.lesson(m.Truth, i)
-		gains[i] = lessons[i].gain
+		lessons[i] = l.lesson(m.Truth, s, i)
+		a.gains[i] = lessons[i].gain
 	})
-	if leaking && stat.Mean(gains, m.Weights) > 0 {
-		m.lessons = lessons
+	if leaking && stat.Mean(a.gains, m.Weights) > 0 {
+		a.lessons = lessons
 	}
-	return gains
+	return a
 }
 
+// plannedExposure has no sources or flows where the plan has none for this adversary. The sessions that are
+// identified are then those of the run that their looks identify.
 func (m *measurement) plannedExposure() exposure.Exposure {
 	listing, listed := m.listing()
+	drawn := m.Laws.Facts.Drawn
 	switch {
-	case m.Laws.Vary(): // where a source's figures would take every set of nodes
-		return exposure.Exposure{Identified: m.identified(m.Ideal), Sources: map[string]float64{}}
 	case listed:
 		m.senders = exposure.Senders(listing.Network())
 		return exposure.Of(listing)
-	case m.Laws.Facts.Drawn != nil:
-		return m.Laws.Facts.Drawn.Exposure
+	case drawn != nil && !m.Laws.Vary():
+		return drawn.Exposure
 	}
-	return exposure.Exposure{Sources: map[string]float64{}}
+	return exposure.Exposure{Identified: m.identified(m.Ideal), Sources: map[string]float64{}}
 }
 
 // scoreShares scores what a belief says of each entry. A listed prior's shares are the whole posterior. Any other
@@ -129,7 +154,7 @@ func (m *measurement) scoreShares(i int, sharesOf func() []float64, loss float64
 			shares[session] *= factor
 		}
 		floats.Scale(1/floats.Sum(shares), shares)
-		s.wrong = Wrong(shares, actual[0])
+		s.wrong = Wrong(m.ByValue(shares), m.Value(actual[0]))
 		s.sources = m.sourceLosses(m.senders, i, shares)
 	}
 	if i < m.talks.Sessions() {

@@ -11,6 +11,17 @@ import (
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
+// addPatient adds that attacker if sessions stay, unless the plan has no figure to hold it to.
+func (m *measurement) addPatient(a *summary.Anonymity, losses []float64) {
+	switch {
+	case m.Repeats <= 1:
+	case m.Laws.Vary():
+		a.LeftOut = append(a.LeftOut, "the patient attacker is left out, since each session has another adversary; α is for one session, and one who remembers learns more")
+	default:
+		a.Patient = m.patient(losses)
+	}
+}
+
 // patient scores an attacker who carries its belief from session to session. It takes the losses of one who does not.
 func (m *measurement) patient(losses []float64) *summary.Patient {
 	e := m.Estimator
@@ -42,12 +53,13 @@ func (m *measurement) remember(listing *law.Listing, usual float64) (losses, ide
 		ratios := m.attacker.Believe(i, 0).(*belief.Listed).Ratios
 		factors := m.factorsOf(i)
 		memory.Update(all, func(c int) float64 { return ratios[listing.Cases[c].Look] * factors.of(listing.Cases[c].Session) })
-		losses = append(losses, -math.Log2(memory.Belief()[d.Entries[0]]))
-		left = append(left, m.Alpha(theory.Entropy(memory.Belief())))
+		believed, value := m.ByValue(memory.Belief()), m.Value(d.Entries[0])
+		losses = append(losses, -math.Log2(believed[value]))
+		left = append(left, m.Alpha(theory.Entropy(believed)))
 		expected, actual := usual, listing.Find(d)
 		if actual >= 0 {
 			idealMemory.See(actual)
-			expected = -math.Log2(idealMemory.Belief()[d.Entries[0]])
+			expected = -math.Log2(m.ByValue(idealMemory.Belief())[value])
 		}
 		ideal = append(ideal, expected)
 	}

@@ -2,7 +2,9 @@ package verdict
 
 import (
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -10,6 +12,7 @@ import (
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
 	"github.com/veilhop/veilhop/internal/eavesdrop/public"
 	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/results/audit"
 	"github.com/veilhop/veilhop/internal/results/redraw"
@@ -35,15 +38,21 @@ type Answers struct {
 	Capture audit.Findings
 	Edited  bool
 	All     []Answer
+
+	// sums remembers the results of byValue.
+	sums map[*score.Secret][]map[int]float64
 }
 
 // A Score is what some answers are worth.
 type Score struct {
 	Sessions int `json:"sessions"`
-	// Planned and Estimate are α.
-	Planned    float64 `json:"planned"`
-	LowerBound bool    `json:"planned_is_lower_bound,omitempty"`
+	// Planned and Estimate are the α of Secret. Ends and Routes are present where the two differ.
+	Secret     spec.Secret `json:"secret"`
+	Planned    float64     `json:"planned"`
+	LowerBound bool        `json:"planned_is_lower_bound,omitempty"`
 	summary.Estimate
+	Ends   *summary.Hidden `json:"ends,omitempty"`
+	Routes *summary.Hidden `json:"routes,omitempty"`
 	// Calibrated is present if the answers are overconfident. It is α once they are made less sure.
 	Calibrated *summary.Estimate `json:"calibrated,omitempty"`
 	ErrorRate  float64           `json:"error_rate"`
@@ -59,6 +68,7 @@ type Score struct {
 // Score scores the answers as Veilhop's own attacker is scored, and tests whether they know more
 // of the true sessions than of redrawn ones.
 func (a *Answers) Score() *Score {
+	a.sums = map[*score.Secret][]map[int]float64{}
 	var draws []topology.Draw
 	var drawn []redraw.Drawn
 	var indexes []int
@@ -68,16 +78,20 @@ func (a *Answers) Score() *Score {
 		drawn = append(drawn, redraw.Drawn{Row: row, Index: answer.Index, Draw: draws[row]})
 	}
 	truth := score.NewTruth(public.NewLaws(a.Law, a.Facts), indexes, draws)
-	s := &Score{Sessions: len(a.All), Planned: truth.Planned, LowerBound: truth.IsBound(), Estimate: truth.Estimate(a.losses(truth, belief.Doubt))}
+	estimate := func(secret *score.Secret) summary.Estimate { return secret.Estimate(a.losses(secret, belief.Doubt)) }
+	s := &Score{Sessions: len(a.All), Secret: truth.Network().Secret, Planned: truth.Planned, LowerBound: truth.IsBound(), Estimate: estimate(&truth.Secret)}
+	s.Ends, s.Routes = truth.Both(estimate)
 	a.addGuesses(s, truth)
 	best := a.calibrate(s, truth)
 
-	null := redraw.NewNull(a.Law, drawn, a.Facts.Census, 1)
-	right := func(row int, entries []int) float64 { return math.Log(a.probability(row, entries, belief.Doubt)) }
+	null := nullOf(truth, drawn)
+	right := func(row int, entries []int) float64 {
+		return math.Log(a.probability(&truth.Secret, row, entries, belief.Doubt))
+	}
 	wrong := func(row int, entries []int) float64 { return -right(row, entries) }
 	s.P = null.Rank(right)
 	g := grounds{
-		ran: len(a.All), scored: len(a.All), stayed: null.Stayed(), capture: a.Capture, least: null.Least(), truth: truth, measured: truth.Estimate(best),
+		ran: len(a.All), scored: len(a.All), stayed: null.Stayed(), capture: a.Capture, least: leastOf(null, truth), truth: truth, measured: truth.Estimate(best),
 		clean: "the answers know no more than the plan gives away",
 	}
 	g.untested = func() []string {
@@ -98,16 +112,44 @@ func (a *Answers) Score() *Score {
 	return s
 }
 
-// probability returns that of a session in an answer, if the prior keeps some weight.
-func (a *Answers) probability(row int, entries []int, doubt float64) float64 {
-	byPrior := math.Exp(a.Law.Network().Prior.LogProbability(entries))
-	return (1-doubt)*a.All[row].Belief[entries[0]] + doubt*byPrior
+// nullOf redraws each session within the look of its own adversary, which is all that the answers may know.
+func nullOf(truth *score.Truth, drawn []redraw.Drawn) *redraw.Null {
+	var nulls []*redraw.Null
+	for g, rows := range truth.Laws.Groups(truth.Indexes) {
+		var own []redraw.Drawn
+		for _, row := range rows {
+			own = append(own, drawn[row])
+		}
+		nulls = append(nulls, redraw.NewNull(truth.LawOf(rows[0]), own, truth.Laws.Facts.Census, uint64(1+g)))
+	}
+	return redraw.Join(nulls...)
 }
 
-func (a *Answers) losses(truth *score.Truth, doubt float64) []float64 {
+// probability returns that of a session's secret in an answer, if the prior keeps some weight.
+func (a *Answers) probability(secret *score.Secret, row int, entries []int, doubt float64) float64 {
+	return (1-doubt)*a.byValue(secret)[row][secret.Value(entries[0])] + doubt*math.Exp(secret.LogPrior(entries))
+}
+
+// byValue returns each answer's probabilities for the values of a secret.
+func (a *Answers) byValue(secret *score.Secret) []map[int]float64 {
+	if a.sums[secret] != nil {
+		return a.sums[secret]
+	}
+	sums := make([]map[int]float64, len(a.All))
+	for row, answer := range a.All {
+		sums[row] = map[int]float64{}
+		for _, session := range slices.Sorted(maps.Keys(answer.Belief)) {
+			sums[row][secret.Value(session)] += answer.Belief[session]
+		}
+	}
+	a.sums[secret] = sums
+	return sums
+}
+
+func (a *Answers) losses(secret *score.Secret, doubt float64) []float64 {
 	losses := make([]float64, len(a.All))
-	for row := range losses {
-		losses[row] = score.Loss(math.Log(a.probability(row, truth.Draws[row].Entries, doubt)))
+	for row, answer := range a.All {
+		losses[row] = score.Loss(math.Log(a.probability(secret, row, a.Draws[answer.Index].Entries, doubt)))
 	}
 	return losses
 }
@@ -125,7 +167,7 @@ func (a *Answers) addGuesses(s *Score, truth *score.Truth) {
 			posterior[session] = p
 		}
 		actual := truth.Draws[row].Entries
-		wrong = append(wrong, score.Wrong(posterior, actual[0]))
+		wrong = append(wrong, score.Wrong(truth.ByValue(posterior), truth.Value(actual[0])))
 		if row < talks.Sessions() {
 			trials = append(trials, talks.Trials(posterior, actual))
 		}
@@ -137,10 +179,10 @@ func (a *Answers) addGuesses(s *Score, truth *score.Truth) {
 // If that gains more than one fitted number would by chance, the answers are overconfident.
 func (a *Answers) calibrate(s *Score, truth *score.Truth) []float64 {
 	const notable, byChance = 0.05, 3 // of α; and bits in all, which chance gains in about one run of 25
-	given := a.losses(truth, belief.Doubt)
+	given := a.losses(&truth.Secret, belief.Doubt)
 	best, weight := given, belief.Doubt
 	for doubt := 1.0; doubt > belief.Doubt; doubt /= math.Sqrt2 {
-		losses := a.losses(truth, doubt)
+		losses := a.losses(&truth.Secret, doubt)
 		if stat.Mean(losses, truth.Weights) < stat.Mean(best, truth.Weights) {
 			best, weight = losses, doubt
 		}

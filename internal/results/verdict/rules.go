@@ -5,6 +5,7 @@ import (
 
 	"github.com/veilhop/veilhop/internal/eavesdrop/correlogram"
 	"github.com/veilhop/veilhop/internal/results/audit"
+	"github.com/veilhop/veilhop/internal/results/redraw"
 	"github.com/veilhop/veilhop/internal/results/score"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
@@ -26,6 +27,8 @@ type grounds struct {
 	untested func() []string
 	// least is the lowest p-value that any attacker could have got, if redrawing is the only test.
 	least float64
+	// testsAllHearing is set if the tests are for an outsider who hears all, and not for each session's own adversary.
+	testsAllHearing bool
 
 	// truth is nil if the prior has one session. Measured is then unused.
 	truth    *score.Truth
@@ -56,6 +59,9 @@ func (g *grounds) decide() ruling {
 	}
 	missing := append(g.untested(), g.belowPlan()...)
 	switch {
+	case g.powerless() && g.testsAllHearing:
+		return inconclusive(append(missing, "the leak tests are for an eavesdropper who hears all, and too little was hidden from that one for them to fire; "+
+			"raise --sessions, or test one set of nodes, as with veilhop analyze --eavesdropper 'hears: 3'"))
 	case g.powerless():
 		return tooLittle("%s, so even an attacker who is always right could have been lucky (once in %.3g runs, and a leak takes once in %g); %s",
 			g.drawn(), 1/g.least, 1/correlogram.FalseAlarm, g.remedy())
@@ -104,6 +110,24 @@ func tooLittle(format string, args ...any) ruling {
 // powerless reports whether the plan hides a notable share of the secret, and no test could have found it given away.
 func (g *grounds) powerless() bool {
 	return g.truth != nil && g.truth.Planned > score.Notable && g.least > correlogram.FalseAlarm
+}
+
+// leastOf returns the chance that a redraw has the true secret throughout. The truth may be nil.
+func leastOf(null *redraw.Null, truth *score.Truth) float64 {
+	if truth == nil {
+		return null.Least()
+	}
+	chance := 1.0
+	for i, set := range null.Sets {
+		same := 0.0
+		for _, candidate := range set.Candidates {
+			if truth.Same(candidate.Entries, set.Candidates[null.Truth[i]].Entries) {
+				same += candidate.Probability
+			}
+		}
+		chance *= min(same, 1)
+	}
+	return max(chance, null.Least()) // which knows that a census deals each session once
 }
 
 // belowPlan notes an attacker who knows more than the plan gives away, by twice the margin of its interval.

@@ -94,7 +94,7 @@ func (j *Judgement) Fired() bool { return j.redrawn.Leak() || len(j.dependent) >
 // Judge tests a run for leaks, and measures its anonymity.
 func Judge(run Run) *Judgement {
 	j := Test(run, 1)
-	if run.Network().HasSecret() && len(run.Result.Sessions) > 0 {
+	if score.HasSecret(run.Network()) && len(run.Result.Sessions) > 0 {
 		j.measure()
 	}
 	var flows []summary.Flow
@@ -128,14 +128,14 @@ func (j *Judgement) decide() {
 	g := grounds{
 		ran: len(j.Draws), scored: len(j.Result.Sessions), stayed: j.null.Stayed(), overloaded: overloaded && !j.redrawn.Leak(),
 		capture:  audit.Of(audit.Run{Reading: reading, Draws: j.Draws, Summary: j.Summary, Behind: behind}),
-		untested: j.untested, truth: j.truth, clean: "the eavesdropper learned no more than the plan allows",
+		untested: j.untested, truth: j.truth, testsAllHearing: reading.Laws.Vary(), clean: "the eavesdropper learned no more than the plan allows",
 	}
 	if j.Anonymity != nil {
 		g.measured = j.Anonymity.Estimate
 	}
 	// Otherwise the test of independence stands in, and untested says whether it could have fired. It knows nothing of traffic.
 	if len(j.hops) == 0 || j.redrawn.HasKinds() {
-		g.least = j.null.Least()
+		g.least = leastOf(j.null, j.truth)
 	}
 	g.checkPlan(j.Edited, reading.Facts.Planned.Anonymity)
 	if g.overloaded {
