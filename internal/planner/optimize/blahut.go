@@ -34,17 +34,26 @@ type gain struct {
 func (b blahutArimoto) maximize(u utility, multiplier float64) (*mixture, float64) {
 	slope := b.slope(multiplier)
 	gains, highest := b.gainsAt(u, slope)
-	it := b.iterate(gains)
+	it, gains := b.solve(gains)
 	m := b.mixtureOf(it, gains)
 	if multiplier == 0 {
 		return m, highest
 	}
-	it.findGrowth(gains)
 	nats := slope*highest + math.Log(slices.Max(it.growth))
 	for s, row := range gains {
 		nats += b.prior[s] * math.Log(it.normalizer(row))
 	}
-	return m, b.bound(nats, slope)
+	return m, b.blahutBound(nats, slope)
+}
+
+// solve returns the last iteration, with the growth of every look, and the gains that make a strategy of it.
+func (b blahutArimoto) solve(gains [][]gain) (*iteration, [][]gain) {
+	if b.secret.hasRivals() {
+		return b.iterateForEnds(gains)
+	}
+	it := b.iterate(gains)
+	it.findGrowth(gains)
+	return it, gains
 }
 
 // gainsAt also returns the mean utility of the sessions' best choices, from which distortions count.
@@ -78,9 +87,13 @@ type iteration struct {
 	prior, marginal, growth []float64
 }
 
-func (b blahutArimoto) iterate(gains [][]gain) *iteration {
+func (b blahutArimoto) newIteration() *iteration {
 	uniform := slices.Repeat([]float64{1 / float64(b.tabulated)}, b.tabulated)
-	it := &iteration{prior: b.prior, marginal: uniform, growth: make([]float64, b.tabulated)}
+	return &iteration{prior: b.prior, marginal: uniform, growth: make([]float64, b.tabulated)}
+}
+
+func (b blahutArimoto) iterate(gains [][]gain) *iteration {
+	it := b.newIteration()
 	nextPruning, visits := 16, 0 // it costs several iterations, so it comes at doubling intervals
 	for i := 1; i <= maxIterations && visits < maxVisits; i++ {
 		visits += it.findGrowth(gains)
@@ -154,14 +167,14 @@ func (t *table) safest(choices [][]choice) (candidates []*mixture, exact bool) {
 	u := objectiveOf(t.network)
 	m := t.likeAllCovert(choices, u)
 	if m.feasible && allCovertIsSafest(t.network) {
-		return []*mixture{m}, true
+		return []*mixture{m}, !t.secret.hasRivals() // a strategy that shows more of the routes may hide the ends as well
 	}
 	if m.feasible {
 		candidates = append(candidates, m)
 	}
 	b := blahutArimoto{t, choices}
 	gains, _ := b.gainsAt(u, 0)
-	return append(candidates, b.mixtureOf(b.iterate(gains), gains)), false
+	return append(candidates, b.mixtureOf(b.solve(gains))), false
 }
 
 // likeAllCovert returns the best strategy that hides as much as making every relay covert. The sessions that

@@ -42,6 +42,8 @@ type columnGeneration struct {
 	// and normalizers the sum over its columns of mass times factor times gain.
 	costSlope               float64
 	ownFactors, normalizers []float64
+	// allotter is nil unless sessions have rivals. It shares the normalizers.
+	allotter *allotter
 }
 
 // A member is a session that can show a class. Its gain is as in Blahut-Arimoto, with cover from all nodes.
@@ -58,9 +60,9 @@ type columnKey struct {
 
 type column struct {
 	columnKey
-	// These are for the members that need no other node: their indexes, their sessions and their gains.
-	members, sessions []int32
-	gains             []float32
+	// members holds the indexes of those that need no other node, and allotment their sessions and their gains.
+	members []int32
+	allotment
 	// mass is its probability, cost the rate of its transmitters, and factor exp(-slope·cost).
 	mass, cost, factor float64
 }
@@ -85,11 +87,14 @@ func newColumnGeneration(t *table, choices [][]choice, meter progress.Meter) *co
 	for s := range t.sessions {
 		c.needs = append(c.needs, t.sessions[s].Senders().Intersect(n.Cover).Members())
 	}
+	if t.secret.hasRivals() {
+		c.allotter = &allotter{table: t, normalizers: c.normalizers}
+	}
 	c.sortMembers(choices)
 	return c
 }
 
-// sortMembers is a counting sort by class.
+// sortMembers is a counting sort by class. Within one, rivals are neighbours.
 func (c *columnGeneration) sortMembers(choices [][]choice) {
 	c.first = make([]int32, c.tabulated+1)
 	for _, row := range choices {
@@ -102,10 +107,12 @@ func (c *columnGeneration) sortMembers(choices [][]choice) {
 	}
 	c.members = make([]member, c.first[c.tabulated])
 	next := slices.Clone(c.first)
-	for s, row := range choices {
-		for _, choice := range row {
-			c.members[next[choice.look]] = member{choice: choice, session: int32(s)}
-			next[choice.look]++
+	for _, sessions := range c.secret.values {
+		for _, s := range sessions {
+			for _, choice := range choices[s] {
+				c.members[next[choice.look]] = member{choice: choice, session: int32(s)}
+				next[choice.look]++
+			}
 		}
 	}
 }
@@ -207,9 +214,13 @@ func (c *columnGeneration) maximize(u utility, multiplier float64) (*mixture, fl
 			idle = 0
 		}
 	}
+	if c.allotter != nil && !math.IsInf(growth, 1) {
+		objective = c.solveMaster()
+		growth = c.highestGrowth()
+	}
 	bound := math.Inf(1)
 	if c.costSlope == slope {
-		bound = c.bound(slope*(highest+c.fullCost)+objective+math.Log(growth), slope)
+		bound = c.blahutBound(slope*(highest+c.fullCost)+objective+math.Log(growth), slope)
 	}
 	c.solveMaster()
 	return c.mixture(), bound
@@ -287,6 +298,16 @@ func (c *columnGeneration) setGains(col *column) {
 	for _, m := range col.members {
 		col.gains = append(col.gains, c.members[m].gain)
 	}
+	if c.allotter == nil {
+		return
+	}
+	col.whole = slices.Clone(col.gains)
+	if col.parts == nil {
+		c.allotter.begin(&col.allotment)
+	}
+	for i, part := range col.parts {
+		col.setPart(i, float64(part))
+	}
 }
 
 func (c *columnGeneration) addMass(col *column, mass float64) {
@@ -302,6 +323,9 @@ func (c *columnGeneration) addMass(col *column, mass float64) {
 func (c *columnGeneration) newtonStep(col *column) (emptied bool) {
 	// A step takes at most so much of the mass, unless every session gets most of its probability from other columns.
 	const largestCut, most = 0.9, 0.5
+	if c.allotter != nil {
+		c.allotter.improve(&col.allotment, col.mass*col.factor)
+	}
 	var growth, curvature, largest float64
 	for i, s := range col.sessions {
 		x := col.factor * float64(col.gains[i]) / c.normalizers[s]

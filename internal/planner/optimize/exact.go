@@ -7,7 +7,6 @@ import (
 	"sort"
 
 	"github.com/veilhop/veilhop/internal/model/law"
-	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/planner/predict"
@@ -113,18 +112,30 @@ func anonymityOfSafestSet(network *spec.Network) float64 {
 	observer := network.Observer()
 	safest := topology.Choice{Covert: safestSet(network), Cover: network.Cover}
 	looks := map[string]int32{}
+	sessions, secret := network.Prior.Entries(), secretOf(network)
 	var hidden equivocation
-	for _, session := range network.Prior.Entries() {
-		look := observer.Look(&session, safest)
-		key := look.Key()
-		number, known := looks[key]
-		if !known {
-			number = int32(len(looks))
-			looks[key] = number
+	var joint []float64 // by look, with one value of the secret
+	var shown []int32
+	for _, rivals := range secret.values {
+		shown = shown[:0]
+		for _, s := range rivals {
+			look := observer.Look(&sessions[s], safest)
+			key := look.Key()
+			number, known := looks[key]
+			if !known {
+				number = int32(len(looks))
+				looks[key] = number
+				joint = append(joint, 0)
+			}
+			joint[number] += sessions[s].Probability
+			shown = append(shown, number)
 		}
-		hidden.add(number, session.Probability)
+		for _, number := range shown {
+			hidden.add(number, joint[number])
+			joint[number] = 0
+		}
 	}
-	return law.Share(hidden.take(), entropyOf(prior.Weights(network.Prior)))
+	return law.Share(hidden.take(), secret.entropy)
 }
 
 // shortfall says why no strategy of the file's kind has its anonymity.

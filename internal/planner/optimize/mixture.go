@@ -26,22 +26,26 @@ type mixture struct {
 func (t *table) measure(rows [][]weight) *mixture {
 	m := &mixture{figures: figures{meanDelay: t.linkDelay}, feasible: true, rows: rows}
 	t.joint = slices.Grow(t.joint[:0], len(t.generous))[:len(t.generous)]
-	for s, row := range rows {
-		for _, w := range row {
-			p, load := t.prior[s]*w.p, &t.loads[w.load]
-			m.sumRate += p * load.SumRate
-			m.meanDelay += p * load.MeanDelay
-			m.onAir += p * float64(w.onAir)
-			m.feasible = m.feasible && t.feasible(w.entry)
-			m.lowerBound = m.lowerBound || t.generous[w.look]
-			t.joint[w.look] += p
+	for _, sessions := range t.secret.values {
+		for _, s := range sessions {
+			for _, w := range rows[s] {
+				p, load := t.prior[s]*w.p, &t.loads[w.load]
+				m.sumRate += p * load.SumRate
+				m.meanDelay += p * load.MeanDelay
+				m.onAir += p * float64(w.onAir)
+				m.feasible = m.feasible && t.feasible(w.entry)
+				m.lowerBound = m.lowerBound || t.generous[w.look]
+				t.joint[w.look] += p
+			}
 		}
-		for _, w := range row {
-			t.scratch.add(w.look, t.joint[w.look])
-			t.joint[w.look] = 0 // so that a look which the row has twice counts once
+		for _, s := range sessions {
+			for _, w := range rows[s] {
+				t.scratch.add(w.look, t.joint[w.look])
+				t.joint[w.look] = 0 // so that a look which the rows have twice counts once
+			}
 		}
 	}
-	m.anonymity = law.Share(t.scratch.take(), t.entropy)
+	m.anonymity = law.Share(t.scratch.take(), t.secret.entropy)
 	return m
 }
 

@@ -9,6 +9,9 @@
 //   - for a prior that is not listed, a line search goes along nested sets and measures them on a sample (nested.go).
 //
 // The middle three maximize a Lagrangian, and share one way to refine their curve: the sandwich algorithm (sandwich.go).
+//
+// Every anonymity is that of the file's secret. Where that is the ends, and several sessions have the same, the
+// rate-distortion problem gains one more unknown (allot.go).
 package optimize
 
 import (

@@ -51,7 +51,7 @@ func TestTheSandwichClosesOnAParabola(t *testing.T) {
 func TestBlahutArimotoFindsTheRateDistortionFunctionOfABit(t *testing.T) {
 	const right, wrong = 0, 1
 	table := &table{
-		prior: []float64{0.5, 0.5}, entropy: math.Ln2, size: 4, tabulated: 2, generous: make([]bool, 2),
+		prior: []float64{0.5, 0.5}, secret: newSecret([]float64{0.5, 0.5}, []int{0, 1}), size: 4, tabulated: 2, generous: make([]bool, 2),
 		loads:   []predict.Load{right: {SumRate: 1}, wrong: {SumRate: 0}},
 		entries: [][]entry{{{look: 0, load: right}, {look: 1, load: wrong}}, {{look: 0, load: wrong}, {look: 1, load: right}}},
 	}

@@ -116,6 +116,9 @@ func (e *estimator) margin(deviation float64, draws int, span float64) float64 {
 // whose mean is known, as a control variate.
 func (e *estimator) anonymity(b blend, p precision) alphaEstimate {
 	key := alphaKey{b, p}
+	if e.entropy() == 0 {
+		return alphaEstimate{mean: 1, Interval: Interval{1, 1}}
+	}
 	estimate, known := e.alphas[key]
 	if known || e.err != nil {
 		return estimate
@@ -142,6 +145,14 @@ func (e *estimator) anonymity(b blend, p precision) alphaEstimate {
 	return estimate
 }
 
+// entropy returns that of the secret, in bits.
+func (e *estimator) entropy() float64 {
+	if law.HidesOnlyEnds(e.network) {
+		return e.network.Prior.EndsEntropy()
+	}
+	return e.network.Prior.Entropy()
+}
+
 // batch is the number of sessions that are weighed at once.
 const batch = 50
 
@@ -156,18 +167,22 @@ func (e *estimator) drawsFor(p precision) (margin float64, fewest, most int) {
 	return 0.002, 4 * batch, max(most, 4*batch)
 }
 
-// A weighing is in bits, for one session. Its equivocation is the mean over the strategy's options.
+// A weighing is in bits, for the secret of one session. Its equivocation is the mean over the strategy's options.
 type weighing struct {
 	surprisal, equivocation float64
 	generous                bool
 }
 
 func (e *estimator) weigh(l law.Law, entries []int) weighing {
-	w := weighing{surprisal: -e.network.Prior.LogProbability(entries) / math.Ln2}
+	logProbability, equivocation := e.network.Prior.LogProbability, law.Equivocation
+	if law.HidesOnlyEnds(e.network) {
+		logProbability, equivocation = e.network.Prior.EndsLogProbability, law.EndsEquivocation
+	}
+	w := weighing{surprisal: -logProbability(entries) / math.Ln2}
 	exact := e.network.Adversary.HearsAll() && e.network.Adversary.Corrupt.Empty()
 	for _, option := range l.Strategy().Options(entries) {
 		d := topology.Draw{Entries: entries, Choice: option.Choice}
-		bits, _ := law.Equivocation(l, d)
+		bits, _ := equivocation(l, d)
 		w.equivocation += option.Probability * bits
 		w.generous = w.generous || !exact && l.Look(d).Generous
 	}
@@ -188,7 +203,7 @@ func (e *estimator) summarize(draws []weighing) (estimate alphaEstimate) {
 	}
 	residuals := floats.AddScaledTo(make([]float64, len(draws)), equivocations, -slope, surprisals)
 	mean, deviation := stat.MeanStdDev(residuals, nil)
-	entropy := e.network.Prior.Entropy()
+	entropy := e.entropy()
 	alpha := law.Share(mean+slope*entropy, entropy)
 	estimate.mean = alpha
 	estimate.Low = max(alpha-e.margin(deviation/entropy, len(draws), alpha), 0)

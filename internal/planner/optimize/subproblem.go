@@ -95,6 +95,8 @@ type subproblem struct {
 	// words holds each member's nodes, as the first width words of a set.
 	words []uint64
 	width int
+	// rivalry is nil unless sessions have rivals.
+	*rivalry
 
 	// The state of a local search: the transmitters, their cost, and the dual weight that they serve.
 	on           topology.Set
@@ -134,6 +136,9 @@ func (c *columnGeneration) subproblemOf(class int32) *subproblem {
 			s.optional = append(s.optional, topology.ID(id))
 		}
 	}
+	if c.secret.hasRivals() {
+		s.findRivals()
+	}
 	if len(members) >= keptFrom {
 		c.subproblems[class] = s
 	}
@@ -153,7 +158,7 @@ func (s *subproblem) addByExhaustion() (highest float64) {
 	return highest
 }
 
-// exhaust returns the best set. It gets the growth of all from one zeta transform, which sums over subsets.
+// exhaust returns the best set.
 func (s *subproblem) exhaust() (best topology.Set, growth float64) {
 	subsets := 1 << len(s.optional)
 	masks := make([]int32, len(s.members)) // the optional nodes that each needs
@@ -167,13 +172,10 @@ func (s *subproblem) exhaust() (best topology.Set, growth float64) {
 		floats.ScaleTo(factors[1<<bit:][:len(without)], math.Exp(-s.costSlope*s.costs[id]), without)
 	}
 	growths := make([]float64, subsets)
-	for i, m := range s.members {
-		growths[masks[i]] += s.dual(m)
-	}
-	for half := 1; half < subsets; half *= 2 {
-		for start := 0; start < subsets; start += 2 * half {
-			floats.Add(growths[start+half:][:half], growths[start:][:half])
-		}
+	if s.rivalry != nil {
+		s.addHighestDuals(masks, growths)
+	} else {
+		s.addDuals(masks, growths)
 	}
 	floats.Mul(growths, factors)
 	mask := floats.MaxIdx(growths)
@@ -184,6 +186,18 @@ func (s *subproblem) exhaust() (best topology.Set, growth float64) {
 		}
 	}
 	return best, growths[mask]
+}
+
+// addDuals gives each subset of the optional nodes the dual weight that it serves, by one zeta transform, which sums over subsets.
+func (s *subproblem) addDuals(masks []int32, growths []float64) {
+	for i, m := range s.members {
+		growths[masks[i]] += s.dual(m)
+	}
+	for half := 1; half < len(growths); half *= 2 {
+		for start := 0; start < len(growths); start += 2 * half {
+			floats.Add(growths[start+half:][:half], growths[start:][:half])
+		}
+	}
 }
 
 // addByLocalSearch starts by turns at a column in use, and at a session that is poorly served. It
@@ -270,9 +284,12 @@ func (s *subproblem) begin(from topology.Set) {
 			lacks += bits.OnesCount64(word &^ s.on[w])
 		}
 		s.lacks[i] = int32(lacks)
-		if lacks <= 1 {
+		if lacks <= 1 && s.rivalry == nil {
 			s.count(int32(i), s.dual(s.members[i]), &s.on)
 		}
+	}
+	if s.rivalry != nil {
+		s.countAllRivals()
 	}
 	s.visits += len(s.lacks)
 }
@@ -302,6 +319,11 @@ func (s *subproblem) flip(id topology.ID, d direction) {
 		s.on.Remove(id)
 	}
 	s.cost += float64(d) * s.costs[id]
+	s.visits += len(s.users[id])
+	if s.rivalry != nil {
+		s.recountRivals(id, d, before)
+		return
+	}
 	lacks := s.lacks
 	for _, member := range s.users[id] {
 		was, is := lacks[member], lacks[member]-int32(d)
@@ -318,7 +340,6 @@ func (s *subproblem) flip(id topology.ID, d direction) {
 			s.count(member, weight, &s.on)
 		}
 	}
-	s.visits += len(s.users[id])
 }
 
 // bestFlip returns the node that gains most for its cost, or that loses least.

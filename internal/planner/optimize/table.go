@@ -18,8 +18,7 @@ type table struct {
 	*optionSpace
 	network *spec.Network
 	prior   []float64
-	// entropy is that of the prior, in nats.
-	entropy float64
+	secret  secret
 	entries [][]entry // by session, then by option
 	size    int       // the number of entries
 	loads   []predict.Load
@@ -73,7 +72,7 @@ func (p problem) tabulateWidest(meter progress.Meter) (*table, error) {
 func (p problem) tabulate(space *optionSpace, meter progress.Meter) (*table, error) {
 	n := p.network
 	t := &table{optionSpace: space, network: n, prior: prior.Weights(n.Prior), maxLoss: n.MaxLoss, covers: map[int32]topology.Set{}}
-	t.entropy = entropyOf(t.prior)
+	t.secret = secretOf(n)
 	observer, batch := n.Observer(), p.predictor.NewBatch()
 	looks := map[string]int32{}
 	for s := range t.sessions {
@@ -122,17 +121,22 @@ func (t *table) utility(u utility, e entry) float64 {
 	return u.rate*load.SumRate - u.delay*(load.MeanDelay+t.linkDelay) - u.air*float64(e.onAir)
 }
 
-// slope turns the multiplier of utility + multiplier·α into the slope of slope·utility - I(S;Ŝ), in nats.
+// slope turns the multiplier of utility + multiplier·α into the slope of slope·utility - I(S;Ŝ), in nats, with S the secret.
 // Rate-distortion theory is written in those terms, and both have the same maximizer.
 func (t *table) slope(multiplier float64) float64 {
 	if multiplier == 0 {
 		return math.Inf(1)
 	}
-	return t.entropy / multiplier
+	return t.secret.entropy / multiplier
 }
 
 // bound turns a bound on the second of those into one on the first.
-func (t *table) bound(nats, slope float64) float64 { return (nats + t.entropy) / slope }
+func (t *table) bound(nats, slope float64) float64 { return (nats + t.secret.entropy) / slope }
+
+// blahutBound is bound for the objective of Blahut-Arimoto. For the ends, that lacks the constant H(S|E).
+func (t *table) blahutBound(nats, slope float64) float64 {
+	return (nats + t.secret.sessionEntropy) / slope
+}
 
 // choices returns, for each session, the looks that it can show, each with its best feasible option.
 // It returns nil if a session has none.

@@ -70,7 +70,7 @@ func (t *timeSharing) maximize(u utility, multiplier float64) (*mixture, float64
 	return t.mix(parts, kept), t.bound(bound, slope)
 }
 
-// subtractInformation subtracts the gradient of I(S;Ŝ). Marginal and given are room for P(Ŝ) and P(Ŝ|S).
+// subtractInformation subtracts the gradient of I(S;Ŝ), with S the secret. Marginal and given are room for P(Ŝ) and P(Ŝ|S).
 func (t *timeSharing) subtractInformation(gradient, shares, marginal, given []float64) {
 	clear(marginal)
 	for s, looks := range t.looks {
@@ -78,15 +78,21 @@ func (t *timeSharing) subtractInformation(gradient, shares, marginal, given []fl
 			marginal[look] += t.prior[s] * shares[set]
 		}
 	}
-	for s, looks := range t.looks {
-		for set, look := range looks {
-			given[look] += shares[set]
+	for _, sessions := range t.secret.values {
+		for _, s := range sessions {
+			for set, look := range t.looks[s] {
+				given[look] += t.secret.within[s] * shares[set]
+			}
 		}
-		for set, look := range looks {
-			gradient[set] -= t.prior[s] * math.Log(given[look]/marginal[look])
+		for _, s := range sessions {
+			for set, look := range t.looks[s] {
+				gradient[set] -= t.prior[s] * math.Log(given[look]/marginal[look])
+			}
 		}
-		for _, look := range looks {
-			given[look] = 0
+		for _, s := range sessions {
+			for _, look := range t.looks[s] {
+				given[look] = 0
+			}
 		}
 	}
 }

@@ -65,7 +65,7 @@ func (t *table) traceTimeShared(fixed []*mixture, meter progress.Meter) (*tradeo
 	if err != nil || result.best == nil {
 		return result, err
 	}
-	atTop := t.network.Anonymity >= result.corners[len(result.corners)-1].anonymity && allCovertIsSafest(t.network)
+	atTop := t.network.Anonymity >= result.corners[len(result.corners)-1].anonymity && allCovertIsSafest(t.network) && !t.secret.hasRivals()
 	result.proven = t.everySet && (result.proven || atTop)
 	return result, nil
 }
@@ -85,7 +85,7 @@ func (t *table) traceRandomized(seeds []*mixture, meter progress.Meter) (*tradeo
 	atTop := exact && n.Anonymity >= safest[0].anonymity
 	// A lone flow without a relay shows no fragment, so at α = 1 no other may: the options that were left out do not matter.
 	hasDirectFlow := slices.ContainsFunc(t.relays, func(relays []topology.ID) bool { return len(relays) == 0 })
-	forced := n.Anonymity == 1 && n.MostFlows() == 1 && hasDirectFlow && n.Adversary.HearsAll()
+	forced := n.Anonymity == 1 && n.MostFlows() == 1 && hasDirectFlow && n.Adversary.HearsAll() && !t.secret.hasRivals()
 	result.proven = (t.everyOption || forced) && (result.proven || atTop)
 	return result, nil
 }
