@@ -189,3 +189,21 @@ func TestTheChainTradesClasses(t *testing.T) {
 		t.Errorf("got a total of %g, and the heavier set %d times in 400", total, heavier)
 	}
 }
+
+// Without features, items of equal weight are all as likely, and each step says so of all but those that the set has.
+func TestSharesDoNotDependOnWhichItemsTheChainKept(t *testing.T) {
+	const count, size = 60, 20
+	var all []subset.Item
+	var start []int
+	for id := range count {
+		all = append(all, subset.Item{ID: id, Weight: 1})
+		if id < size {
+			start = append(start, id)
+		}
+	}
+	shares := make([]float64, count)
+	subset.NewCover(all, []int{size}, 0).Shares(start, shares, rand.New(rand.NewPCG(1, 1)))
+	if !floats.EqualApprox(shares, slices.Repeat([]float64{float64(size) / count}, count), 1e-9) {
+		t.Errorf("got %.3f", shares)
+	}
+}
