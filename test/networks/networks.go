@@ -173,3 +173,21 @@ func Relayed(relays int, lines ...string) string {
 	}
 	return fmt.Sprintf("links: {%s}\nsessions: [{paths: [[%s]]}]\ncovert: all\n%s\n", strings.Join(links, ", "), strings.Join(path, ", "), strings.Join(lines, "\n"))
 }
+
+// Abilene is the backbone of Internet2, by the cities' airports. The order of the neighbours breaks ties between paths.
+const Abilene = `rate: 200
+deadline: 20ms
+two_way: true
+links:
+  JFK: [ORD, IAD]
+  ORD: [JFK, IND]
+  IAD: [JFK, ATL]
+  SEA: [SJC, DEN]
+  SJC: [SEA, LAX, DEN]
+  LAX: [SJC, IAH]
+  DEN: [SEA, SJC, MCI]
+  MCI: [DEN, IAH, IND]
+  IAH: [LAX, MCI, ATL]
+  ATL: [IAD, IAH, IND]
+  IND: [ORD, MCI, ATL]
+`

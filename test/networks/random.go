@@ -47,7 +47,29 @@ func Random(seed uint64) string {
 		"priority: [{order: [" + sources[0] + "]}, {order: [" + sources[len(sources)-1] + "]}]"}
 	g.line(2, fmt.Sprintf("nodes: {%s: {%s}, %s: {%s}}", relays[0], g.pick(own...), sources[0], g.pick("rate: 100", "rate: 600", "schedule: "+g.schedule(), "tick: off")))
 	g.traffic()
+	g.secrets()
 	return g.String()
+}
+
+// secrets changes what is hidden, for how long and from whom, where the other keys allow.
+func (g *generator) secrets() {
+	source := g.String()
+	change := func(oneIn int, old, replacement string, unless ...string) bool {
+		barred := slices.ContainsFunc(unless, func(key string) bool { return strings.Contains(source, key) })
+		changes := g.IntN(oneIn) == 0 && !barred && strings.Contains(source, old)
+		if changes {
+			source = strings.Replace(source, old, replacement, 1)
+		}
+		return changes
+	}
+	change(3, "pairs: 1", "routes: "+g.pick("least_delay", "{among: 2}", "{among: 2}")+", pairs: 1")
+	if !change(3, "pairs: ", "lasting: 4, pairs: ", "stay:", "sample:", "max_price:") {
+		change(3, "\nrate: ", "\nsecret: ends\nrate: ")
+	}
+	change(2, "eavesdropper: {", "eavesdropper: {known: false, ", "seed:")
+	change(8, "\nrate: ", "\neavesdropper: {known: false, "+g.pick("hears: 50%", "corrupt: 1")+"}\nrate: ", "eavesdropper:")
+	g.Reset()
+	g.WriteString(source)
 }
 
 // traffic is light enough for every rate here, except that bursts of the recordings take some time to leave.

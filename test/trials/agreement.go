@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/veilhop/veilhop/internal/lab/experiment"
-	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/summary"
 )
 
@@ -16,13 +16,17 @@ import (
 func CheckPlan(t testing.TB, p *experiment.Planned) {
 	t.Helper()
 	const rounding = 1e-5
-	if p.Plan.Anonymity < p.Anonymity || p.MaxPrice > 0 && p.Details.Price() > p.MaxPrice*(1+rounding) {
-		t.Errorf("the plan has α = %.4f and a price of %.4f, and the file asks for %g and %g", p.Plan.Anonymity, p.Details.Price(), p.Anonymity, p.MaxPrice)
+	required := p.Plan.Anonymity
+	if a := p.Plan.Assessment; a != nil && a.Lasting != nil {
+		required = a.Lasting.Last().Alpha
+	}
+	if required < p.Anonymity || p.MaxPrice > 0 && p.Details.Price() > p.MaxPrice*(1+rounding) {
+		t.Errorf("the plan has α = %.4f and a price of %.4f, and the file asks for %g and %g", required, p.Details.Price(), p.Anonymity, p.MaxPrice)
 	}
 	if p.Plan.Drawn == nil && p.HasSecret() {
-		listing := law.NewListing(p.Network, p.Plan.Strategy)
-		if math.Abs(listing.Anonymity()-p.Plan.Anonymity) > rounding || listing.Generous != p.Plan.LowerBound {
-			t.Errorf("the strategy has α = %.6f (a lower bound: %v), and the plan says %+v", listing.Anonymity(), listing.Generous, p.Plan.Point)
+		assessed := plan.Assess(p.Network, p.Plan.Strategy)
+		if math.Abs(assessed.Of(p.Secret).Mean-p.Plan.Anonymity) > rounding || assessed.LowerBound != p.Plan.LowerBound {
+			t.Errorf("the strategy has %+v, and the plan says %+v", assessed.Alphas, p.Plan.Point)
 		}
 	}
 	if math.Abs(p.Details.Delivered-p.Plan.SumRate) > 1e-3*p.Plan.SumRate {
@@ -103,6 +107,13 @@ func CheckRun(t testing.TB, p *experiment.Planned, s *summary.Summary, room Room
 	}
 	if p.HasTraffic() {
 		CheckTraffic(t, s, room)
+	}
+	if l := s.Lasting; l != nil && s.Verdict.Result == summary.NoLeak {
+		last := l.Last()
+		margin := float64(last.High-last.Low) / 2
+		if last.Planned > float64(last.High)+margin+0.01 || !s.Anonymity.LowerBound && last.Planned < float64(last.Low)-margin-0.1 {
+			t.Errorf("the lasting pair: %+v", last)
+		}
 	}
 	v, a := s.Verdict, s.Anonymity
 	switch {

@@ -80,16 +80,23 @@ func Planted(meter *measure.Meter, leak measure.Leak, seed uint64) Fault {
 // AtRelays returns a copy of r in which each covert relay of the true paths has a fault, caused
 // by the node before it.
 func (r *Trial) AtRelays(t testing.TB, fault Fault) *Trial {
-	return r.edit(t, fault, func(d topology.Draw) (links []topology.Path) {
-		for _, flow := range r.Network.Session(d.Entries).Flows {
-			for i, id := range flow.Path.Relays() {
-				if d.Covert.Has(id) {
-					links = append(links, flow.Path[i:i+2])
-				}
+	return r.edit(t, fault, func(d topology.Draw) []topology.Path { return r.intoCovertRelays(d.Entries, d.Covert) })
+}
+
+// AtLastingRelays is like AtRelays, for the flow that lasts alone.
+func (r *Trial) AtLastingRelays(t testing.TB, fault Fault) *Trial {
+	return r.edit(t, fault, func(d topology.Draw) []topology.Path { return r.intoCovertRelays([]int{d.Lasting.Entry}, d.Covert) })
+}
+
+func (r *Trial) intoCovertRelays(entries []int, covert topology.Set) (links []topology.Path) {
+	for _, flow := range r.Network.Session(entries).Flows {
+		for i, id := range flow.Path.Relays() {
+			if covert.Has(id) {
+				links = append(links, flow.Path[i:i+2])
 			}
 		}
-		return links
-	})
+	}
+	return links
 }
 
 // Everywhere is like AtRelays, for every link in every session.

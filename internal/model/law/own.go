@@ -101,6 +101,20 @@ func (o *OwnCover) LogJoint(entries []int, look *adversary.Look) float64 {
 	return o.cover(look, oneEach, func(entry int) int { return slices.Index(entries, entry) }).LogTotal() - o.logTotal
 }
 
+// LogEndsJoint is part of Law.
+func (o *OwnCover) LogEndsJoint(entries []int, look *adversary.Look) float64 {
+	own := o.LogJoint(entries, look)
+	if o.network.Prior.EndsTellAll() {
+		return own
+	}
+	ends := o.network.Prior.Ends()
+	samePair := func(entry int) int {
+		return slices.IndexFunc(entries, func(given int) bool { return ends[given] == ends[entry] })
+	}
+	total := o.cover(look, slices.Repeat([]int{1}, len(entries)), samePair).LogTotal()
+	return max(total-o.logTotal, own) // an estimate may miss the session itself
+}
+
 // VariantsOf returns those of a draw that has its options.
 func (o *OwnCover) VariantsOf(d topology.Draw) (variants []int) {
 	for i, entry := range d.Entries {
@@ -177,7 +191,7 @@ func (o *OwnCover) SplitShares(d topology.Draw, twins subset.Twins, rng *rand.Ra
 	for _, c := range o.Alike(d, sampled, rng) {
 		for _, entry := range c.Entries {
 			credit := c.Probability
-			if slices.Contains(c.Entries, twins.Of(entry)) {
+			if slices.ContainsFunc(c.Entries, func(other int) bool { return twins.Are(entry, other) }) {
 				credit /= 2
 			}
 			shares[entry] += credit

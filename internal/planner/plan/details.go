@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/veilhop/veilhop/internal/model/law"
+	"github.com/veilhop/veilhop/internal/model/prior"
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
@@ -206,6 +207,9 @@ func (t *totals) finish() {
 		t.Flows = append(t.Flows, flow)
 	}
 	t.warnOfStarvation()
+	if detour := prior.DetourOf(n.Graph, n.Prior); detour != nil && n.Pairs > 0 {
+		t.warn("%s", detour.Note(n.Graph))
+	}
 	if !t.pooled.Empty() {
 		t.warn("epochs: pooled can leak at %s: a visible relay downstream shows which neighbour took each epoch, so the planned anonymity may not hold", n.List(t.pooled.Members()))
 	}

@@ -58,11 +58,11 @@ func (p *Planner) solveLasting(network *spec.Network) (solved, error) {
 		return solved{}, err
 	}
 	if s.mayOwnCover() && !best.strategy[0][0].Cover.Empty() {
-		own, err := s.own()
+		own, err := s.own(s.onAir(best.strategy))
 		if err != nil {
 			return solved{}, err
 		}
-		if own.strategy != nil && s.onAir(own.strategy) < s.onAir(best.strategy) {
+		if own.strategy != nil {
 			best = own
 		}
 	}
@@ -127,8 +127,50 @@ func (s lifeSearch) mayOwnCover() bool {
 }
 
 // own gives each flow the cheapest cover for some α in a network of that one flow. The other flows hide it further, the
-// more the shorter its life, so it looks for the least such α that is enough. The strategy is nil if it finds none.
-func (s lifeSearch) own() (best defence, err error) {
+// more the shorter its life, so it looks for the least such α that is enough. The strategy is nil if it finds none that puts
+// fewer cells on the air than the given number. With many flows, their covers together soon take in every node.
+func (s lifeSearch) own(toBeat float64) (best defence, err error) {
+	const halvings, mostVariants = 5, 20_000
+	if len(s.network.Prior.Entries()) > mostVariants/4 {
+		return best, nil
+	}
+	rowsFor := s.loneStrategies()
+	var dearest law.Strategy
+	affordable := 0.0
+	for step := 1; step <= halvings; step++ {
+		alpha := affordable + math.Ldexp(1, -step)
+		rows, err := rowsFor(alpha)
+		if err != nil {
+			return best, err
+		}
+		if s.onAir(rows) < toBeat {
+			affordable, dearest = alpha, rows
+		}
+	}
+	if dearest == nil || casesIn(s.network, dearest) > mostVariants || s.try(dearest, roughLife).curve.Last().High < s.network.Anonymity {
+		return best, nil
+	}
+	reached := s.try(dearest, 1)
+	if s.excess(reached) < 0 {
+		return best, nil
+	}
+	best = reached
+	err = firstRoot(affordable, s.excess(reached), func(alpha float64) (float64, error) {
+		rows, err := rowsFor(alpha)
+		if err != nil {
+			return 0, err
+		}
+		d := s.try(rows, 1)
+		if s.excess(d) >= 0 {
+			best = d
+		}
+		return s.excess(d), nil
+	}, s.meter.Part(solvedShare/3, solvedShare))
+	return best, err
+}
+
+// loneStrategies returns what gives the cheapest cover for an α, in a network whose one flow is the lasting one.
+func (s lifeSearch) loneStrategies() func(alpha float64) (law.Strategy, error) {
 	const someEpochs = 40_000 // since cover changes no rate
 	alone := fixedAt(s.network, safestChoice(s.network))
 	alone.AutoCover, alone.MaxPrice, alone.MaxLoss = true, 0, 0
@@ -139,11 +181,11 @@ func (s lifeSearch) own() (best defence, err error) {
 	alone.Prior = prior.NewList(entries)
 	predictor := predict.New(alone)
 	predictor.Limit(someEpochs)
-	err = firstRoot(1, 1-s.network.Anonymity, func(alpha float64) (float64, error) {
+	return func(alpha float64) (law.Strategy, error) {
 		alone.Anonymity = alpha
 		solution, err := optimize.Solve(alone, predictor, Chosen, s.meter.Part(0, 0))
 		if err != nil {
-			return 0, err
+			return nil, err
 		}
 		rows := make(law.Strategy, len(entries))
 		for e := range rows {
@@ -152,13 +194,8 @@ func (s lifeSearch) own() (best defence, err error) {
 				rows[e] = append(rows[e], option)
 			}
 		}
-		d := s.try(rows, 1)
-		if s.excess(d) >= 0 {
-			best = d
-		}
-		return s.excess(d), nil
-	}, s.meter.Part(solvedShare/3, solvedShare))
-	return best, err
+		return rows, nil
+	}
 }
 
 // onAir returns the mean cells per second of a strategy with every relay covert, in which a node sends at its rate or not at all.

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/veilhop/veilhop/internal/model/prior"
+	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/planner/optimize"
 	"github.com/veilhop/veilhop/internal/planner/plan"
 	"github.com/veilhop/veilhop/internal/results/chart"
@@ -126,6 +127,9 @@ func (f *Forecast) summarizeAnonymity(w io.Writer) {
 	}
 	e := f.Exposure
 	fmt.Fprintf(w, "%s of the sessions are identified outright.", Percent(e.Identified))
+	if e.EndsIdentified != nil && f.Secret != spec.Ends {
+		fmt.Fprintf(w, " Who talks to whom is, in %s.", Percent(*e.EndsIdentified))
+	}
 	if e.Worst != "" {
 		fmt.Fprintf(w, " The worst-off source is %s, whose destination has anonymity %.3f.", e.Worst, e.Sources[e.Worst])
 	}
