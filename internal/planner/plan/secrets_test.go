@@ -66,7 +66,7 @@ func TestARefusalNamesWhatCanBeHidden(t *testing.T) {
 }
 
 func TestALastingPairIsHiddenToTheEndOfItsLife(t *testing.T) {
-	network := networks.Ring(6, "cover: auto", "anonymity: 0.7")
+	network := networks.Ring(5, "cover: auto", "anonymity: 0.7")
 	once, lasts := mustPlanFor(t, network+"sessions: {pairs: 3, listed: false}"), mustPlanFor(t, network+"sessions: {pairs: 3, lasting: 30}")
 	if last := lasts.Assessment.Lasting.Last(); last.Sessions != 30 || last.Low < 0.7 || lasts.Price <= once.Price {
 		t.Errorf("got %+v at a price of %.2f, and one session costs %.2f", last, lasts.Price, once.Price)

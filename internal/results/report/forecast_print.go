@@ -126,9 +126,13 @@ func (f *Forecast) summarizeAnonymity(w io.Writer) {
 		return
 	}
 	e := f.Exposure
-	fmt.Fprintf(w, "%s of the sessions are identified outright.", Percent(e.Identified))
-	if e.EndsIdentified != nil && f.Secret != spec.Ends {
-		fmt.Fprintf(w, " Who talks to whom is, in %s.", Percent(*e.EndsIdentified))
+	switch {
+	case e.EndsIdentified == nil:
+		fmt.Fprintf(w, "%s of the sessions are identified outright.", Percent(e.Identified))
+	case f.Secret == spec.Ends:
+		fmt.Fprintf(w, "In %s of the sessions, who talks to whom is known outright.", Percent(e.Identified))
+	default:
+		fmt.Fprintf(w, "The routes are known outright in %s of the sessions, and who talks to whom in %s.", Percent(e.Identified), Percent(*e.EndsIdentified))
 	}
 	if e.Worst != "" {
 		fmt.Fprintf(w, " The worst-off source is %s, whose destination has anonymity %.3f.", e.Worst, e.Sources[e.Worst])

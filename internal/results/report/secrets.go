@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/veilhop/veilhop/internal/model/lasting"
 	"github.com/veilhop/veilhop/internal/model/spec"
@@ -63,7 +64,7 @@ func (f *Forecast) summarizeSecrets(w io.Writer) {
 	if n.Pairs > 1 && n.Lasting == 0 {
 		fmt.Fprintln(w, "That is for one session. Other flows do not hide a pair that keeps talking; lasting: 100 under sessions plans for such a pair.")
 	}
-	fmt.Fprintf(w, "The %s.\n", AdversaryLine(f.Adversary))
+	fmt.Fprintf(w, "The %s.\n", strings.Replace(AdversaryLine(f.Adversary), ":", "", 1))
 	if worst := f.Worst; worst != nil {
 		tried := fmt.Sprintf("%d sets of nodes drawn at random", worst.Sets)
 		if worst.All {

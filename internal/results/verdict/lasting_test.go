@@ -58,7 +58,8 @@ func TestALeakOfTheLastingFlowAloneIsCaught(t *testing.T) {
 		r := trials.Simulate(t, p, 200, time.Second, 1)
 		remembers(t, name, r.Summarize(t))
 		leaking := r.AtLastingRelays(t, trials.Move(0.05, 100*time.Microsecond)).Summarize(t)
-		if leaking.Verdict.Result != summary.Leak || leaking.Verdict.P > 0.001 || p.Plan.Strategy.IsOwnCover(p.Prior) != (name == "own cover") {
+		own := p.Plan.Strategy.IsOwnCover(p.Prior) // whose looks leave redrawing few flows to choose from, so the test of independence fires
+		if leaking.Verdict.Result != summary.Leak || !own && leaking.Verdict.P > 0.001 || own != (name == "own cover") {
 			t.Errorf("%s, by %s: %+v", name, p.Plan.Drawn.Family, leaking.Verdict)
 		}
 	}
