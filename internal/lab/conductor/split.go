@@ -39,9 +39,6 @@ func Split(network *spec.Network, o *predict.Outcome, windows *predict.Windows, 
 			p.Nodes[to].HeardRate += node.Rate
 		}
 	}
-	for id, node := range network.Nodes {
-		p.Nodes[id].Poll = outfits[id].poll(node.Rate, p.Nodes[id].HeardRate)
-	}
 	local := make([]int, len(l.Lanes)) // each lane's index at its node
 	for _, i := range rng.Perm(len(l.Lanes)) {
 		lane, part := &l.Lanes[i], &p.Nodes[l.Lanes[i].Node]
@@ -83,6 +80,9 @@ func Split(network *spec.Network, o *predict.Outcome, windows *predict.Windows, 
 			}
 			at.Dummies = append(at.Dummies, hop)
 		}
+	}
+	for id, node := range network.Nodes {
+		outfits[id].setClocks(&p.Nodes[id], node.Rate)
 	}
 	return p
 }

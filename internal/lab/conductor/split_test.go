@@ -48,8 +48,8 @@ sessions:
   - paths: [[C, R, Y]]
   - paths: [{path: [C, R, Z], listen: "127.0.0.1:9000", deliver: "127.0.0.1:9001"}]
 covert: all`).Network
-	slow := time.Second / 5 / 64
-	want := map[string]time.Duration{"A": slow, "X": slow, "B": time.Millisecond, "C": time.Millisecond, "Z": time.Millisecond}
+	slow := control.SlowPoll
+	want := map[string]time.Duration{"A": slow, "X": slow, "B": slow, "C": time.Millisecond, "Z": time.Millisecond}
 	for session := range network.Prior.Entries() {
 		for name, part := range split(t, network, session, rand.New(rand.NewPCG(1, 1))) {
 			if (part.Poll - want[name]).Abs() > time.Microsecond {

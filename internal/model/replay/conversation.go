@@ -171,20 +171,24 @@ func (c *conversation) Next() time.Duration {
 
 func (c *conversation) Play(now time.Duration) {
 	for c.Next() <= now {
-		switch {
-		case c.ackDue:
-			c.sendAck(now)
-		case c.dueAgain() <= now:
-			index := c.flight[c.landed].index
-			c.landed++
-			c.Sent.Resend(c.send(index, now))
-		default:
-			if c.next == 0 {
-				c.Sent.Begin(c.began)
-			}
-			c.Sent.Hand(c.send(c.next, now), 1)
-			c.next++
+		c.PlayOne(now)
+	}
+}
+
+func (c *conversation) PlayOne(now time.Duration) {
+	switch {
+	case c.ackDue:
+		c.sendAck(now)
+	case c.dueAgain() <= now:
+		index := c.flight[c.landed].index
+		c.landed++
+		c.Sent.Resend(c.send(index, now))
+	default:
+		if c.next == 0 {
+			c.Sent.Begin(c.began)
 		}
+		c.Sent.Hand(c.send(c.next, now), 1)
+		c.next++
 	}
 }
 

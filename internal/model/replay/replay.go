@@ -16,6 +16,8 @@ import (
 type Player interface {
 	// Play hands over what is due. Feed the sender afterwards.
 	Play(now time.Duration)
+	// PlayOne hands over one message, which Next must have said is due.
+	PlayOne(now time.Duration)
 	// Next returns when Play will have more to do, unless the lane or the other side acts first. It can be schedule.Never.
 	Next() time.Duration
 	// Hear takes each message that the partner's flow delivers.
@@ -86,8 +88,8 @@ func (u *uniform) peek() (time.Duration, int) {
 
 func (u *uniform) advance() { u.times.Advance() }
 
-// punctual is how late an application may hand a message over. A daemon plays once in a millisecond, and if it
-// is held up for longer, that counts as delay.
+// punctual is how late an application may hand a message over. A daemon that plays by a clock does so about once
+// in a millisecond, and if it is held up for longer, that counts as delay.
 const punctual = 2 * time.Millisecond
 
 // clockwork plays a series.
@@ -97,10 +99,18 @@ type clockwork struct {
 }
 
 func (c *clockwork) Play(now time.Duration) {
-	for at, bytes := c.series.peek(); at <= now; at, bytes = c.series.peek() {
-		c.out.Offer(stream.Message{Kind: stream.Scripted, Handed: min(now, at+punctual), Size: bytes})
-		c.series.advance()
+	for c.Next() <= now {
+		at, bytes := c.series.peek()
+		c.hand(min(now, at+punctual), bytes)
 	}
+}
+
+// PlayOne dates the message by its own time, however late it is played.
+func (c *clockwork) PlayOne(time.Duration) { c.hand(c.series.peek()) }
+
+func (c *clockwork) hand(at time.Duration, bytes int) {
+	c.out.Offer(stream.Message{Kind: stream.Scripted, Handed: at, Size: bytes})
+	c.series.advance()
 }
 
 func (c *clockwork) Next() time.Duration {

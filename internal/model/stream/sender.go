@@ -3,12 +3,14 @@ package stream
 import (
 	"bytes"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/repair"
 	"github.com/veilhop/veilhop/internal/model/tally"
 	"github.com/veilhop/veilhop/internal/model/workload"
 	"github.com/veilhop/veilhop/pkg/fec"
+	"github.com/veilhop/veilhop/pkg/wire"
 )
 
 // The bounds of a sender's queue, in cells.
@@ -88,6 +90,15 @@ func (s *Sender) emit(packet []byte) {
 	s.outlet.ring.Put(0, []byte{Prefix}, packet)
 }
 
+// Reserve takes the memory for a burst of small messages at once, as a thread must that keeps epochs.
+func (s *Sender) Reserve() {
+	const burst, bytesEach = 1024, 16
+	s.entries = slices.Grow(s.entries, burst)
+	s.data.Grow(burst * bytesEach)
+	s.row = slices.Grow(s.row, longestRow)
+	s.outlet.draft = slices.Grow(s.outlet.draft, wire.MaxPayload)
+}
+
 // Outlet returns where the lane takes the payloads.
 func (s *Sender) Outlet() *Outlet { return &s.outlet }
 
@@ -127,7 +138,8 @@ func (s *Sender) Requeue(m Message) {
 // Hungry reports whether the lane could soon run out of data. A sender that can hold its messages back offers them only then.
 func (s *Sender) Hungry() bool { return s.outlet.ring.Len()*room+s.queued < s.ahead*room }
 
-// Feed encodes until the lane has enough for the lookahead. Call it after Offer, and about once in a millisecond.
+// Feed encodes until the lane has enough for the lookahead. Call it after Offer, and before
+// each epoch or about once in a millisecond.
 func (s *Sender) Feed(now time.Duration) error {
 	busy := s.head < len(s.entries)
 	if busy {

@@ -5,6 +5,7 @@ package control
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/match"
@@ -35,6 +36,9 @@ type Part struct {
 	// Poll is set if messages start or end at the node in any session of the prior. It is the time between two
 	// ticks of the gateway, and with Streams the longest between two reads of the socket.
 	Poll time.Duration `json:"poll,omitzero"`
+	// Feeds lets the paced thread play the node's made-up traffic before each epoch, so that Poll can be SlowPoll.
+	// It follows from the prior and from what the plan shows.
+	Feeds bool `json:"feeds,omitzero"`
 	// Tells, for a corrupt node, is how many data cells it is to note the arrival of.
 	Tells int `json:"tells,omitzero"`
 	// Mix holds back the cells that are forwarded. Deadline counts from their release.
@@ -50,8 +54,16 @@ type Part struct {
 	Ends   []End   `json:"ends"`
 }
 
+// Forwards reports whether the node is a visible relay.
+func (p *Part) Forwards() bool {
+	return slices.ContainsFunc(p.Routes, func(r Route) bool { return r.Action == Forward })
+}
+
 // LeastPoll is the shortest Poll, and the gateway's own for a stream that needs none.
 const LeastPoll = time.Millisecond
+
+// SlowPoll is the Poll of a part with Feeds. No message waits for it. It keeps the counts fresh, and the rings from filling.
+const SlowPoll = 40 * time.Millisecond
 
 // A Hop is a neighbour, and the label of a route there. The zero value is for cover: no neighbour can
 // open its cells, so none learns that the node is on no path.

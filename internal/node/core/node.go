@@ -5,7 +5,7 @@
 //
 // The paced thread owns every cell, queue and cipher. Other goroutines hand it a
 // new session or key through an atomic pointer, and read its counts the same way.
-// It takes no lock and allocates nothing for a cell.
+// It waits for no lock and allocates nothing for a cell.
 package core
 
 import (
@@ -185,6 +185,11 @@ func (n *Node) begin() {
 
 // Await implements pacer.Work.
 func (n *Node) Await(timeout time.Duration) { n.Channel.Wait(timeout) }
+
+// Feed implements pacer.Work.
+func (n *Node) Feed(epoch, limit time.Duration) {
+	n.current.wiring.Feed(epoch-n.current.start, func() bool { return n.Clock.Now() < limit })
+}
 
 // Skip implements pacer.Work.
 func (n *Node) Skip() {

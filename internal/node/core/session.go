@@ -143,7 +143,7 @@ func agendaOf(part *control.Part, budgets pacer.Budgets) pacer.Agenda {
 		DrainEvery: span(48, part.HeardRate, 250*time.Microsecond, idleDrain), // the smallest usual buffer holds 90 cells
 		Heard:      part.HeardRate, Gap: span(1, rate, 0, time.Hour),
 		MaxLate:    span(2, rate, time.Millisecond, 50*time.Millisecond),
-		Forwarding: slices.ContainsFunc(part.Routes, func(r control.Route) bool { return r.Action == control.Forward }),
+		Forwarding: part.Forwards(),
 	}
 	a.Loose = part.Tick == 0 && a.Gap >= 40*time.Millisecond && !slices.ContainsFunc(part.Lanes, func(l control.Lane) bool { return l.Schedule != schedule.Poisson })
 	a.ReadsTwice = part.Tick == 0 && part.HeardRate > 0 && !a.Forwarding && budgets.NeedsLastRead(part.Deadline, rate)
@@ -160,7 +160,8 @@ func agendaOf(part *control.Part, budgets pacer.Budgets) pacer.Agenda {
 		a.MaxLate = max(a.MaxLate, 4*part.Tick)
 		a.Reading, a.Sealing, _ = budgets.Tick(part.Tick, part.HeardRate, rate)
 	}
-	if part.Streams { // also at a node that sends nothing: on one host, a send to a socket that was just read takes longer
+	a.Feeds = part.Feeds && len(part.Lanes) > 0
+	if part.Streams && !part.Feeds { // also at a node that sends nothing: on one host, a send to a socket that was just read takes longer
 		a.DrainEvery = min(a.DrainEvery, span(0.5, part.HeardRate, control.LeastPoll, idleDrain))
 	}
 	if part.Streams && part.Poll > 0 {

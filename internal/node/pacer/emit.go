@@ -15,6 +15,7 @@ func (p *Pacer) emit(a *Agenda, now, departure time.Duration) {
 	case !a.Forwarding && (a.Heard > 0 || now-p.lastDrain > time.Millisecond): // forwarding does not fit a budget, and can wait
 		p.drainUntil(departure - p.Prepare - a.Sealing)
 	}
+	p.lastSend = departure
 	p.work.Prepare(max(departure, p.clock.Now()))
 	if rest := departure - p.Guard(); a.Sealing > 0 && rest-p.clock.Now() > p.Slot {
 		p.clock.SleepUntil(rest) // what the budget has left over is for other threads

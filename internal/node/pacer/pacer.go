@@ -6,6 +6,7 @@
 // and the drain's budget is the time left until then. Nothing wakes the thread
 // but its own timer, unless the node is a visible relay. With ticks, the same is done
 // for all the epochs of a tick, within a budget that follows from the rates.
+// A node with made-up traffic wakes once more, ahead of all that, to feed its lanes.
 package pacer
 
 import (
@@ -43,6 +44,8 @@ type Agenda struct {
 	// ReadsTwice is set for a short deadline. The thread then reads once more, as late as it
 	// can, so that a cell which comes during the guard interval still gets the epoch.
 	ReadsTwice bool
+	// Feeds is set if the node's lanes are to be fed before each epoch. It goes with neither Forwarding nor ticks.
+	Feeds bool
 	// MaxLate is how overdue an epoch may be and still be sent.
 	MaxLate time.Duration
 	// Reading and Sealing are the budgets for the work of one tick, or zero without ticks.
@@ -60,6 +63,8 @@ type Work interface {
 	Await(timeout time.Duration)
 	// Drain handles at most limit datagrams, and reports whether more may wait.
 	Drain(limit int) (more bool)
+	// Feed gives the lanes the messages that are due by an epoch. It works in short steps, and begins none after limit.
+	Feed(epoch, limit time.Duration)
 	// Rehearse does the work of sealing a cell, and changes nothing but the caches.
 	Rehearse()
 	// Prepare consumes the epoch, and seals the cell that will leave at departure.
@@ -97,6 +102,8 @@ type Pacer struct {
 	// with a backlog does not count, since arrivals decide whether there is one.
 	lastDrain, lastYield time.Duration
 	backlog              bool
+	// fed is the latest epoch that has had its turn to be fed, and lastSend the latest departure.
+	fed, lastSend time.Duration
 	// parked is set from a Park until the next Yield.
 	parked bool
 }
@@ -116,6 +123,9 @@ type turn struct {
 	Agenda
 	// wake is when its work must begin, and slot the least time from waking to sending.
 	now, wake, slot time.Duration
+	// unfed is set until the lanes have been fed for it. Next is when to do that, and from then on it is wake.
+	unfed bool
+	next  time.Duration
 }
 
 func (p *Pacer) look() turn {
@@ -130,6 +140,10 @@ func (p *Pacer) look() turn {
 		t.slot += p.LastRead()
 	}
 	t.wake = t.Epoch - guard - t.Reading - t.Sealing
+	t.next, t.unfed = t.wake, t.Feeds && t.Epoch != p.fed
+	if t.unfed {
+		t.next -= t.feedLead()
+	}
 	return t
 }
 
@@ -142,12 +156,14 @@ func (p *Pacer) Step() {
 		p.yield(t.now)
 	case t.now-t.Epoch > t.MaxLate:
 		p.work.Skip()
+	case t.unfed && t.now >= t.next:
+		p.feed(&t)
 	case t.now >= t.wake:
 		p.emit(&t.Agenda, t.now, t.Epoch)
 	case t.Forwarding:
 		p.forward(&t)
-	case p.backlog && t.wake-t.now > p.Read+p.Datagram:
-		p.drain(int((t.wake - t.now - p.Read) / p.Datagram))
+	case p.backlog && t.next-t.now > p.Read+p.Datagram:
+		p.drain(int((t.next - t.now - p.Read) / p.Datagram))
 	default:
 		p.rest(&t)
 	}

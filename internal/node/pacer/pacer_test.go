@@ -18,6 +18,9 @@ type rig struct {
 
 	sent, reads    []time.Duration
 	skipped, parks int
+	// due counts the messages that wait to be fed, which takes 1 µs for each. Fed holds the epochs that got any.
+	due int
+	fed []time.Duration
 }
 
 func newRig(epochs ...time.Duration) *rig {
@@ -53,6 +56,15 @@ func (r *rig) Drain(limit int) bool {
 	r.waiting -= read
 	r.now += time.Duration(read) * 2 * us
 	return read == limit
+}
+
+func (r *rig) Feed(epoch, limit time.Duration) {
+	if r.due > 0 && r.now < limit {
+		r.fed = append(r.fed, epoch.Round(us))
+	}
+	for ; r.due > 0 && r.now < limit; r.due-- {
+		r.now += us
+	}
 }
 
 func (r *rig) Skip() {

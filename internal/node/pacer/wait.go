@@ -20,16 +20,20 @@ func (p *Pacer) forward(t *turn) {
 // rest passes the time until the epoch, or until the next chore, in the cheapest way that is exact enough.
 func (p *Pacer) rest(t *turn) {
 	switch chore := min(t.Change, p.lastDrain+t.DrainEvery); {
-	case t.Loose && t.wake <= chore && t.wake-t.now > yieldCost:
+	case t.Loose && t.unfed && t.next <= chore:
+		p.park(t.next)
+	case t.Loose && !t.unfed && t.wake <= chore && t.wake-t.now > yieldCost:
 		p.parkAndSend(t)
-	case min(t.wake, chore+parkMargin)-t.now > longestSleep:
-		p.park(min(chore, t.wake-parkMargin))
-		p.drainUntil(t.wake)
+	case min(t.next, chore+parkMargin)-t.now > longestSleep:
+		p.park(min(chore, t.next-parkMargin))
+		p.drainUntil(t.next)
 	case p.mayYield(t):
 		p.yield(t.now)
-	case chore < t.wake-p.Slot:
+	case chore < t.next-p.Slot:
 		p.clock.SleepUntil(chore)
-		p.drainUntil(t.wake)
+		p.drainUntil(t.next)
+	case t.unfed:
+		p.clock.SleepUntil(t.next)
 	default:
 		p.sleepAndSend(t)
 	}
@@ -59,7 +63,7 @@ func (p *Pacer) park(until time.Duration) (now time.Duration) {
 }
 
 func (p *Pacer) mayYield(t *turn) bool {
-	return t.now-p.lastYield > yieldEvery && t.wake-t.now > yieldCost
+	return t.now-p.lastYield > yieldEvery && t.next-t.now > yieldCost
 }
 
 func (p *Pacer) yield(now time.Duration) {

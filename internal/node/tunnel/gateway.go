@@ -109,19 +109,23 @@ func (g *Gateway) tick(wall time.Time) (period time.Duration, err error) {
 	}
 	now := wall.Sub(g.served.start)
 	g.openPorts(now)
-	for _, d := range g.served.destinations { // first, so that what they hear is answered in this tick
-		d.collect(now)
-	}
-	for _, s := range g.served.sources {
-		if err := s.feed(now); err != nil {
-			return 0, err
-		}
+	if err := g.served.serve(now); err != nil {
+		return 0, err
 	}
 	g.trouble.logIfDue(wall)
-	if g.served.period == 0 || g.latest.period == 0 {
-		return max(g.served.period, g.latest.period), nil
+	return g.period(wall), nil
+}
+
+func (g *Gateway) period(wall time.Time) time.Duration {
+	period := min(g.served.period, g.latest.period)
+	if period == 0 {
+		period = max(g.served.period, g.latest.period)
 	}
-	return min(g.served.period, g.latest.period), nil
+	if g.latest == g.served {
+		return period
+	}
+	// A slow clock must not hold up the change of session.
+	return min(period, max(g.latest.start.Sub(wall), control.LeastPoll))
 }
 
 // change closes the ends of the served session, which the paced thread has left, and passes on what can stay.
@@ -131,6 +135,9 @@ func (g *Gateway) change(next *Wiring, wall time.Time) {
 		d.close(now)
 	}
 	for _, s := range old.sources {
+		if old.feeds {
+			_ = s.advance(min(now, next.start.Sub(old.start)), unhurried) // so that all that was due is counted; nothing more is sent
+		}
 		for _, b := range s.berths {
 			if b.isOpen() && next.berthOf(b.key) == nil {
 				b.port.take(s, now) // so that what waits there is counted

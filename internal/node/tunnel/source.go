@@ -22,6 +22,8 @@ type source struct {
 	sender   *stream.Sender
 	messages *tally.LiveMessages
 	player   replay.Player
+	// played is how far advance has got.
+	played time.Duration
 	// berths are the entrance of the flow's own tunnel, and the exit of the one that it answers.
 	berths []*berth
 

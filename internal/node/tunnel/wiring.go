@@ -3,6 +3,7 @@
 package tunnel
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -27,6 +28,11 @@ type Wiring struct {
 	berths       []*berth
 	// ends is indexed like control.Part.Ends; nil where there is no stream.
 	ends []end
+
+	// feeds is control.Part.Feeds. Rounds counts the calls of advance, and failure is an error that the paced thread met in one.
+	feeds   bool
+	rounds  int
+	failure error
 }
 
 // An end is a source or a destination.
@@ -77,9 +83,25 @@ func (w *Wiring) End(length time.Duration) {
 // Activate makes this the wiring that the gateway serves. It does not block.
 func (w *Wiring) Activate() { w.gateway.active.Store(w) }
 
+// serve is one tick of the gateway.
+func (w *Wiring) serve(now time.Duration) error {
+	if w.feeds {
+		return cmp.Or(w.failure, w.advance(now, unhurried))
+	}
+	for _, d := range w.destinations { // first, so that what they hear is answered in this tick
+		d.collect(now)
+	}
+	for _, s := range w.sources {
+		if err := s.feed(now); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (g *Gateway) wire(part *control.Part, libraries map[string]*workload.Library) (*Wiring, error) {
 	now := time.Now()
-	w := &Wiring{gateway: g, start: now.Add(part.Start.Sub(now)), period: part.Poll, ends: make([]end, len(part.Ends))}
+	w := &Wiring{gateway: g, start: now.Add(part.Start.Sub(now)), period: part.Poll, feeds: part.Feeds, ends: make([]end, len(part.Ends))}
 	for i, spec := range part.Ends {
 		if spec.Stream == nil {
 			continue
@@ -102,8 +124,14 @@ func (g *Gateway) wire(part *control.Part, libraries map[string]*workload.Librar
 		w.ends[i], w.destinations = d, append(w.destinations, d)
 	}
 	for _, s := range w.sources {
+		if w.feeds && (s.Traffic == nil || s.IsTunnel()) {
+			return nil, errors.New("the paced thread is to feed a flow that has no made-up traffic")
+		}
 		if s.Traffic == nil {
 			continue
+		}
+		if w.feeds {
+			s.sender.Reserve()
 		}
 		if err := w.cast(s, libraries, now.Sub(w.start)); err != nil {
 			return nil, err
