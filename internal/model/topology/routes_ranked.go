@@ -2,8 +2,8 @@ package topology
 
 import (
 	"cmp"
-	"container/heap"
 	"slices"
+	"sort"
 	"time"
 )
 
@@ -20,9 +20,9 @@ type Ranking struct {
 // A Router finds the best paths of a graph. It is not safe for concurrent use.
 type Router struct {
 	arcs [][]arc // by node, in the order of its neighbours
-	// The state of a search. Costs is by node.
+	// The state of a search. Costs is by node, and the frontier has the nearest last.
 	costs    []cost
-	frontier frontier
+	frontier []reached
 }
 
 type arc struct {
@@ -94,9 +94,12 @@ func (r *Router) findCosts(start Path, notFirst Set, goal ID) {
 	}
 	root := start.Destination()
 	r.frontier = append(r.frontier[:0], reached{node: root})
-	for len(r.frontier) > 0 && r.frontier[0].node != goal {
-		nearest := r.frontier[0]
-		heap.Pop(&r.frontier)
+	for len(r.frontier) > 0 {
+		nearest := r.frontier[len(r.frontier)-1]
+		r.frontier = r.frontier[:len(r.frontier)-1]
+		if nearest.node == goal {
+			return
+		}
 		if nearest.cost != r.costs[nearest.node] {
 			continue
 		}
@@ -104,8 +107,7 @@ func (r *Router) findCosts(start Path, notFirst Set, goal ID) {
 			next := nearest.along(a)
 			if next.less(r.costs[a.to]) && (nearest.node != root || !notFirst.Has(a.to)) {
 				r.costs[a.to] = next
-				r.frontier = append(r.frontier, reached{next, a.to})
-				heap.Fix(&r.frontier, len(r.frontier)-1)
+				r.enter(reached{next, a.to})
 			}
 		}
 	}
@@ -172,15 +174,8 @@ type reached struct {
 	node ID
 }
 
-// A frontier is a heap. Its Pop returns nothing, which would allocate.
-type frontier []reached
-
-func (f *frontier) Len() int           { return len(*f) }
-func (f *frontier) Less(i, j int) bool { return (*f)[i].less((*f)[j].cost) }
-func (f *frontier) Swap(i, j int)      { (*f)[i], (*f)[j] = (*f)[j], (*f)[i] }
-func (f *frontier) Push(x any)         { *f = append(*f, x.(reached)) }
-
-func (f *frontier) Pop() any {
-	*f = (*f)[:len(*f)-1]
-	return nil
+// enter keeps the frontier in its order.
+func (r *Router) enter(next reached) {
+	place := sort.Search(len(r.frontier), func(i int) bool { return r.frontier[i].less(next.cost) })
+	r.frontier = slices.Insert(r.frontier, place, next)
 }
