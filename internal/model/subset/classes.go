@@ -48,6 +48,15 @@ func (p *partition) block(item int) int {
 	return p.blockOf[item]
 }
 
+// choices returns the number of sets, of any size.
+func (p *partition) choices() float64 {
+	count := 1.0
+	for _, members := range p.members {
+		count *= float64(1 + len(members))
+	}
+	return count
+}
+
 // drawItems replaces each block by one of its items, and sorts them.
 func (p *partition) drawItems(blocks []int, rng *rand.Rand) []int {
 	if p == nil {

@@ -73,7 +73,7 @@ func (c *Cover) LogTotal() float64 {
 		return math.Inf(-1)
 	case len(c.holders) == 0 && !c.entangled:
 		return c.logTotalOfAll()
-	case c.few():
+	case c.few() || c.fewByClass():
 		total := 0.0
 		c.eachSet(func(_ []int32, weight float64) { total += weight })
 		return math.Log(total) + c.logUnit()
@@ -100,10 +100,19 @@ func (c *Cover) weightsOf(group int) []float64 {
 	return weights
 }
 
+// mostItems bounds those in a set that is visited, whose product of weights must not underflow.
+const mostItems = 8
+
 // few reports whether visiting every set takes less than sampling would.
 func (c *Cover) few() bool {
-	const mostSets, mostItems = 300, 8 // in a set, whose product of weights must not underflow
+	const mostSets = 300
 	return c.size <= mostItems && combin.GeneralizedBinomial(float64(len(c.items)), float64(c.size)) <= mostSets
+}
+
+// fewByClass is like few, for the total of a set that takes one item of every class.
+func (c *Cover) fewByClass() bool {
+	const mostChoices = 4000 // of any size, which is all that eachSet can meet
+	return c.blocks != nil && len(c.blocks.members) == c.size && c.size <= mostItems && c.blocks.choices() <= mostChoices
 }
 
 // logUnit returns the logarithm of the unit in which eachSet gives weights.
