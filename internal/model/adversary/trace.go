@@ -1,7 +1,7 @@
 package adversary
 
 import (
-	"fmt"
+	"encoding/binary"
 	"math"
 	"slices"
 	"time"
@@ -37,7 +37,28 @@ type Step struct {
 // Nameless stands for a node that leaves no sign of which it is.
 const Nameless = topology.ID(topology.MaxNodes)
 
-func (t *Trace) key() string { return fmt.Sprintln(*t) }
+// key returns a string that only equal traces share. It says where it ends, and starts unlike a Conversation's.
+func (t *Trace) key() string {
+	key := append(make([]byte, 0, 128), '{')
+	key = append(key, t.Schedule...)
+	key = append(key, 0)
+	key = appendNumbers(key, int64(t.Tick), int64(len(t.Steps)), int64(len(t.Rates)))
+	for _, step := range t.Steps {
+		key = appendNumbers(key, int64(step.Link.Delay), int64(step.Link.Jitter), int64(math.Float64bits(step.Link.Loss)))
+		key = appendNumbers(key, int64(step.Mark), int64(step.Node), int64(step.Mix.Exponential), int64(step.Mix.Batch))
+	}
+	for _, rate := range t.Rates {
+		key = appendNumbers(key, int64(math.Float64bits(rate)))
+	}
+	return string(key)
+}
+
+func appendNumbers(key []byte, numbers ...int64) []byte {
+	for _, number := range numbers {
+		key = binary.AppendVarint(key, number)
+	}
+	return key
+}
 
 // shapes reports whether a step does more to a Poisson stream than to thin it.
 func (s Step) shapes() bool {
