@@ -51,7 +51,17 @@ func (s *Sweep) columns() []column {
 			{"marks_linked", func(r *row) string { return number(r.Linked) }},
 			{"version", s.versionOf},
 		},
-		trafficColumns(), secretColumns())
+		s.filled(trafficColumns()), s.filled(secretColumns()))
+}
+
+// filled returns some columns that go together, or none if no run has a figure for them.
+func (s *Sweep) filled(columns []column) []column {
+	for _, r := range s.rows {
+		if r != nil && slices.ContainsFunc(columns, func(c column) bool { return c.cell(r) != "" }) {
+			return columns
+		}
+	}
+	return nil
 }
 
 // timeColumns give the varied times in seconds.
