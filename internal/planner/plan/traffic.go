@@ -114,12 +114,19 @@ func (p *Planner) Settle(build Builder) (service.Settings, error) {
 		if reflect.DeepEqual(cases, searched) {
 			return settings, nil
 		}
-		if round > 1 { // a strategy for nearly the same settings was searched
+		if round > 0 { // another strategy was searched, which is often much the same
 			forecast, err := planner.forecaster().Forecast(cases, 1)
-			if err != nil || forecast.ShareInTime() >= network.Service.Share {
+			if err != nil {
 				return settings, err
 			}
-			floor = settings.Rate * (1 + 0.005*float64(round))
+			const nearlyAll = 0.9 // of the messages that may be late
+			late, allowed := 1-forecast.ShareInTime(), 1-network.Service.Share
+			if late <= allowed && (round > 1 || late >= nearlyAll*allowed) {
+				return settings, nil
+			}
+			if late > allowed {
+				floor = settings.Rate
+			}
 		}
 		search := p.search(build, cases)
 		search.Floor = floor
