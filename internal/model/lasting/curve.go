@@ -76,8 +76,8 @@ func Plan(laws []law.Law, length int, effort float64) *Curve {
 const (
 	// fullLives give α to about 0.003.
 	fullLives, fewestLives = 4000, 50
-	// A full pool ends at so many distinct looks, or once it has seen one that comes in a tenth of the lives.
-	fullLooks, sessionsPerAge, fewestSessions = 400, 10, 2000
+	// A full pool ends once it has seen a look that comes in one life of ten, and so many sessions in any case.
+	sessionsPerAge, fewestSessions = 10, 8000
 )
 
 func curveOf(entropy float64, ages []int, byPool [][]float64) *Curve {
@@ -122,8 +122,8 @@ type pool struct {
 
 func newPool(s *Suspects, length int, effort float64, rng *rand.Rand) *pool {
 	p, numbers := &pool{Suspects: s}, map[string]int{}
-	sessions := 0.0
-	for ; sessions < effort*float64(max(sessionsPerAge*length, fewestSessions)) && float64(len(numbers)) < max(effort*fullLooks, fewestLives); sessions++ {
+	sessions, looks := effort*float64(max(sessionsPerAge*length, fewestSessions)), max(effort*s.affordableLooks(), fewestLives)
+	for ; sessions > 0 && float64(len(numbers)) < looks; sessions-- {
 		d := s.Law.Strategy().DrawFor(s.Law.Network().Prior.Draw(rng), rng)
 		key := s.Law.Look(d).Key()
 		number, known := numbers[key]
@@ -137,6 +137,12 @@ func newPool(s *Suspects, length int, effort float64, rng *rand.Rand) *pool {
 	}
 	p.normalize()
 	return p
+}
+
+// affordableLooks is how many distinct ones end a full pool early. Weighing one visits each suspect some dozen times for each flow.
+func (s *Suspects) affordableLooks() float64 {
+	const visits, fewest, most = 1e6, 400, 1000
+	return min(max(visits/float64(len(s.Priors)*s.Law.Network().Prior.Size()), fewest), most)
 }
 
 func (p *pool) normalize() {
