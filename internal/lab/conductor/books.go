@@ -27,6 +27,14 @@ func (c *Conductor) finish(end time.Time) {
 	}
 }
 
+// closing returns when the counts of a session that has ended are final. Cells that are carried can arrive throughout the next.
+func (c *Conductor) closing(s *session) time.Time {
+	if c.Lasting > 0 {
+		return s.end.Add(c.Duration)
+	}
+	return s.end
+}
+
 // settle enters the counts of the sessions that have ended, for as long as they are ready.
 func (c *Conductor) settle(ready func(*session) bool) {
 	for ; len(c.ended) > 0 && ready(c.ended[0]); c.ended = c.ended[1:] {
@@ -43,7 +51,7 @@ func (c *Conductor) enter(s *session) {
 			late = append(late, topology.ID(id))
 		}
 		m.timely = slices.DeleteFunc(m.timely, func(number uint32) bool { return number <= s.number })
-		report, stale := m.take(s.number, len(s.parts.Nodes[id].Ends), s.end)
+		report, stale := m.take(s.number, len(s.parts.Nodes[id].Ends), c.closing(s))
 		reports[id], machines[id], counts.Partial = report, m.reply.Machine, counts.Partial || stale
 		counts.Nodes = append(counts.Nodes, summary.NodeCounts{Air: report.Air, Relaying: report.Relaying})
 		c.Ledger.MaxDelays[id] = max(c.Ledger.MaxDelays[id], report.MaxDelay)

@@ -117,6 +117,7 @@ func (c *Conductor) play(ctx context.Context) (end time.Time, err error) {
 	if c.Length() == experiment.Endless && c.Constant() {
 		length = steady.Endless // a change of session would only disturb the tunnels
 	}
+	before := &session{}
 	for labels := rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())); ; start = start.Add(c.Duration) {
 		// All work that depends on the session is done before the time to hand it out.
 		next := &session{}
@@ -126,6 +127,10 @@ func (c *Conductor) play(ctx context.Context) (end time.Time, err error) {
 			next.inside, next.windows = c.Mark(next.outcome, length)
 			next.parts = Split(c.Network, next.outcome, next.windows, labels)
 			next.parts.infiltrate(c.Network, &next.inside, length)
+			if c.Lasting > 0 {
+				next.parts.CarryOver(&before.parts, before.number, length)
+			}
+			before = next
 		}
 		if !peer.Pause(ctx, time.Until(start)-c.lead) {
 			return end, nil
@@ -221,7 +226,8 @@ func (c *Conductor) follow(ctx context.Context, until time.Time, ask bool) error
 			cancel()
 		}
 		c.settle(func(s *session) bool {
-			return c.Fleet.reportedSince(s.end.Add(settle/2)) || time.Since(s.end) > c.Fleet.patience()+c.Duration
+			closed := c.closing(s)
+			return c.Fleet.reportedSince(closed.Add(settle/2)) || time.Since(closed) > c.Fleet.patience()+c.Duration
 		})
 		if time.Now().After(c.saveAfter) {
 			if err := c.save(); err != nil {

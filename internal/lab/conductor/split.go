@@ -20,6 +20,10 @@ type Parts struct {
 	Ends [][2]int
 	// Labels holds, for each flow, that of its route at each node after the source.
 	Labels []map[topology.ID]uint16
+
+	layout *lanes.Layout
+	// lanes holds, for each of the layout's, its index at its node.
+	lanes []int
 }
 
 // Split cuts a session into parts, with a fresh end-to-end key for each flow.
@@ -39,7 +43,8 @@ func Split(network *spec.Network, o *predict.Outcome, windows *predict.Windows, 
 			p.Nodes[to].HeardRate += node.Rate
 		}
 	}
-	local := make([]int, len(l.Lanes)) // each lane's index at its node
+	local := make([]int, len(l.Lanes))
+	p.layout, p.lanes = l, local
 	for _, i := range rng.Perm(len(l.Lanes)) {
 		lane, part := &l.Lanes[i], &p.Nodes[l.Lanes[i].Node]
 		local[i] = len(part.Lanes)

@@ -101,6 +101,18 @@ func TestTheLargestReportFits(t *testing.T) {
 	}
 }
 
+func TestWhatACarryAddsToAPartFits(t *testing.T) {
+	const flows = 20
+	network := networks.Parse(t, parallelFlows(flows, "")).Network
+	without := control.SizesFor(network).Part()
+	network.Lasting = 2
+	heirs := slices.Repeat([]int{999}, flows)
+	data, err := json.Marshal(control.Carry{Session: math.MaxUint32, Until: math.MinInt64, Routes: heirs, Ends: heirs})
+	if added, room := len(`,"carry":`)+len(data), control.SizesFor(network).Part()-without; err != nil || added > room {
+		t.Errorf("%d bytes in %d: %v", added, room, err)
+	}
+}
+
 func TestWhatMessagesAddToAPartFits(t *testing.T) {
 	sizeOf := func(traffic string) int {
 		return control.SizesFor(networks.Parse(t, parallelFlows(1, traffic)).Network).Part()

@@ -138,6 +138,9 @@ func SizesFor(network *spec.Network) Sizes {
 		sizes.part += flows * 896
 		sizes.report += 1024 + flows*3584
 	}
+	if network.Lasting > 0 {
+		sizes.part += 128 + flows*16
+	}
 	return sizes
 }
 

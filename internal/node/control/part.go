@@ -52,6 +52,8 @@ type Part struct {
 	// Routes is indexed by the label in a cell's header.
 	Routes []Route `json:"routes"`
 	Ends   []End   `json:"ends"`
+	// Carry is set in every session of a network in which a flow lasts.
+	Carry *Carry `json:"carry,omitempty"`
 }
 
 // Forwards reports whether the node is a visible relay.

@@ -9,7 +9,6 @@
 package core
 
 import (
-	"container/heap"
 	crand "crypto/rand"
 	"math/rand/v2"
 	"net/netip"
@@ -17,10 +16,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/veilhop/veilhop/internal/model/match"
 	"github.com/veilhop/veilhop/internal/model/schedule"
 	"github.com/veilhop/veilhop/internal/model/tally"
-	"github.com/veilhop/veilhop/internal/node/control"
 	"github.com/veilhop/veilhop/internal/node/linkkey"
 	"github.com/veilhop/veilhop/internal/node/pacer"
 	"github.com/veilhop/veilhop/internal/node/tunnel"
@@ -73,10 +70,12 @@ type Node struct {
 	// The paced thread's own.
 	current *session
 	// ending is set while the last cells of the current session are read.
-	ending  *session
-	held    held
-	pool    pool
-	counter uint64
+	ending *session
+	// former is the session before, if the current one carries its cells. Early is one of which a cell came before it began here.
+	former, early *session
+	held          held
+	pool          pool
+	counter       uint64
 	// counters holds the latest of each node that this one hears.
 	counters []uint64
 	// nobody seals what has no key: dummy payloads, and cells for a link that is not up yet.
@@ -146,41 +145,6 @@ func (n *Node) Agenda(now time.Duration) pacer.Agenda {
 		a.Epoch = schedule.Never // the session is over by then
 	}
 	return a
-}
-
-// change starts the next session's schedules. Before it switches, it reads what came
-// for the current one, up to the first cell of the next.
-func (n *Node) change(next *session, now time.Duration) {
-	grid := schedule.RandomGrid(next.Tick, n.Random)
-	for i := range next.lanes {
-		spec := &next.Lanes[i]
-		next.schedules[i] = schedule.New(spec.Schedule, spec.Rate, now, n.Random).On(grid)
-	}
-	next.mixPhase = schedule.RandomGrid(next.Mix.Batch, n.Random).Phase
-	n.ending, n.straggle = next, now+straggleTime
-	for batches := match.MaxCells / pacer.Batch; batches > 0 && n.Drain(pacer.Batch) && n.ending != nil; {
-		batches--
-	}
-	if n.ending != nil {
-		n.begin()
-	}
-}
-
-func (n *Node) begin() {
-	for len(n.held) > 0 {
-		if c := heap.Pop(&n.held).(*cell); c.route.Action == control.Deliver && c.release < n.ending.start {
-			n.pass(c.passage, &c.body)
-			n.pool.put(c)
-		} else {
-			n.drop(c, tally.SessionDrops)
-		}
-	}
-	n.leave()
-	for i := range n.current.lanes {
-		n.current.lanes[i].queue.Flush(func(c *cell) { n.drop(c, tally.SessionDrops) })
-	}
-	n.current, n.ending = n.ending, nil
-	n.current.wiring.Activate()
 }
 
 // Await implements pacer.Work.

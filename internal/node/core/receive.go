@@ -96,10 +96,10 @@ func (n *Node) route(from *linkkey.In, header wire.Header, body *wire.Body, arri
 		n.begin()
 	}
 	s, p := n.current, passage{dummy: header.Dummy, arrival: arrival}
-	if header.Session == s.Session && within(int(header.Label), s.routes) && s.routes[header.Label].from == from {
+	if r := n.routeOf(header); r != nil && r.from == from {
 		var crossed bool
-		p.route = &s.routes[header.Label]
-		if s.Tells > 0 && !header.Dummy {
+		s, p.route = r.session, r
+		if s.Tells > 0 && !header.Dummy && s != n.former {
 			s.notebook.note(header.Label, arrival-s.start)
 		}
 		if p.arrival, crossed = p.route.Mark.At(arrival-s.start).Cross(arrival, n.Chance); crossed {
@@ -126,8 +126,8 @@ func (n *Node) route(from *linkkey.In, header wire.Header, body *wire.Body, arri
 		n.lose(p, tally.SessionDrops)
 	case p.dummy && p.route.Action != control.Forward: // its fragment has ended
 	case p.route.Action == control.Queue: // which waits for the arrival by itself
-		if c := n.keep(p, body); c != nil && !s.lanes[p.route.Lane].queue.Push(c, p.route.Class, p.arrival) {
-			n.drop(c, tally.QueueDrops)
+		if c := n.keep(p, body); c != nil {
+			n.enqueue(c)
 		}
 	case p.release == arrival:
 		n.pass(p, body)
@@ -141,12 +141,13 @@ func (n *Node) route(from *linkkey.In, header wire.Header, body *wire.Body, arri
 // pass forwards or delivers a cell. Forwarding treats data and dummies alike. After a
 // stall it drops both, so that they neither leave in a burst nor can be told apart.
 func (n *Node) pass(p passage, body *wire.Body) {
+	s := p.route.session
 	if p.route.Action == control.Deliver {
-		n.deliver(&n.current.ends[p.route.End], body, p.arrival)
+		n.deliver(s, &s.ends[p.route.End], body, p.arrival)
 		return
 	}
-	d := departure{kind: tally.Relayed, next: p.route.next, arrival: p.arrival, expiry: p.release + n.current.Deadline}
-	inTime := n.Clock.Now()+n.sendMargin(n.current.Deadline) <= d.expiry
+	d := departure{kind: tally.Relayed, next: p.route.next, arrival: p.arrival, expiry: p.release + s.Deadline}
+	inTime := n.Clock.Now()+n.sendMargin(s.Deadline) <= d.expiry
 	if p.dummy {
 		d.kind, d.expiry = tally.Dummies, schedule.Never
 	}
@@ -157,18 +158,18 @@ func (n *Node) pass(p passage, body *wire.Body) {
 	}
 }
 
-func (n *Node) deliver(e *end, body *wire.Body, arrival time.Duration) {
+func (n *Node) deliver(s *session, e *end, body *wire.Body, arrival time.Duration) {
 	switch payload, err := e.opener.Open(body); {
 	case err != nil:
 		n.counts.Count(tally.BadSeal)
-	case e.inlet != nil && !e.inlet.Put(arrival-n.current.start, payload):
+	case e.inlet != nil && !e.inlet.Put(arrival-s.start, payload):
 		n.counts.Count(tally.QueueDrops)
 	default:
 		n.counts.Count(tally.Delivered)
 		if e.cells.Add(1); e.opener.Stamp() == 0 {
-			e.steady.PassUntimed(arrival - n.current.start)
+			e.steady.PassUntimed(arrival - s.start)
 		} else {
-			e.steady.Pass(time.Duration(e.opener.Stamp()), arrival-n.current.start)
+			e.steady.Pass(time.Duration(e.opener.Stamp()), arrival-s.start)
 		}
 	}
 }

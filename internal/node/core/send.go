@@ -3,6 +3,7 @@
 package core
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
@@ -59,14 +60,17 @@ func (n *Node) fill(at time.Duration) {
 	l, epochs := &s.lanes[n.lane], s.schedules[n.lane]
 	d := departure{epoch: epochs.Epoch(), expiry: schedule.Never}
 	epochs.Advance()
-	e := n.pickSource(l)
+	e := n.pickSource(l.sources)
+	if len(l.carried) > 0 && n.mayCarry(at) { // their messages are the older ones
+		e = cmp.Or(n.pickSource(l.carried), e)
+	}
 	if e == nil || l.ownShare == 0 || n.Chance.Float64() >= l.ownShare {
-		if next, ok := l.queue.Next(at + n.sendMargin(l.queue.Deadline())); ok {
-			d.kind, d.next = tally.Relayed, next.Cell.route.next
-			d.arrival, d.expiry = next.Arrival, next.Arrival+l.queue.Deadline()
+		if c, expiry := n.nextRelayed(l, at); c != nil {
+			d.kind, d.next = tally.Relayed, c.route.next
+			d.arrival, d.expiry = c.arrival, expiry
 			n.makeFiller()
-			n.stage(d, &next.Cell.body)
-			n.pool.put(next.Cell)
+			n.stage(d, &c.body)
+			n.pool.put(c)
 			return
 		}
 	}
@@ -89,7 +93,7 @@ func (n *Node) originate(e *end, at time.Duration) bool {
 		}
 		defer e.outlet.Release()
 	}
-	sent := max(at-n.current.start, 1) // a stamp of zero is none
+	sent := max(at-e.next.session.start, 1) // a stamp of zero is none
 	e.steady.Enter(sent, 1)
 	e.cells.Add(1)
 	_ = e.sealer.SealStamped(&n.body, payload, uint64(sent)) // it fails only for an oversized payload, which no source can hold
@@ -110,9 +114,9 @@ func (n *Node) makeFiller() {
 // pickSource draws one of the lane's flows that have data, each as likely, or returns nil.
 // Drawing, unlike taking turns, leaves each flow of a Poisson lane Poisson. It is reservoir
 // sampling, since an outlet can fill between two passes.
-func (n *Node) pickSource(l *lane) (picked *end) {
+func (n *Node) pickSource(sources []*end) (picked *end) {
 	busy := 0
-	for _, e := range l.sources {
+	for _, e := range sources {
 		if e.outlet != nil && !e.outlet.Waiting() {
 			continue
 		}
@@ -141,7 +145,7 @@ func (n *Node) stage(d departure, body *wire.Body) {
 }
 
 func (n *Node) seal(sealer *wire.LinkSealer, cell *wire.Cell, d *departure, body *wire.Body) {
-	header := wire.Header{Dummy: d.kind == tally.Dummies, Label: d.next.label, Session: n.current.Session}
+	header := wire.Header{Dummy: d.kind == tally.Dummies, Label: d.next.label, Session: d.next.session.Session}
 	_ = sealer.Seal(cell, d.counter, header, body) // the counter only grows
 }
 
@@ -215,11 +219,11 @@ func (n *Node) flush(now time.Duration) {
 		if n.counts.Count(d.kind); d.kind != tally.Relayed {
 			continue
 		}
-		delay := now - d.arrival
+		s, delay := d.next.session, now-d.arrival
 		n.counts.Delay.Observe(delay)
-		n.current.relaying.Pass(d.arrival-n.current.start, now-n.current.start)
-		if int64(delay) > n.current.maxDelay.Load() {
-			n.current.maxDelay.Store(int64(delay))
+		s.relaying.Pass(d.arrival-s.start, now-s.start)
+		if int64(delay) > s.maxDelay.Load() {
+			s.maxDelay.Store(int64(delay))
 		}
 		if done > d.expiry {
 			n.counts.Count(tally.LateSends)

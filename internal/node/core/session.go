@@ -46,23 +46,29 @@ type session struct {
 	notebook      notebook
 }
 
+// A hop's label holds in its session.
 type hop struct {
-	link  *linkkey.Out
-	label uint16
+	session *session
+	link    *linkkey.Out
+	label   uint16
 }
 
 type lane struct {
-	queue    *match.Queue[*cell]
-	dummies  []hop
-	shares   []float64
-	sources  []*end
+	queue   *match.Queue[*cell]
+	dummies []hop
+	shares  []float64
+	sources []*end
+	// carried are the sources of the session before, which may still have messages.
+	carried  []*end
 	ownShare float64
 }
 
 type route struct {
 	control.Route
-	from *linkkey.In
-	next hop
+	session *session
+	label   uint16
+	from    *linkkey.In
+	next    hop
 }
 
 type end struct {
@@ -89,6 +95,7 @@ func (n *Node) Install(part *control.Part) error {
 	b.buildLanes()
 	b.buildEnds()
 	b.buildRoutes()
+	b.checkCarry()
 	if b.err != nil {
 		return b.err
 	}
@@ -191,7 +198,7 @@ func (b *builder) hop(h control.Hop) hop {
 	if !b.check(i >= 0, fmt.Sprintf("the session sends to %s, which is not among this node's neighbours", h.To)) {
 		return hop{}
 	}
-	return hop{links[i], h.Label}
+	return hop{b.session, links[i], h.Label}
 }
 
 func within[T any](i int, list []T) bool { return i >= 0 && i < len(list) }
@@ -205,8 +212,11 @@ func (b *builder) buildLanes() {
 		}
 		n := b.node
 		l := lane{shares: spec.Shares, ownShare: spec.OwnShare, queue: match.NewQueue(spec.Policy, func(c *cell) { n.drop(c, tally.DeadlineDrops) })}
+		if b.Carry != nil {
+			l.carried = make([]*end, 0, len(b.Carry.Ends))
+		}
 		for _, h := range spec.Dummies {
-			if l.dummies = append(l.dummies, hop{link: n.nowhere}); h.To != "" {
+			if l.dummies = append(l.dummies, hop{session: b.session, link: n.nowhere}); h.To != "" {
 				l.dummies[len(l.dummies)-1] = b.hop(h)
 			}
 		}
@@ -234,7 +244,7 @@ func (b *builder) buildRoutes() {
 		if !b.check(i >= 0, fmt.Sprintf("the session receives from %s, which this node does not hear", spec.From)) {
 			return
 		}
-		r := route{Route: spec, from: links[i]}
+		r := route{Route: spec, session: b.session, label: uint16(len(b.routes)), from: links[i]}
 		if spec.Action == control.Deliver {
 			b.check(within(spec.End, b.ends) && b.ends[spec.End].opener != nil, "a route leads to no flow's end")
 		} else {
@@ -244,5 +254,17 @@ func (b *builder) buildRoutes() {
 			r.next = b.hop(spec.Next)
 		}
 		b.routes = append(b.routes, r)
+	}
+}
+
+func (b *builder) checkCarry() {
+	if b.Carry == nil {
+		return
+	}
+	for _, lane := range slices.Concat(b.Carry.Routes, b.Carry.Ends) {
+		b.check(lane == control.Ended || lane == 0 || within(lane, b.lanes), "cells are carried into a lane that does not exist")
+	}
+	for _, end := range b.Ends {
+		b.check(end.Stream == nil || !end.Stream.IsTunnel(), "a session with a tunnel cannot carry cells over")
 	}
 }

@@ -2,7 +2,10 @@
 
 package tunnel
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // Feed is for the paced thread of a part with Feeds. It hears what has arrived, and plays what is due by the
 // given epoch. It asks hasTime before each step, which is one cell or one message.
@@ -14,9 +17,13 @@ func (w *Wiring) Feed(epoch time.Duration, hasTime func() bool) {
 		return
 	}
 	defer g.mutex.Unlock()
-	if g.served == w && w.failure == nil {
-		w.failure = w.advance(epoch, hasTime)
+	if g.served != w || w.failure != nil {
+		return
 	}
+	if g.former != nil {
+		w.failure = g.former.feedLeftovers(epoch+w.start.Sub(g.former.start), hasTime)
+	}
+	w.failure = cmp.Or(w.failure, w.advance(epoch, hasTime))
 }
 
 func unhurried() bool { return true }

@@ -69,3 +69,36 @@ func TestASlowClockStillTicksForTheNextSession(t *testing.T) {
 		}
 	}
 }
+
+func TestMessagesThatWaitAtAChangeCountForTheirOwnSession(t *testing.T) {
+	const length, messages = 100 * time.Millisecond, 100
+	for _, carries := range []bool{true, false} {
+		n := newNode(t)
+		source, destination := flow(control.Stream{Script: control.Script{Traffic: &workload.Traffic{Every: length / messages, Bytes: 3000}}})
+		source.Stream.Code.Channel.Rate = 100 // so that most of them wait in the queue
+		part := control.Part{Session: 1, Start: time.Now(), Feeds: true, Poll: control.SlowPoll, Ends: []control.End{source, destination}, Carry: &control.Carry{}}
+		part.Start = part.Start.Add(time.Hour)
+		after := control.Part{Session: 2, Start: part.Start.Add(length), Feeds: true, Poll: control.SlowPoll}
+		if carries {
+			after.Carry = &control.Carry{Session: 1, Ends: []int{0, 0}}
+		}
+		var wirings []*Wiring
+		for _, p := range []*control.Part{&part, &after} {
+			w, err := n.Prepare(p)
+			must(t, err)
+			w.Activate()
+			n.work(w.start.Add(time.Millisecond))
+			wirings = append(wirings, w)
+		}
+		old, next := wirings[0], wirings[1]
+		for carry(old, 0, old, 1, length) {
+			next.Feed(time.Millisecond, unhurried)
+			n.work(next.start.Add(time.Millisecond))
+		}
+		_, sent := old.Counts(0)
+		_, got := old.Counts(1)
+		if sent.Entered != messages || (got.Passed == messages) != carries || (n.Totals().Dropped == Drops{}) != carries {
+			t.Errorf("carrying %v: %d of %d messages arrived, with drops %+v", carries, got.Passed, sent.Entered, n.Totals().Dropped)
+		}
+	}
+}

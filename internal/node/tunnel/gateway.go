@@ -21,15 +21,17 @@ type Gateway struct {
 
 	mutex          sync.Mutex
 	latest, served *Wiring
-	libraries      map[string]*workload.Library
-	sockets        sockets
-	books          books
-	trouble        trouble
+	// former is the one before served, for as long as its cells are carried, or nil.
+	former    *Wiring
+	libraries map[string]*workload.Library
+	sockets   sockets
+	books     books
+	trouble   trouble
 }
 
 // NewGateway returns a gateway without ports.
 func NewGateway(log *slog.Logger) *Gateway {
-	idle := &Wiring{}
+	idle := &Wiring{part: &control.Part{}}
 	g := &Gateway{wake: make(chan struct{}, 1), latest: idle, served: idle, trouble: trouble{log: log}}
 	g.sockets.trouble = &g.trouble
 	g.active.Store(idle)
@@ -96,7 +98,7 @@ func (g *Gateway) Run(ctx context.Context) error {
 func (g *Gateway) shutDown() {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
-	g.passPorts(&Wiring{})
+	g.served.passPorts(&Wiring{})
 }
 
 // tick does all that is due, and returns the time between ticks, or zero if none is needed.
@@ -112,42 +114,23 @@ func (g *Gateway) tick(wall time.Time) (period time.Duration, err error) {
 	if err := g.served.serve(now); err != nil {
 		return 0, err
 	}
+	if err := g.serveFormer(wall); err != nil {
+		return 0, err
+	}
 	g.trouble.logIfDue(wall)
 	return g.period(wall), nil
 }
 
 func (g *Gateway) period(wall time.Time) time.Duration {
-	period := min(g.served.period, g.latest.period)
-	if period == 0 {
-		period = max(g.served.period, g.latest.period)
+	var period time.Duration
+	for _, w := range [...]*Wiring{g.former, g.served, g.latest} {
+		if w != nil && w.period > 0 && (period == 0 || w.period < period) {
+			period = w.period
+		}
 	}
 	if g.latest == g.served {
 		return period
 	}
 	// A slow clock must not hold up the change of session.
 	return min(period, max(g.latest.start.Sub(wall), control.LeastPoll))
-}
-
-// change closes the ends of the served session, which the paced thread has left, and passes on what can stay.
-func (g *Gateway) change(next *Wiring, wall time.Time) {
-	old, now := g.served, wall.Sub(g.served.start)
-	for _, d := range old.destinations {
-		d.close(now)
-	}
-	for _, s := range old.sources {
-		if old.feeds {
-			_ = s.advance(min(now, next.start.Sub(old.start)), unhurried) // so that all that was due is counted; nothing more is sent
-		}
-		for _, b := range s.berths {
-			if b.isOpen() && next.berthOf(b.key) == nil {
-				b.port.take(s, now) // so that what waits there is counted
-			}
-		}
-	}
-	g.passPorts(next)
-	for _, s := range old.sources {
-		s.close(now, next.successorOf(s), next.start.Sub(old.start))
-	}
-	g.served = next
-	g.trouble.logNow(wall)
 }

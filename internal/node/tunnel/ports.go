@@ -87,8 +87,8 @@ func (w *Wiring) berthOf(key portKey) *berth {
 }
 
 // passPorts gives the next session those that it uses too, and closes the others.
-func (g *Gateway) passPorts(next *Wiring) {
-	for _, b := range g.served.berths {
+func (w *Wiring) passPorts(next *Wiring) {
+	for _, b := range w.berths {
 		heir := next.berthOf(b.key)
 		switch {
 		case heir != nil:
@@ -97,7 +97,7 @@ func (g *Gateway) passPorts(next *Wiring) {
 			b.port.close()
 		}
 		if b.failure != nil {
-			g.trouble.closedPort(b.failure)
+			w.gateway.trouble.closedPort(b.failure)
 		}
 		b.port = nil
 	}

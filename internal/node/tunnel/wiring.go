@@ -19,6 +19,7 @@ import (
 // A Wiring connects the flow ends of one session to their applications.
 type Wiring struct {
 	gateway *Gateway
+	part    *control.Part
 	// start has a monotonic reading, so a step of the wall clock moves nothing.
 	start time.Time
 	// period is the time between the gateway's ticks, or zero if it has nothing to do.
@@ -101,7 +102,7 @@ func (w *Wiring) serve(now time.Duration) error {
 
 func (g *Gateway) wire(part *control.Part, libraries map[string]*workload.Library) (*Wiring, error) {
 	now := time.Now()
-	w := &Wiring{gateway: g, start: now.Add(part.Start.Sub(now)), period: part.Poll, feeds: part.Feeds, ends: make([]end, len(part.Ends))}
+	w := &Wiring{gateway: g, part: part, start: now.Add(part.Start.Sub(now)), period: part.Poll, feeds: part.Feeds, ends: make([]end, len(part.Ends))}
 	for i, spec := range part.Ends {
 		if spec.Stream == nil {
 			continue
