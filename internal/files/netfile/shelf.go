@@ -108,3 +108,10 @@ func (f *File) notesFor(changed *File) (notes []string) {
 	}
 	return notes
 }
+
+// ChangedSince reports whether a folder has an attachment of the same name with other recordings.
+func (a Attachment) ChangedSince(dir string) bool {
+	stored, _, err := recording.Read(recording.Source{Path: filepath.Join(dir, a.Name)})
+	own, _ := recording.Parse(a.Name, a.Data) // which Store has made
+	return err == nil && !slices.EqualFunc(stored, own, slices.Equal)
+}

@@ -110,6 +110,11 @@ func TestAStoredFileNeedsNoneOfTheUsersRecordings(t *testing.T) {
 	if varied, err := stored.With("", other); err != nil || len(varied.Libraries[0].Recordings[0]) != 1 {
 		t.Errorf("another host cannot vary the trace: %v", err)
 	}
+	write(t, home, "other.txt", []byte("0\t1\n1\t1\n"))
+	again, _ := netfile.Load(filepath.Join(home, "net.yaml"))
+	if _, err := again.With("", other); err != nil || !again.Variants()[0].ChangedSince(folder) || file.Variants()[0].ChangedSince(folder) {
+		t.Errorf("an edited trace went unnoticed: %v", err)
+	}
 	if _, err := stored.With("", []netfile.Override{{Key: "traffic.bytes", Value: "100"}}); err == nil {
 		t.Error("a size that can have no effect was accepted")
 	}

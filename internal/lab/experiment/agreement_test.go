@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/results/summary"
 	"github.com/veilhop/veilhop/test/networks"
 	"github.com/veilhop/veilhop/test/trials"
@@ -70,7 +71,12 @@ func tryNetworks(t *testing.T, first, count int) {
 func followAdvice(t *testing.T, source string, v *summary.Verdict, length time.Duration, seed uint64) {
 	t.Helper()
 	advice := v.Reason + strings.Join(v.Missing, "\n")
+	sessions := experiment.Count(40)
 	switch {
+	case strings.Contains(advice, "test one set of nodes"):
+		source = strings.ReplaceAll(source, "known: false", "known: true")
+	case strings.Contains(advice, "raise --sessions") && strings.Contains(source, "lasting"):
+		sessions *= 8
 	case strings.Contains(advice, "schedule: {erlang: 16}"):
 		source = strings.ReplaceAll(source, "periodic", "{erlang: 16}")
 	case !strings.Contains(advice, "longer --duration"):
@@ -78,7 +84,7 @@ func followAdvice(t *testing.T, source string, v *summary.Verdict, length time.D
 		return
 	}
 	p := trials.PlanRoughly(t, source)
-	then := trials.Simulate(t, p, 40, 8*length, seed).Summarize(t).Verdict
+	then := trials.Simulate(t, p, sessions, 8*length, seed).Summarize(t).Verdict
 	if then.Result != summary.NoLeak && (!p.Pooled || then.Result != summary.Leak) {
 		t.Errorf("%s, and after its advice %s: %s %q", v.Result, then.Result, then.Reason, then.Missing)
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"regexp"
 	"slices"
 	"sort"
 	"time"
@@ -106,7 +107,24 @@ func (e *Experiment) Claim(dir string) error {
 		return err
 	}
 	e.Dir = dir
-	return runfolder.Write(dir, runfolder.OriginFile, runfolder.Here(program.Version, e.Seed))
+	origin := runfolder.Here(program.Version, e.Seed)
+	if len(e.Libraries) > 0 {
+		origin.Command = withoutTraces(origin.Command)
+	}
+	return runfolder.Write(dir, runfolder.OriginFile, origin)
+}
+
+var namesATrace = regexp.MustCompile(`\b(trace|client|server|replies)\s*[:=]`)
+
+// withoutTraces keeps the files and the addresses of recordings out of a stored command. The stored network file has what they set.
+func withoutTraces(command []string) []string {
+	command = slices.Clone(command)
+	for i, argument := range command {
+		if namesATrace.MatchString(argument) {
+			command[i] = "(left out: see " + runfolder.NetworkFile + ")"
+		}
+	}
+	return command
 }
 
 // Planned returns the plan that the run follows.

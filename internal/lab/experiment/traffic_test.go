@@ -3,6 +3,8 @@ package experiment_test
 import (
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -92,6 +94,17 @@ func TestAnExchangeIsComparedWithTheBareLinks(t *testing.T) {
 	}
 }
 
+// One message crosses two links that each lose 5 %, and every loss costs a time-out of 1 s.
+func TestTheBareLinksLoseAsTheyShould(t *testing.T) {
+	one := filepath.Join(t.TempDir(), "one.txt")
+	if err := os.WriteFile(one, []byte("0\t1\n"), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	p := trials.PlanUnlessRefused(t, fmt.Sprintf("%srate: 20\ndeadline: 1s\ncovert: []\nlink: {delay: 10ms, loss: 0.05}\ntraffic: {trace: %q, replay: turns}", twoWays, one), quickEvents)
+	const lost = 1 - 0.95*0.95
+	near(t, "the bare time", p.Details.Traffic.BareTime(), 0.02+lost/(1-lost), 0.003)
+}
+
 func TestAShortSessionLeavesTheMessagesOut(t *testing.T) {
 	s := simulateQuickly(t, networks.Relayed(2, "rate: 20", "deadline: 1s", "traffic: {poisson: 5, bytes: 1200}"), 10, time.Second)
 	if s.Traffic.Loss.Measured.Known() || !s.Traffic.Loss.Planned.Known() || !strings.Contains(strings.Join(s.LeftOut, ""), "before messages could settle") {
@@ -141,6 +154,10 @@ func TestARefusedServiceNamesOneThatCanBeHad(t *testing.T) {
 	}
 	if offers := followOffers(t, network+"link: {loss: 0.05}\nfec: off", "service: {within: 1s, share: 0.95}"); offers != 1 {
 		t.Errorf("%d offers for links that lose too much", offers)
+	}
+	slow := networks.Relayed(1, "rate: auto", "nodes: {R1: {rate: 15}}", "traffic: {every: 20ms, bytes: 182}")
+	if offers := followOffers(t, slow, "service: {within: 2s, share: 0.999}"); offers == 0 {
+		t.Error("no offer for a relay that a higher rate overruns")
 	}
 }
 

@@ -9,10 +9,12 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/gofrs/flock"
 
+	"github.com/veilhop/veilhop/internal/files/netfile"
 	"github.com/veilhop/veilhop/internal/files/text"
 	"github.com/veilhop/veilhop/internal/lab/experiment"
 	"github.com/veilhop/veilhop/internal/program"
@@ -131,6 +133,8 @@ func (s *Sweep) differs(stored *record, source []byte, seed *uint64) string {
 		return "the network file has changed since, and was as in " + filepath.Join(s.Dir, runfolder.NetworkFile)
 	case !reflect.DeepEqual(stored.Axes, s.Axes):
 		return "it has other --vary or --variant values"
+	case slices.ContainsFunc(s.Base.Variants(), func(a netfile.Attachment) bool { return a.ChangedSince(s.Dir) }):
+		return "a trace that it varies has changed since"
 	case stored.Mode != s.Mode:
 		return fmt.Sprintf("its mode is %s, and not %s", stored.Mode, s.Mode)
 	case stored.Duration != s.Duration:

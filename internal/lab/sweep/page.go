@@ -23,6 +23,10 @@ func (s *Sweep) Points() *report.Table {
 		table = report.NewTable("point", "anonymity", "overhead", "messages lost %", "their delay ms", "in time %", "verdict")
 		measures = []measure{anonymity, overhead, messageLoss, messageDelay, inTime}
 	}
+	if slices.ContainsFunc(s.rows, func(r *row) bool { return r.done() && r.Traffic.Slowdown.Planned != nil }) {
+		table.Head = slices.Insert(table.Head, len(table.Head)-1, "exchange, times as long")
+		measures = append(measures, slowdown)
+	}
 	for point := range s.points() {
 		cells := []string{s.name(point)}
 		measures[0] = s.headline(point)

@@ -49,7 +49,16 @@ func (p *Planner) addTraffic(plan *Plan, t *totals) (err error) {
 		t.warn("the sources drop %.3g %% of the messages, which come faster than their lanes can take them; raise rate, or write rate: auto with a service", 100*f.Overrun/f.Handed)
 	}
 	if f.ShareInTime() < asked.Share {
-		t.warn("%.4g %% of the messages arrive within %v, and service asks for %.4g %%; rate: auto finds a rate that is enough", 100*f.ShareInTime(), asked.Within, 100*asked.Share)
+		t.warn("the plan has %.4g %% of the messages arrive within %v, and service asks for %.4g %%; rate: auto looks for a rate that is enough", 100*f.ShareInTime(), asked.Within, 100*asked.Share)
+	}
+	for flow := range p.network.Flows {
+		const ready = 3 // cells
+		source := &p.network.Nodes[flow.Path[0]]
+		if flow.Traffic != nil && flow.Traffic.MaxWait > 0 && flow.Traffic.MaxWait.Seconds()*source.Rate < ready {
+			t.warn("max_wait bounds only the wait for a place in a cell, and up to %d cells are ready ahead; at %s those take %.3g s, so messages will wait longer than %v",
+				ready, source.Name, ready/source.Rate, flow.Traffic.MaxWait)
+			break
+		}
 	}
 	if f.Finished < (1-10*notable)*f.Begun {
 		t.warn("%.2g %% of the exchanges did not end within the simulation, so their mean time is too low; raise rate or deadline", 100*(1-f.Finished/f.Begun))
@@ -78,7 +87,11 @@ func (p *Planner) With(network *spec.Network) *Planner {
 }
 
 func (p *Planner) search(build Builder, cases []service.Case) service.Search {
+	const usualTries = 12
+	tries := 0
 	return service.Search{Network: p.network, Cases: cases, Build: func(settings service.Settings) (service.Forecaster, error) {
+		tries++
+		_ = p.meter.Part(0, solvedShare).Step(tries, tries+usualTries) // the forecast notices a stop
 		network, err := build(settings)
 		if err != nil {
 			return service.Forecaster{}, err
@@ -105,6 +118,9 @@ func (p *Planner) Settle(build Builder) (service.Settings, error) {
 		}
 		planner := p.With(network)
 		planner.meter = p.meter.Part(0, 0)
+		if network.Strategy == "" && !network.AutoCover && network.MaxPrice == 0 && network.MaxLoss == 0 { // the rates cannot change the strategy
+			planner.Hurry()
+		}
 		plan, err := planner.Plan(Chosen)
 		if err != nil {
 			return settings, err
@@ -115,7 +131,7 @@ func (p *Planner) Settle(build Builder) (service.Settings, error) {
 			return settings, nil
 		}
 		if round > 0 { // another strategy was searched, which is often much the same
-			forecast, err := planner.forecaster().Forecast(cases, 1)
+			forecast, err := p.With(network).forecaster().Forecast(cases, 1)
 			if err != nil {
 				return settings, err
 			}

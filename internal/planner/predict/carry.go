@@ -75,7 +75,7 @@ func (p *Predictor) Cargo(d topology.Draw) (*Cargo, error) {
 			case flow.Traffic == nil:
 			case flow.Repair.ResidualLoss == 0:
 				o.Codes[f] = givenCode(o.Layout, flow)
-			case p.network.Prior.Listed():
+			case p.network.Prior.Listed() && !p.effort.hurried:
 				sized, _ := p.sizeCode(o, &c, position, parity.TraceLength(flow.Repair))
 				o.Codes[f] = sized.Code
 			default:
@@ -143,7 +143,12 @@ func waitOf(flow *lanes.Flow, rate float64, within time.Duration) time.Duration 
 }
 
 func (p *Predictor) bareLinks(traffic *workload.Traffic, paths [2]topology.Path) BareLinks {
-	const exchanges = 100
+	// The errors of many pairs average out. One pair's is under 1 %.
+	const sharedSteps, fewestSteps, mostSteps = 6e6, 30e3, 1.5e6
+	steps := p.Within(min(max(sharedSteps/float64(len(p.network.Prior.Entries())), fewestSteps), mostSteps))
+	if p.effort.hurried {
+		steps = 0
+	}
 	bare := BareLinks{Hindrance: 1}
 	var links [2]lanes.Hops
 	ideal := true
@@ -160,7 +165,7 @@ func (p *Predictor) bareLinks(traffic *workload.Traffic, paths [2]topology.Path)
 	}
 	key := bareKey{traffic, topology.Observation(paths[:]).Key()}
 	if p.hindrances[key] == 0 {
-		counts := sim.Bare(traffic, links, exchanges, rand.New(rand.NewPCG(1, 1)))
+		counts := sim.Bare(traffic, links, int(steps), rand.New(rand.NewPCG(hash([]byte(key.paths)), 1)))
 		p.hindrances[key] = counts.Took / bare.Seconds(counts)
 	}
 	bare.Hindrance = p.hindrances[key]

@@ -23,6 +23,8 @@ type effort struct {
 	perLane, floor, ceiling, most int
 	// coarse is set if the sessions are too many to simulate each one's links exactly.
 	coarse bool
+	// hurried is set if only a rough forecast of traffic is wanted.
+	hurried bool
 	// remembered bounds the shapes that a run keeps.
 	remembered int
 }

@@ -57,6 +57,11 @@ func (p *Predictor) For(network *spec.Network) *Predictor {
 // Limit caps the epochs of each simulation, for tests that plan many networks.
 func (p *Predictor) Limit(epochs int) { p.effort.most = epochs }
 
+// Hurry makes do with the shortest simulations for the deadlines and the codes of a Cargo.
+func (p *Predictor) Hurry() {
+	p.effort.hurried, p.effort.perLane, p.effort.floor, p.effort.ceiling = true, 0, shortest, shortest
+}
+
 // Within returns the given number of epochs, or the cap if that is lower.
 func (p *Predictor) Within(epochs float64) float64 { return min(epochs, float64(p.effort.most)) }
 

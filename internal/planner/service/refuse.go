@@ -3,21 +3,24 @@ package service
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/refusal"
+	"github.com/veilhop/veilhop/internal/model/spec"
+	"github.com/veilhop/veilhop/internal/model/topology"
 )
 
 func byShare(a, b Solution) int { return cmp.Compare(a.ShareInTime(), b.ShareInTime()) }
 
-// refuse takes the settings that came nearest. Its offers are from a full forecast of all the file's paths at a quarter
-// of that rate, with a margin, so that a search for either one succeeds.
+// refuse takes the settings that came nearest. Its offers are from a full forecast of all the file's paths at
+// that rate, with a margin, so that a search for either one succeeds.
 func (s Search) refuse(nearest Solution) error {
 	const margin = 1.25
 	asked := s.Network.Service
-	at, err := s.try(nearest.Settings, max(nearest.Rate/4, lowestRate), 1)
+	at, err := s.try(nearest.Settings, nearest.Rate, 1)
 	if err != nil {
 		return err
 	}
@@ -38,7 +41,10 @@ func (s Search) refuse(nearest Solution) error {
 			offers = append([]string{fmt.Sprintf("service: {within: %v, share: %g}", within, asked.Share)}, offers...)
 		}
 	}
-	refused.Message = fmt.Sprintf("no rate up to %g gets %g %% of the messages through within %v, because %s", nearest.Rate, rounded(100*asked.Share), asked.Within, cause)
+	refused.Message = fmt.Sprintf("no rate gets %g %% of the messages through within %v: at %g cells/s, which came nearest, %s", rounded(100*asked.Share), asked.Within, nearest.Rate, cause)
+	if own := ownRates(s.Network); len(own) > 0 {
+		refused.Message += fmt.Sprintf("; rate: auto does not change the rates of %s, which may be too low", s.Network.List(own))
+	}
 	if len(offers) > 0 {
 		refused.Message += "; " + strings.Join(offers, " would do, and so would ")
 		if len(offers) == 1 {
@@ -49,6 +55,11 @@ func (s Search) refuse(nearest Solution) error {
 		refused.Message += "; allocation: fair may help too, if a flow gets no share of a relay"
 	}
 	return refused
+}
+
+// ownRates returns the nodes that send at a rate of their own. The others have a stand-in, which is lower than any.
+func ownRates(n *spec.Network) []topology.ID {
+	return slices.DeleteFunc(n.Transmitters().Members(), func(id topology.ID) bool { return n.Nodes[id].Rate <= lowestRate })
 }
 
 // rounded drops the error of binary arithmetic from a short decimal.

@@ -45,9 +45,9 @@ type Search struct {
 const (
 	// precision is the width at which the bracket around the least rate is narrow enough.
 	precision = 0.007
-	// leastEffort is that of a forecast that need only tell a rate from its double.
-	leastEffort = 1.0 / 32
-	// doublings bounds how far above its first guess it looks.
+	// leastEffort is that of a forecast that need only tell a rate from its double. One of roughEffort finds it within rough.
+	leastEffort, roughEffort, rough = 1.0 / 32, 1.0 / 16, 8 * precision
+	// doublings bounds how far from its first guess it looks.
 	doublings               = 7
 	lowestRate, highestRate = 0.01, 1e6
 )
@@ -97,40 +97,50 @@ func (s Search) candidates() []Settings {
 
 // Least returns the best of the candidates. If none gives the service at any rate, the error is a *refusal.Error.
 func (s Search) Least() (*Solution, error) {
+	promising, nearest, err := s.survey()
+	if err != nil {
+		return nil, err
+	}
+	for _, about := range slices.Backward(promising) {
+		found, err := s.refine(about.Settings)
+		switch {
+		case err != nil:
+			return nil, err
+		case s.met(found):
+			return &found, nil
+		}
+		nearest = append(nearest, found)
+	}
+	return nil, s.refuse(slices.MaxFunc(nearest, byShare))
+}
+
+// survey takes short forecasts. It returns about the least rate of each candidate that needs less than
+// those before it, and the best that each of the others has reached.
+func (s Search) survey() (promising, others []Solution, err error) {
 	const notable = 0.97 // of the best rate so far
-	var best *Solution
-	var nearest []Solution
 	for _, settings := range s.candidates() {
 		var enough Solution
-		var err error
-		if best == nil {
+		if promising == nil {
 			enough, err = s.climb(settings)
 		} else {
-			enough, err = s.try(settings, max(notable*best.Rate, s.Floor), 4*leastEffort)
+			enough, err = s.try(settings, max(notable*promising[len(promising)-1].Rate, s.Floor), roughEffort)
 		}
 		switch {
-		case errors.Is(err, errLimit) && (best != nil || nearest != nil):
+		case errors.Is(err, errLimit) && len(promising)+len(others) > 0:
 			continue
 		case err != nil:
-			return nil, err
+			return nil, nil, err
 		case !s.met(enough):
-			nearest = append(nearest, enough)
+			others = append(others, enough)
 			continue
 		}
-		found, err := s.least(enough.Settings)
-		switch {
-		case err != nil:
-			return nil, err
-		case !s.met(found):
-			nearest = append(nearest, found)
-		case best == nil || found.Rate < best.Rate:
-			best = &found
+		enough, err = s.bisect(max(s.Floor, lowestRate), enough, rough, roughEffort)
+		if err != nil {
+			return nil, nil, err
 		}
+		promising = append(promising, enough)
 	}
-	if best == nil {
-		return nil, s.refuse(slices.MaxFunc(nearest, byShare))
-	}
-	return best, nil
+	return promising, others, nil
 }
 
 func (s Search) met(solution Solution) bool { return solution.ShareInTime() >= s.Network.Service.Share }
@@ -147,6 +157,9 @@ func (s Search) try(settings Settings, rate, effort float64) (Solution, error) {
 	if err != nil {
 		return Solution{}, limitError{err}
 	}
+	if effort < 1 {
+		forecaster.Predictor.Hurry()
+	}
 	forecast, err := forecaster.Forecast(s.Cases, effort)
 	return Solution{settings, forecast}, err
 }
@@ -155,36 +168,41 @@ type limitError struct{ error }
 
 func (limitError) Is(target error) bool { return target == errLimit }
 
-// climb doubles the rate until it gives the service, or else returns the highest that it tried.
+// climb doubles the rate until it gives the service, or else returns the best that it tried. A higher rate is worse
+// if it overruns a node that has a rate of its own, and then it goes down instead.
 func (s Search) climb(settings Settings) (Solution, error) {
-	reached, err := s.try(settings, max(settings.Rate, s.Floor), leastEffort)
+	const worse = 0.02 // more than the noise of a short forecast
+	best, err := s.try(settings, max(settings.Rate, s.Floor), leastEffort)
 	for errors.Is(err, errLimit) && settings.Rate > 2*lowestRate {
 		settings.Rate /= 2
-		reached, err = s.try(settings, settings.Rate, leastEffort)
+		best, err = s.try(settings, settings.Rate, leastEffort)
 	}
-	for step := 0; err == nil && step < doublings && !s.met(reached); step++ {
-		higher, failure := s.try(settings, 2*reached.Rate, leastEffort)
-		if errors.Is(failure, errLimit) {
-			break
+	first := best.Rate
+	for _, factor := range []float64{2, 0.5} {
+		for step := 1.0; err == nil && step <= doublings && !s.met(best); step++ {
+			next, failure := s.try(settings, max(first*math.Pow(factor, step), s.Floor, lowestRate), leastEffort)
+			if failure != nil && !errors.Is(failure, errLimit) {
+				return best, failure
+			}
+			if failure != nil || next.ShareInTime() < best.ShareInTime()-worse {
+				break
+			}
+			if next.ShareInTime() > best.ShareInTime() {
+				best = next
+			}
 		}
-		reached, err = higher, failure
 	}
-	return reached, err
+	return best, err
 }
 
-// least takes settings that seem to give the service. Short forecasts find the rate roughly, and full ones from there. The
+// refine takes settings that about give the service, and goes on from there with full forecasts. The
 // result gives the service unless no rate near it does.
-func (s Search) least(enough Settings) (Solution, error) {
-	const rough = 8 * precision
+func (s Search) refine(start Settings) (Solution, error) {
 	floor := max(s.Floor, lowestRate)
-	start, err := s.bisect(floor, Solution{Settings: enough}, rough, 2*leastEffort)
-	if err != nil {
-		return start, err
-	}
-	high, err := s.try(enough, start.Rate/(1+rough/4), 1)
+	high, err := s.try(start, max(start.Rate/(1+rough/4), floor), 1)
 	low := floor
 	for step := rough / 4; err == nil && !s.met(high) && step < 2; step *= 2 {
-		higher, failure := s.try(enough, high.Rate*(1+step), 1)
+		higher, failure := s.try(start, high.Rate*(1+step), 1)
 		if errors.Is(failure, errLimit) {
 			break
 		}
@@ -192,7 +210,7 @@ func (s Search) least(enough Settings) (Solution, error) {
 	}
 	for step := rough / 2; err == nil && s.met(high) && low == floor && high.Rate/(1+step) > floor; step *= 2 {
 		var lower Solution
-		lower, err = s.try(enough, high.Rate/(1+step), 1)
+		lower, err = s.try(start, high.Rate/(1+step), 1)
 		if err == nil && s.met(lower) {
 			high = lower
 		} else {

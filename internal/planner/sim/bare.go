@@ -14,10 +14,10 @@ import (
 	"github.com/veilhop/veilhop/internal/model/workload"
 )
 
-// Bare replays so many exchanges in turns with no defence: each message crosses the links of its direction at once,
+// Bare replays exchanges in turns for so many steps, and until some have ended, with no defence: each message crosses the links of its direction at once,
 // with their delay, jitter and loss, and meets no limit on the rate.
-func Bare(traffic *workload.Traffic, links [2]lanes.Hops, exchanges uint64, rng *rand.Rand) tally.Exchanges {
-	const mostSteps = 2_000_000 // ends it on links that lose nearly all
+func Bare(traffic *workload.Traffic, links [2]lanes.Hops, steps int, rng *rand.Rand) tally.Exchanges {
+	const fewestExchanges, mostSteps = 20, 4_000_000 // the second ends it on links that lose nearly all
 	counts := tally.NewMessages(tally.Counting{Exchanges: steady.Window{Until: steady.Endless}}, 0, nil)
 	network := &bareNetwork{links: links, rng: rng}
 	seed := rng.Uint64()
@@ -25,7 +25,7 @@ func Bare(traffic *workload.Traffic, links [2]lanes.Hops, exchanges uint64, rng 
 	for _, direction := range []workload.Direction{workload.Forth, workload.Back} {
 		players[direction] = replay.New(replay.Side{Traffic: traffic, Direction: direction, Seed: seed, Out: bareSide{network, direction}, Sent: counts, Heard: counts})
 	}
-	for step := 0; step < mostSteps && counts.Finished() < exchanges; step++ {
+	for step := 0; step < steps || step < mostSteps && counts.Finished() < fewestExchanges; step++ {
 		next := players[workload.Forth]
 		if players[workload.Back].Next() < next.Next() {
 			next = players[workload.Back]

@@ -21,6 +21,10 @@ func Compare(runs []Run) *Table {
 	if messages {
 		costs = []string{"overhead", "messages lost", "mean delay", "in time"}
 	}
+	turns := slices.ContainsFunc(runs, func(r Run) bool { return r.Traffic != nil && r.Traffic.Exchanges != nil })
+	if turns {
+		costs = append(costs, "an exchange")
+	}
 	t := NewTable(slices.Concat([]string{"run", "planned α", "measured α"}, costs, []string{"verdict"})...)
 	for _, r := range runs {
 		planned, verdict := none, "not analyzed"
@@ -43,7 +47,17 @@ func Compare(runs []Run) *Table {
 		default:
 			costs = []string{Rate(m.Overhead.Measured), Percent(m.Loss.Measured), seconds(m.MeanDelay.Measured), Share(m.InTime.Measured)}
 		}
+		if turns {
+			costs = append(costs, exchangeOf(r.Traffic))
+		}
 		t.Add(slices.Concat([]string{r.Name, planned, measured}, costs, []string{verdict})...)
 	}
 	return t
+}
+
+func exchangeOf(t *summary.Traffic) string {
+	if t == nil || t.Exchanges == nil || !t.Exchanges.Time.Measured.Known() {
+		return none
+	}
+	return fmt.Sprintf("%s (×%s)", seconds(t.Exchanges.Time.Measured), Rate(t.Exchanges.Slowdown.Measured))
 }

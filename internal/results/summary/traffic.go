@@ -223,7 +223,7 @@ func (l *Ledger) fillTraffic(s *Summary) {
 	s.Traffic = figures
 	s.LeftOut = append(s.LeftOut, t.leftOut(s.Sessions)...)
 	if figures.InTime.Measured+Figure(figures.InTime.Margin(s.Sessions)) < Figure(service.Share) {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("%.4g %% of the messages arrived within %v, and service asks for %.4g %%", 100*figures.InTime.Measured, service.Within, 100*service.Share))
+		s.Warnings = append(s.Warnings, fmt.Sprintf("in this run %.4g %% of the messages arrived within %v, and service asks for %.4g %%", 100*figures.InTime.Measured, service.Within, 100*service.Share))
 	}
 }
 
@@ -250,7 +250,7 @@ func (t *trafficState) leftOut(sessions int) (reasons []string) {
 	switch {
 	case !t.measurable():
 	case t.messages == 0:
-		say("the messages' figures are left out, since no application handed one over in the steady state")
+		say("the messages' figures are left out, since no application handed one over in the steady state; if messages are rare, use a longer --duration")
 	case t.apart:
 		say("the messages' delay and their share in time are left out, since a flow's ends were on different hosts, whose clocks can differ by more than it")
 	case t.exchangesNeed > 0 && t.exchanges.Begun == 0:
