@@ -52,7 +52,7 @@ type Carried struct {
 }
 
 // Cargo lays out a session for its traffic. Unlike Evaluate, it simulates sources that always have data only
-// if a deadline or a code is to be chosen for them.
+// if a deadline or a code is to be chosen for them. If no code meets a wish, the error is a *parity.Shortfall.
 func (p *Predictor) Cargo(d topology.Draw) (*Cargo, error) {
 	l, err := p.builder.Build(p.network.Session(d.Entries), d.Covert)
 	if err != nil {
@@ -75,16 +75,24 @@ func (p *Predictor) Cargo(d topology.Draw) (*Cargo, error) {
 			case flow.Traffic == nil:
 			case flow.Repair.ResidualLoss == 0:
 				o.Codes[f] = givenCode(o.Layout, flow)
-			case p.network.Prior.Listed() && !p.effort.hurried:
-				sized, _ := p.sizeCode(o, &c, position, parity.TraceLength(flow.Repair))
-				o.Codes[f] = sized.Code
 			default:
-				sized, _ := p.sizeCode(o, &c, position, parity.ShortestTrace)
+				sized, _ := p.sizeCode(o, &c, position, p.traceFor(flow.Repair))
+				if sized.short != nil {
+					return nil, sized.short
+				}
 				o.Codes[f] = sized.Code
 			}
 		}
 	}
 	return p.cargoOf(o), nil
+}
+
+// traceFor returns the cells from which to size a Cargo's code. Only a listed prior has few enough shapes for those that a run takes.
+func (p *Predictor) traceFor(wish topology.Repair) int {
+	if p.network.Prior.Listed() && !p.effort.hurried {
+		return parity.TraceLength(wish)
+	}
+	return parity.ShortestTrace
 }
 
 // cargoOf takes an outcome with its codes.

@@ -11,6 +11,8 @@ import (
 	"github.com/veilhop/veilhop/internal/model/spec"
 	"github.com/veilhop/veilhop/internal/model/topology"
 	"github.com/veilhop/veilhop/internal/model/workload"
+	"github.com/veilhop/veilhop/internal/planner/parity"
+	"github.com/veilhop/veilhop/internal/planner/predict"
 )
 
 // Settings are the values that a file with rate: auto leaves to the planner.
@@ -161,6 +163,9 @@ func (s Search) try(settings Settings, rate, effort float64) (Solution, error) {
 		forecaster.Predictor.Hurry()
 	}
 	forecast, err := forecaster.Forecast(s.Cases, effort)
+	if errors.As(err, new(*parity.Shortfall)) { // the plan would be refused, so nothing is delivered at this rate
+		return Solution{settings, &Forecast{Traffic: predict.Traffic{Handed: 1}}}, nil
+	}
 	return Solution{settings, forecast}, err
 }
 
@@ -169,9 +174,8 @@ type limitError struct{ error }
 func (limitError) Is(target error) bool { return target == errLimit }
 
 // climb doubles the rate until it gives the service, or else returns the best that it tried. A higher rate is worse
-// if it overruns a node that has a rate of its own, and then it goes down instead.
+// if it overruns a node that has a rate of its own, so it then goes down too.
 func (s Search) climb(settings Settings) (Solution, error) {
-	const worse = 0.02 // more than the noise of a short forecast
 	best, err := s.try(settings, max(settings.Rate, s.Floor), leastEffort)
 	for errors.Is(err, errLimit) && settings.Rate > 2*lowestRate {
 		settings.Rate /= 2
@@ -184,7 +188,7 @@ func (s Search) climb(settings Settings) (Solution, error) {
 			if failure != nil && !errors.Is(failure, errLimit) {
 				return best, failure
 			}
-			if failure != nil || next.ShareInTime() < best.ShareInTime()-worse {
+			if failure != nil {
 				break
 			}
 			if next.ShareInTime() > best.ShareInTime() {

@@ -93,7 +93,7 @@ func (g *grounds) drawn() string {
 }
 
 func (g *grounds) remedy() string {
-	if g.stayed > 0 && (g.truth == nil || g.truth.Law.Network().Lasting == 0) {
+	if g.stayed > 0 && g.truth != nil && g.truth.Draws[0].Lasting.Age == 0 {
 		return "raise --sessions, or lower stay"
 	}
 	return "raise --sessions"
