@@ -49,28 +49,45 @@ func HalfLife(ages []int, alphas []float64) *int {
 	return nil
 }
 
-// Plan returns the mean curve over some laws, which differ only in their adversary. Effort is the share of the full work.
+// Plan returns the curve of a law. Effort is the share of the full work.
 //
 // Weighing a look is dear, and a life has many. So it weighs the looks of a pool of sessions once, and lets many lives
 // draw from those by importance resampling. Several pools, each with its own lives, give the interval.
-func Plan(laws []law.Law, length int, effort float64) *Curve {
-	const fewestPools = 4
-	ages := Ages(length)
-	if listing, ok := laws[0].(*law.Listing); ok && len(laws) == 1 {
-		return constant(SuspectsOf(listing), listing, ages)
+func Plan(l law.Law, length int, effort float64, seed uint64) *Curve {
+	const pools = 4
+	ages, suspects := Ages(length), SuspectsOf(l)
+	if listing, ok := l.(*law.Listing); ok {
+		return constant(suspects, listing, ages)
 	}
-	var suspects []*Suspects
-	for _, l := range laws {
-		suspects = append(suspects, SuspectsOf(l))
-	}
-	pools := max(len(laws), fewestPools)
 	byPool := make([][]float64, pools)
 	parallel.For(pools, func(i int) {
-		rng := rand.New(rand.NewPCG(6, uint64(i)))
-		p := newPool(suspects[i%len(laws)], length, effort*fewestPools/float64(pools), rng)
-		byPool[i] = p.live(ages, max(int(effort*fullLives)/pools, fewestLives), rng)
+		rng := rand.New(rand.NewPCG(6+seed, uint64(i)))
+		byPool[i] = newPool(suspects, length, effort, rng).live(ages, max(int(effort*fullLives)/pools, fewestLives), rng)
 	})
-	return curveOf(suspects[0].Entropy, ages, byPool)
+	return curveOf(suspects.Entropy, ages, byPool)
+}
+
+// Mean returns that of the curves for some adversaries, each as likely. If they are not all that there are, their scatter gives the interval.
+func Mean(curves []*Curve, all bool) *Curve {
+	ages, n := Ages(curves[0].Last().Sessions), float64(len(curves))
+	var left [][]float64
+	for _, c := range curves {
+		var bits []float64
+		for _, age := range c.ByAge {
+			bits = append(bits, age.Alpha*c.Entropy)
+		}
+		left = append(left, bits)
+	}
+	mean := curveOf(curves[0].Entropy, ages, left)
+	for i := 0; all && i < len(ages); i++ {
+		squares := 0.0
+		for _, c := range curves {
+			squares += math.Pow((c.ByAge[i].High-c.ByAge[i].Low)/2, 2)
+		}
+		age, margin := &mean.ByAge[i], math.Sqrt(squares)/n
+		age.Low, age.High = max(age.Alpha-margin, 0), min(age.Alpha+margin, 1)
+	}
+	return mean
 }
 
 const (

@@ -112,7 +112,7 @@ func TestTheCurveAgreesWithEverySeriesOfLooks(t *testing.T) {
 		"all covert": law.New(n, fixed(n.Relays())), "all visible": law.New(n, fixed(topology.Set{})), "fixed cover": law.New(n, fixed(n.Relays(), 1, 2, 3)),
 		"own cover": law.New(n, own(n)), "own cover, partly heard": law.New(partly, own(partly)), "a corrupt node": law.New(corrupt, fixed(n.Relays(), 0, 1, 2)),
 	} {
-		for _, age := range lasting.Plan([]law.Law{l}, length, 2).ByAge {
+		for _, age := range lasting.Plan(l, length, 2, 0).ByAge {
 			if want := exactAlpha(l, age.Sessions); math.Abs(age.Alpha-want) > 0.012 {
 				t.Errorf("%s: %+v, want %.4f", name, age, want)
 			}

@@ -22,7 +22,7 @@ type Assessment struct {
 	Lasting *lasting.Curve
 }
 
-// Worst is the set of nodes that was found to learn most from one session.
+// Worst is the set of nodes that was found to learn most: of the pair at the end of its life if one lasts, and else of one session.
 type Worst struct {
 	Anonymity float64 `json:"alpha"`
 	// Hears is null if it hears all. It includes what the corrupt nodes hear.
@@ -36,7 +36,9 @@ type Worst struct {
 // Assess works for any strategy of the network, also one that was planned for another adversary.
 func Assess(network *spec.Network, strategy law.Strategy) Assessment {
 	a := assessOneSession(network, strategy)
-	a.Lasting = assessLife(network, strategy, 1)
+	if network.Lasting > 0 && network.HasSecret() {
+		a.Lasting, a.Worst = assessLife(network, strategy, 1)
+	}
 	return a
 }
 
@@ -71,10 +73,7 @@ func assessOneSession(network *spec.Network, strategy law.Strategy) Assessment {
 	}
 	// The lowest of many estimates is too low, so it is made anew.
 	again := exposure.AlphasOf(law.New(network.Against(adversaries[worst]), strategy), drawsFor(network)/4, 0)
-	a.Worst = &Worst{Anonymity: again.Of(network.Secret).Mean, Corrupt: network.Names(adversaries[worst].Corrupt.Members()), Sets: len(each), All: all}
-	if network.Unknown.Hears != adversary.Everyone {
-		a.Worst.Hears = network.Names(network.Transmitters().Without(adversaries[worst].Unheard).Members())
-	}
+	a.Worst = worstOf(network, adversaries[worst], again.Of(network.Secret).Mean, len(each), all)
 	return a
 }
 
@@ -112,21 +111,34 @@ func meanOver(each []exposure.Alphas, secret spec.Secret, all bool) exposure.Alp
 	return exposure.Alpha{Mean: law.Share(mean, 1), Error: stat.StdErr(deviation, n)}
 }
 
-// assessLife returns nil unless a flow lasts. An adversary that is not known keeps its nodes for a life.
-func assessLife(network *spec.Network, strategy law.Strategy, effort float64) *lasting.Curve {
-	const sets = 24
-	if network.Lasting == 0 || !network.HasSecret() {
-		return nil
-	}
+// assessLife takes a network in which a flow lasts. An adversary that is not known keeps its nodes for a life. The
+// worst is nil for one that is known.
+func assessLife(network *spec.Network, strategy law.Strategy, effort float64) (*lasting.Curve, *Worst) {
+	const listedSets, sampledSets, effortOfEach = 200, 24, 0.25
 	if network.Unknown == nil {
-		return lasting.Plan([]law.Law{law.New(network, strategy)}, network.Lasting, effort)
+		return lasting.Plan(law.New(network, strategy), network.Lasting, effort, 0), nil
 	}
-	var laws []law.Law
-	adversaries, _ := adversariesOf(network, sets)
-	for _, a := range adversaries {
-		laws = append(laws, law.New(network.Against(a), strategy))
+	most := sampledSets
+	if network.Prior.Listed() {
+		most = listedSets
 	}
-	return lasting.Plan(laws, network.Lasting, effort)
+	adversaries, all := adversariesOf(network, most)
+	curves, worst := make([]*lasting.Curve, len(adversaries)), 0
+	for i, a := range adversaries {
+		curves[i] = lasting.Plan(law.New(network.Against(a), strategy), network.Lasting, effortOfEach*effort, uint64(i))
+		if curves[i].Last().Alpha < curves[worst].Last().Alpha {
+			worst = i
+		}
+	}
+	return lasting.Mean(curves, all), worstOf(network, adversaries[worst], curves[worst].Last().Alpha, len(adversaries), all)
+}
+
+func worstOf(network *spec.Network, a adversary.Adversary, alpha float64, tried int, all bool) *Worst {
+	worst := &Worst{Anonymity: alpha, Corrupt: network.Names(a.Corrupt.Members()), Sets: tried, All: all}
+	if network.Unknown.Hears != adversary.Everyone {
+		worst.Hears = network.Names(network.Transmitters().Without(a.Unheard).Members())
+	}
+	return worst
 }
 
 // intervalOf is at 95 %.

@@ -32,13 +32,15 @@ type lifeSearch struct {
 type defence struct {
 	strategy law.Strategy
 	curve    *lasting.Curve
+	worst    *Worst
 }
 
 // roughLife is the effort that tells one fixed choice from the next.
 const roughLife = 0.2
 
 func (s lifeSearch) try(strategy law.Strategy, effort float64) defence {
-	return defence{strategy, assessLife(s.network, strategy, effort)}
+	curve, worst := assessLife(s.network, strategy, effort)
+	return defence{strategy, curve, worst}
 }
 
 // excess is how far the whole interval is above the file's anonymity.
@@ -228,11 +230,12 @@ func (s lifeSearch) solution(d defence) (solved, error) {
 	if d.strategy.IsOwnCover(n.Prior) {
 		s.addOwnCover(solution)
 	}
-	if n.MaxPrice > 0 && solution.Sample.Price.High > n.MaxPrice {
-		return solved{}, &optimize.Shortfall{Bound: optimize.MaxPrice, Reached: solution.Sample.Price.High}
+	err = checkPrice(n, solution)
+	if err != nil {
+		return solved{}, err
 	}
 	assessed := assessOneSession(n, d.strategy)
-	assessed.Lasting = d.curve
+	assessed.Lasting, assessed.Worst = d.curve, d.worst
 	return withAssessment(solution, assessed, n.Secret), nil
 }
 

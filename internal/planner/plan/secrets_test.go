@@ -65,6 +65,25 @@ func TestARefusalNamesWhatCanBeHidden(t *testing.T) {
 	}
 }
 
+func TestARefusedPriceNamesOneThatWouldDo(t *testing.T) {
+	network := networks.Ring(5, "sessions: {pairs: 1}", "cover: auto", "anonymity: 0.8", "eavesdropper: {hears: 3, known: false}")
+	_, err := planFor(t, network+"max_price: 2")
+	refused, ok := errors.AsType[*refusal.Error](err)
+	if !ok || refused.Key != "max_price" {
+		t.Fatalf("got %v", err)
+	}
+	mustPlanFor(t, network+"max_price: "+refused.Nearest.String())
+}
+
+func TestTheWorstSetIsThatForTheLastingPair(t *testing.T) {
+	network := networks.Ring(4, "sessions: {pairs: 2, lasting: 4, demands: {N00: {N02: 3, N01: 1}, N01: {N03: 1}, N03: {N02: 2}}}", "covert: all", "cover: all")
+	unknown := mustPlanFor(t, network+"eavesdropper: {corrupt: 1, known: false}").Assessment
+	known := mustPlanFor(t, network+"eavesdropper: {corrupt: ["+unknown.Worst.Corrupt[0]+"]}").Assessment.Lasting.Last()
+	if last := unknown.Lasting.Last(); math.Abs(unknown.Worst.Anonymity-known.Alpha) > 0.03 || last.High-last.Low > 0.06 {
+		t.Errorf("got %+v with the worst %+v, and that one alone leaves %+v", last, unknown.Worst, known)
+	}
+}
+
 func TestALastingPairIsHiddenToTheEndOfItsLife(t *testing.T) {
 	network := networks.Ring(5, "cover: auto", "anonymity: 0.7")
 	once, lasts := mustPlanFor(t, network+"sessions: {pairs: 3, listed: false}"), mustPlanFor(t, network+"sessions: {pairs: 3, lasting: 30}")

@@ -57,6 +57,7 @@ func (p *Planner) solveUnknown(network *spec.Network) (solved, error) {
 	if network.Anonymity == 0 {
 		return against(&outside)
 	}
+	outside.MaxPrice = 0 // the best strategy for an α is about the cheapest too, so that bound is checked last
 	excess := func(s solved) float64 { return intervalOf(s.assessed.Of(network.Secret)).Low - network.Anonymity }
 	unbounded := fixedAt(network, safestChoice(network))
 	unbounded.MaxPrice, unbounded.MaxLoss = 0, 0
@@ -85,13 +86,28 @@ func (p *Planner) solveUnknown(network *spec.Network) (solved, error) {
 		}
 		return excess(s), nil
 	}, p.meter.Part(0, solvedShare))
-	switch {
-	case err != nil || best.Solution != nil:
-		return best, err
-	case obstacle != nil:
-		return solved{}, obstacle
+	if err == nil && best.Solution == nil {
+		err = obstacle
 	}
-	return against(fixedAt(network, safestChoice(network)))
+	if err == nil && best.Solution == nil {
+		best, err = against(fixedAt(&outside, safestChoice(network)))
+	}
+	if err != nil {
+		return solved{}, err
+	}
+	return best, checkPrice(network, best.Solution)
+}
+
+// checkPrice holds the whole interval of a solution's price to the file's bound.
+func checkPrice(network *spec.Network, solution *optimize.Solution) error {
+	price := solution.Price
+	if solution.Sample != nil {
+		price = solution.Sample.Price.High
+	}
+	if network.MaxPrice > 0 && price > network.MaxPrice {
+		return &optimize.Shortfall{Bound: optimize.MaxPrice, Reached: price}
+	}
+	return nil
 }
 
 // firstRoot looks for the least x from 0 to high at which a rising function is not negative, by false position with

@@ -12,7 +12,7 @@ import (
 
 // Lasting draws the lasting pair's α by its age. It leaves out the measured one where that is not known.
 func Lasting(ages []summary.Age) *Chart {
-	c := newChart("Anonymity of the pair that lasts", "sessions for which it has talked", "anonymity α", wide, tall).grid()
+	c := newChart("Anonymity of the pair that lasts", "sessions for which it has talked (logarithmic)", "anonymity α", wide, tall).grid()
 	var planned, measured, low, high plotter.XYs
 	for _, age := range ages {
 		at := func(alpha summary.Figure) plotter.XY { return plotter.XY{X: float64(age.Sessions), Y: float64(alpha)} }
@@ -32,7 +32,7 @@ func Lasting(ages []summary.Age) *Chart {
 	last := ages[len(ages)-1]
 	var ticks plot.ConstantTicks
 	for decade := 1; decade <= last.Sessions; decade *= 10 {
-		for _, age := range []int{decade, 3 * decade} {
+		for _, age := range []int{decade, 2 * decade, 3 * decade, 5 * decade} {
 			if age <= last.Sessions {
 				ticks = append(ticks, plot.Tick{Value: float64(age), Label: strconv.Itoa(age)})
 			}

@@ -37,7 +37,7 @@ func Compare(runs []Run) *Table {
 		measured := MeasuredAnonymity(r.Summary)
 		if r.Lasting != nil { // which is what its file asked about
 			last := r.Lasting.Last()
-			planned, measured = fmt.Sprintf("%.3f after %s", last.Planned, sessionCount(last.Sessions)), measuredAge(last)
+			planned, measured = fmt.Sprintf("%.3f after %s", last.Planned, sessionCount(last.Sessions)), measuredAge(r.Lasting, last)
 		}
 		switch m := r.Traffic; {
 		case !messages:

@@ -70,7 +70,11 @@ func (f *Forecast) summarizeSecrets(w io.Writer) {
 		if worst.All {
 			tried = fmt.Sprintf("all %d sets of nodes", worst.Sets)
 		}
-		fmt.Fprintf(w, "The anonymity is the mean over %s. Against the worst of them it is %.3f:%s.\n", tried, worst.Anonymity, describe(worst))
+		whose := "The anonymity"
+		if f.Lasting != nil {
+			whose = "The lasting pair's anonymity"
+		}
+		fmt.Fprintf(w, "%s is the mean over %s. Against the worst of them it is %.3f:%s.\n", whose, tried, worst.Anonymity, describe(worst))
 	}
 }
 
@@ -98,9 +102,9 @@ func (f *Forecast) ages() *Table {
 	return t
 }
 
-func measuredAge(age summary.Age) string {
+func measuredAge(l *summary.Lasting, age summary.Age) string {
 	if !age.Measured.Known() {
-		return fmt.Sprintf("too few lives (%d); raise --sessions to %d", age.Lives, summary.FewestSessions*age.Sessions)
+		return fmt.Sprintf("too few lives (%d); raise --sessions to %d", age.Lives, summary.FewestSessions*l.Last().Sessions)
 	}
 	return interval(summary.Estimate{Measured: float64(age.Measured), Low: float64(age.Low), High: float64(age.High)})
 }
@@ -108,9 +112,9 @@ func measuredAge(age summary.Age) string {
 // addLasting adds the lasting pair's rows to a run's headline.
 func (h headlineRows) addLasting(l *summary.Lasting) {
 	first, last := l.ByAge[0], l.Last()
-	h.Add("lasting pair's anonymity after "+sessionCount(last.Sessions), fmt.Sprintf("%.3f", last.Planned), measuredAge(last))
+	h.Add("lasting pair's anonymity after "+sessionCount(last.Sessions), fmt.Sprintf("%.3f", last.Planned), measuredAge(l, last))
 	if last.Sessions > 1 {
-		h.Add("  after its first", fmt.Sprintf("%.3f", first.Planned), measuredAge(first))
+		h.Add("  after its first", fmt.Sprintf("%.3f", first.Planned), measuredAge(l, first))
 	}
 	half := func(age *int) string {
 		if age == nil {
