@@ -65,8 +65,8 @@ func (r *Run) Export(e Export) (warnings []string, err error) {
 		ofPairs, err := w.pairs(e)
 		return append(warnings, ofPairs...), err
 	}
-	if !r.Prior.Listed() || !r.HasSecret() {
-		warnings = append(warnings, "veilhop score will refuse answers to this export, since probabilities of sessions need a listed prior of several sessions; export with --pairs for answers that it can score")
+	if why := r.sessionsUnscorable(); why != nil {
+		warnings = append(warnings, "veilhop score will refuse answers to this export: "+why.Error())
 	}
 	ofNames, err := w.respelled()
 	return append(warnings, ofNames...), errors.Join(err, w.sessions())

@@ -20,6 +20,7 @@ func TestExportWarnsIfItsAnswersCannotBeScored(t *testing.T) {
 		{name: "listed", network: twoEnds},
 		{name: "not listed", network: unlisted, warned: true},
 		{name: "not listed, as pairs", network: unlisted, pairs: true},
+		{name: "a pair that lasts", network: "rate: 200\ndeadline: 4ms\ntwo_way: true\nlinks: {A: [B], B: [C]}\nsessions: {pairs: 1, lasting: 2}\n", warned: true},
 		{name: "one session", network: networks.Single(200, "deadline: 4ms"), warned: true},
 	} {
 		run, err := dataset.Open(simulate(t, c.network, 4, 200*time.Millisecond))

@@ -59,18 +59,24 @@ func (r *Run) Score(in io.Reader, decimal table.Mark) (*Result, error) {
 	return result, nil
 }
 
+// sessionsUnscorable returns why probabilities of this run's sessions cannot be scored, or nil.
+func (r *Run) sessionsUnscorable() error {
+	switch {
+	case !r.Prior.Listed() || !r.HasSecret():
+		return errors.New("probabilities of sessions need a listed prior of several sessions; score pairs instead, from veilhop export --pairs")
+	case !score.HasSecret(r.Network):
+		return errors.New("the file has secret: ends, and all its sessions have the same; there is nothing to guess")
+	case r.Lasting > 0:
+		return errors.New("with lasting, one session's answer may rest on the others of its life, and the test of answers takes each alone; score pairs, from veilhop export --pairs")
+	case r.Unknown != nil && r.Stay > 0:
+		return errors.New("with stay and known: false, one secret is seen by several adversaries, and the plan has no α for that; run without one of the two, or score pairs, from veilhop export --pairs")
+	}
+	return nil
+}
+
 func (r *Run) scoreSessions(rows []answer) (*verdict.Score, error) {
-	if !r.Prior.Listed() || !r.HasSecret() {
-		return nil, errors.New("probabilities of sessions need a listed prior of several sessions; score pairs instead, from veilhop export --pairs")
-	}
-	if !score.HasSecret(r.Network) {
-		return nil, errors.New("the file has secret: ends, and all its sessions have the same; there is nothing to guess")
-	}
-	if r.Lasting > 0 {
-		return nil, errors.New("with lasting, one session's answer may rest on the others of its life, and the test of answers takes each alone; score pairs, from veilhop export --pairs")
-	}
-	if r.Unknown != nil && r.Stay > 0 {
-		return nil, errors.New("with stay and known: false, one secret is seen by several adversaries, and the plan has no α for that; run without one of the two, or score pairs, from veilhop export --pairs")
+	if err := r.sessionsUnscorable(); err != nil {
+		return nil, err
 	}
 	answers, lines := make([]verdict.Answer, len(r.draws)), make([]int, len(r.draws))
 	for _, a := range rows {

@@ -182,6 +182,7 @@ func Prices(curves *plan.Curves, planned []plan.Point, measured []Trial) *Chart 
 		}
 	}
 	c.X.Min, c.X.Max, c.Y.Min, c.Y.Max = 0, 1.05*c.X.Max, 0, 1.03
-	c.width, c.beside = c.width+130, 130
+	const legendWidth = 150
+	c.width, c.beside = c.width+legendWidth, legendWidth
 	return c
 }

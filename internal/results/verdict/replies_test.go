@@ -15,29 +15,11 @@ import (
 	"github.com/veilhop/veilhop/test/trials"
 )
 
-// abilene is the backbone of Internet2, by the cities' airports. The order of the neighbours breaks ties between paths.
-const abilene = `rate: 200
-deadline: 20ms
-two_way: true
-links:
-  JFK: [ORD, IAD]
-  ORD: [JFK, IND]
-  IAD: [JFK, ATL]
-  SEA: [SJC, DEN]
-  SJC: [SEA, LAX, DEN]
-  LAX: [SJC, IAH]
-  DEN: [SEA, SJC, MCI]
-  MCI: [DEN, IAH, IND]
-  IAH: [LAX, MCI, ATL]
-  ATL: [IAD, IAH, IND]
-  IND: [ORD, MCI, ATL]
-`
-
 // The value was computed independently. Little but who called is left, whatever the relays do.
 func TestRepliesOnAbilene(t *testing.T) {
 	const want = 0.1448
 	for _, covert := range []string{"covert: all", "covert: []"} {
-		a, _ := (&trial{trials.Quick(t, abilene+"sessions: {pairs: 1, replies: true}\n"+covert, experiment.All, time.Second)}).judge(t, summary.NoLeak)
+		a, _ := (&trial{trials.Quick(t, networks.Abilene+"sessions: {pairs: 1, replies: true}\n"+covert, experiment.All, time.Second)}).judge(t, summary.NoLeak)
 		if math.Abs(a.Planned-want) > 5e-5 || math.Abs(a.Measured-want) > 0.002 {
 			t.Errorf("%s: planned %.4f, measured %.4f", covert, a.Planned, a.Measured)
 		}

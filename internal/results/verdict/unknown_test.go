@@ -28,7 +28,7 @@ var unknownOnAbilene = []struct {
 
 func checkUnknownOnAbilene(t *testing.T, lines string, want float64, sessions experiment.Count, length time.Duration) {
 	t.Helper()
-	a, _ := quick(t, abilene+"sessions: {pairs: 1}\ncovert: all\n"+lines, sessions, length).judge(t, summary.NoLeak)
+	a, _ := quick(t, networks.Abilene+"sessions: {pairs: 1}\ncovert: all\n"+lines, sessions, length).judge(t, summary.NoLeak)
 	t.Logf("%q: planned %.4f, measured %+v", lines, a.Planned, a.Estimate)
 	if math.Abs(a.Planned-want) > 1e-3 || a.Low > want || a.High < want {
 		t.Errorf("%s: planned %.4f, measured %+v; want %.4f", lines, a.Planned, a.Estimate, want)
