@@ -16,25 +16,27 @@ import (
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-// plansToCompare returns networks by name: the switch, and a mesh or else the graph that VEILHOP_GRAPH names.
-func plansToCompare(b *testing.B) [][2]string {
-	mesh := func(anonymity string) string {
-		graph := os.Getenv("VEILHOP_GRAPH")
-		if graph == "" {
-			return networks.Mesh(24, 200, "20ms", "cover: auto", "anonymity: "+anonymity)
-		}
-		return harness.Do(b, "sh", "-c", `veilhop import "$0" --anonymity "$1" 2>/dev/null`, graph, anonymity)
+// meshToPlan returns a mesh with one flow, or else the graph that VEILHOP_GRAPH names.
+func meshToPlan(b *testing.B, anonymity string) string {
+	graph := os.Getenv("VEILHOP_GRAPH")
+	if graph == "" {
+		return networks.Mesh(24, 200, "20ms", "cover: auto", "anonymity: "+anonymity)
 	}
-	plans := [][2]string{{"switch", networks.Switch("anonymity: 0.8")}, {"alpha=0.6", mesh("0.6")}, {"alpha=0.8", mesh("0.8")}}
+	return harness.Do(b, "sh", "-c", `veilhop import "$0" --anonymity "$1" 2>/dev/null`, graph, anonymity)
+}
+
+// plansToCompare returns networks by name: the switch, and meshes.
+func plansToCompare(b *testing.B) [][2]string {
+	plans := [][2]string{{"switch", networks.Switch("anonymity: 0.8")}, {"alpha=0.6", meshToPlan(b, "0.6")}, {"alpha=0.8", meshToPlan(b, "0.8")}}
 	for _, flows := range []int{5, 20, 50} {
-		plans = append(plans, [2]string{fmt.Sprint("flows=", flows), strings.Replace(mesh("0.9"), "pairs: 1", fmt.Sprint("pairs: ", flows), 1)})
+		plans = append(plans, [2]string{fmt.Sprint("flows=", flows), strings.Replace(meshToPlan(b, "0.9"), "pairs: 1", fmt.Sprint("pairs: ", flows), 1)})
 	}
 	return plans
 }
 
 // planWith returns what a veilhop plans, and the processor time that it takes.
-func planWith(b *testing.B, program, file string) (point optimize.Point, spent time.Duration) {
-	command := exec.CommandContext(b.Context(), program, "plan", file, "--json")
+func planWith(b *testing.B, program, file string, flags ...string) (point optimize.Point, spent time.Duration) {
+	command := exec.CommandContext(b.Context(), program, append([]string{"plan", file, "--json"}, flags...)...)
 	output, err := command.Output()
 	harness.Must(b, err)
 	harness.Must(b, json.Unmarshal(output, &point))
