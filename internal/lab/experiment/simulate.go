@@ -110,11 +110,16 @@ type recording struct {
 	data    map[[2]int][]time.Duration
 	counted []int
 	// latest holds, by node, when its latest cell was due and when it left.
-	latest  []struct{ due, left time.Duration }
+	latest []struct{ due, left time.Duration }
+	// fronts holds, by flow and leg, the cell that has come out last.
+	fronts  map[[2]int]front
 	pending []transmission
 	// unsorted cells have been added to pending since the last release.
 	unsorted int
 }
+
+// A front is when a cell came out of a leg, and when it would have without the hosts' lateness.
+type front struct{ at, punctual time.Duration }
 
 type transmission struct {
 	at   time.Duration
@@ -125,7 +130,7 @@ func (r *recording) run(o *predict.Outcome) error {
 	r.outcome, r.fates, r.latest = o, make(sim.Fates, len(o.Flows)), make([]struct{ due, left time.Duration }, len(r.Nodes))
 	inside, windows := r.Mark(o, r.Duration)
 	r.inside, r.data, r.counted = inside, map[[2]int][]time.Duration{}, make([]int, len(r.Nodes))
-	r.corrupt = inside.Adversary(r.Network).Corrupt
+	r.corrupt, r.fronts = inside.Adversary(r.Network).Corrupt, map[[2]int]front{}
 	r.flows, r.air, r.relaying, r.phases = make([]tally.LiveCohort, len(o.Flows)), make([]tally.LiveCohort, len(r.Nodes)), make([]tally.LiveCohort, len(r.Nodes)), make([]time.Duration, len(r.Nodes))
 	for f, w := range windows.Flows {
 		r.flows[f].Open(w, true)
@@ -194,7 +199,8 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 	if r.unsorted++; r.unsorted >= max(4096, len(r.pending)/4) {
 		r.release(epoch.At)
 	}
-	at, cell := r.follow(epoch), epoch.Cell
+	at, late := r.follow(epoch)
+	cell := epoch.Cell
 	if epoch.Dummy {
 		return at
 	}
@@ -205,6 +211,9 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 			at = sim.Lost
 		}
 	}
+	if at != sim.Lost && flow.Traffic != nil {
+		at = r.keepOrder(cell, at, late)
+	}
 	switch {
 	case at == sim.Lost || at >= r.Duration:
 	case int(cell.Leg) == len(flow.Legs)-1:
@@ -214,6 +223,17 @@ func (r *recording) observe(epoch sim.Epoch) time.Duration {
 	}
 	if flow.IsStream() && flow.Traffic == nil {
 		r.fates.Record(r.outcome.Layout, epoch, at)
+	}
+	return at
+}
+
+// keepOrder holds back a cell that has overtaken another only because the hosts were less late with it. A real node sends in order,
+// and a destination would count the overtaken cell as lost. What is on the air stays as it is.
+func (r *recording) keepOrder(cell sim.Cell, at, late time.Duration) time.Duration {
+	key, punctual := [2]int{int(cell.Flow), int(cell.Leg)}, at-late
+	if before := r.fronts[key]; punctual >= before.punctual {
+		at = max(at, before.at)
+		r.fronts[key] = front{at, punctual}
 	}
 	return at
 }
@@ -233,23 +253,29 @@ func (r *recording) cross(epoch sim.Epoch, from, to topology.ID, sent time.Durat
 	return at, kept
 }
 
-// follow returns when a cell leaves the last node of its fragment, or sim.Lost.
-func (r *recording) follow(epoch sim.Epoch) time.Duration {
+// follow returns when a cell leaves the last node of its fragment, or sim.Lost, and how much of that is the hosts' lateness.
+func (r *recording) follow(epoch sim.Epoch) (left, late time.Duration) {
 	nodes := r.outcome.Layout.Fragments[epoch.Fragment].Nodes
 	at, came, waited := r.leave(nodes[0], epoch.At, 0, meanLateness), epoch.At-epoch.Waited, epoch.Waited
+	late = at - epoch.At
 	for hop, id := range nodes {
 		node := &r.nodes[id]
 		if hop > 0 {
 			arrival, kept := r.cross(epoch, nodes[hop-1], id, at)
 			if !kept {
-				return sim.Lost
+				return sim.Lost, 0
 			}
 			if !epoch.Dummy {
 				r.relaying[id].Enter(arrival, 1)
 			}
-			if at = r.leave(id, r.Nodes[id].Mix.Release(arrival, r.phases[id], r.Random), lag.LeastForwarding, lag.Forwarding-lag.LeastForwarding); at >= r.Duration {
-				return sim.Lost
+			due := r.Nodes[id].Mix.Release(arrival, r.phases[id], r.Random)
+			if at = r.leave(id, due, lag.LeastForwarding, lag.Forwarding-lag.LeastForwarding); at >= r.Duration {
+				return sim.Lost, 0
 			}
+			if r.Nodes[id].Mix.Batch > 0 { // which makes up for the lateness so far
+				late = 0
+			}
+			late += at - due
 			if came, waited = arrival, at-arrival; !epoch.Dummy {
 				node.Count(tally.DataIn)
 			}
@@ -268,7 +294,7 @@ func (r *recording) follow(epoch sim.Epoch) time.Duration {
 			r.Ledger.MaxDelays[id] = max(r.Ledger.MaxDelays[id], waited)
 		}
 	}
-	return at
+	return at, late
 }
 
 // leave returns when a node sends a cell that is due. Cells that are due together leave together. Any others
