@@ -3,6 +3,7 @@ package experiment_test
 import (
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -70,6 +71,16 @@ func TestOverheadCountsEveryCopyAndNoParity(t *testing.T) {
 	}
 }
 
+// Cells that follow each other within microseconds must not be swapped by the simulated hosts.
+func TestIdealLinksLoseNoMessage(t *testing.T) {
+	for _, covert := range []string{"[]", "[R1]", "all"} {
+		network := "rate: 8000\ndeadline: 50ms\nlinks: {S: [R1], R1: [R2], R2: [D]}\nsessions: [{paths: [[S, R1, R2, D]]}]\ntraffic: {poisson: 1000, bytes: 3000}\ncovert: " + covert
+		if loss := simulateQuickly(t, network, 2, 2*time.Second).Traffic.Loss; loss.Planned != 0 || loss.Measured != 0 {
+			t.Errorf("with %s covert: %+v", covert, loss)
+		}
+	}
+}
+
 func TestWhatTheSourceDropsIsLost(t *testing.T) {
 	p := trials.PlanUnlessRefused(t, visible+"traffic: {poisson: 2000, bytes: 1000, max_wait: 50ms}", quickEvents)
 	both(t, "loss", trials.Simulate(t, p, 10, 5*time.Second, 1).Summary.Traffic.Loss, 0.75, 0.01)
@@ -86,12 +97,30 @@ func TestAnExchangeIsComparedWithTheBareLinks(t *testing.T) {
 	const gap, cells = 1.0 / 4000, (7 + 3) / 2.0
 	least, most := turns*2*gap, cells*2*gap+turns*2*gap // a turn waits in two lanes, and at worst each of its cells does in turn
 	for _, slowdown := range []summary.Figure{ideal.Slowdown.Planned, ideal.Slowdown.Measured} {
-		near(t, "the time that the defence adds", (slowdown-1)*ideal.Bare.Planned, (least+most)/2+gap, (most-least)/2+gap)
+		near(t, "the time that the defence adds", (slowdown-1)*ideal.Bare.Planned, (least+most)/2, (most-least)/2)
 	}
 	lossy := simulateQuickly(t, network+"link: {delay: 10ms, loss: 0.05}", 10, 10*time.Second).Traffic.Exchanges
 	if lossy.Bare.Planned < 2*ideal.Bare.Planned || lossy.Slowdown.Measured > 1.25 {
 		t.Errorf("what the links lose was put down to the defence: %+v", lossy)
 	}
+}
+
+// One recording in a hundred takes 5 s, and the others 10 ms. A run of a few exchanges is likely to miss it.
+func TestTheIntervalOfAnExchangeAllowsForRecordingsThatWereNotDrawn(t *testing.T) {
+	table := "recording,time_ms,direction,bytes\n0,0,out,100\n0,5000,in,100\n"
+	for i := 1; i < 100; i++ {
+		table += fmt.Sprintf("%d,0,out,100\n%[1]d,10,in,100\n", i)
+	}
+	file := filepath.Join(t.TempDir(), "pages.csv")
+	if err := os.WriteFile(file, []byte(table), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	network := fmt.Sprintf("%srate: 200\ndeadline: 1s\ncovert: []\ntraffic: {trace: %q, replay: turns, pause: 5s}", twoWays, file)
+	got := simulateQuickly(t, network, 5, 10*time.Second).Traffic.Exchanges
+	if got.Bare.Measured > 0.02 {
+		t.Fatalf("the long one was drawn: %+v", got)
+	}
+	near(t, "the standard error", got.Bare.Error, 4.99*math.Sqrt(0.01*0.99/float64(got.Finished)), 0.001)
 }
 
 // One message crosses two links that each lose 5 %, and every loss costs a time-out of 1 s.
@@ -155,7 +184,7 @@ func TestARefusedServiceNamesOneThatCanBeHad(t *testing.T) {
 	if offers := followOffers(t, network+"link: {loss: 0.05}\nfec: off", "service: {within: 1s, share: 0.95}"); offers != 1 {
 		t.Errorf("%d offers for links that lose too much", offers)
 	}
-	slow := networks.Relayed(1, "rate: auto", "nodes: {R1: {rate: 15}}", "traffic: {every: 20ms, bytes: 182}")
+	slow := networks.Relayed(1, "rate: auto", "nodes: {R1: {rate: 8}}", "traffic: {every: 20ms, bytes: 182}") // which carries 48 of the 50 messages
 	if offers := followOffers(t, slow, "service: {within: 2s, share: 0.999}"); offers == 0 {
 		t.Error("no offer for a relay that a higher rate overruns")
 	}

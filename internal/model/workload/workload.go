@@ -4,6 +4,8 @@ package workload
 import (
 	"slices"
 	"time"
+
+	"gonum.org/v1/gonum/stat"
 )
 
 // Limits on traffic.
@@ -79,6 +81,15 @@ func (l *Library) Has(direction Direction) bool {
 	return slices.ContainsFunc(l.Recordings, func(r Recording) bool {
 		return slices.ContainsFunc(r, func(m Message) bool { return m.Direction == direction })
 	})
+}
+
+// LengthDeviation returns the standard deviation of a drawn recording's length, in seconds.
+func (l *Library) LengthDeviation() float64 {
+	lengths := make([]float64, len(l.Recordings))
+	for i, r := range l.Recordings {
+		lengths[i] = r.Length().Seconds()
+	}
+	return stat.PopStdDev(lengths, nil)
 }
 
 // mean returns the messages and the bytes of a recording in one direction.

@@ -2,6 +2,7 @@ package summary
 
 import (
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/tally"
@@ -130,6 +131,8 @@ type trafficState struct {
 	scatter                       scatter
 	plannedDelays, measuredDelays tally.Spread
 	exchanges                     tally.Exchanges
+	// recordedDeviation is that of the lengths of the recordings that are replayed in turns, in seconds.
+	recordedDeviation float64
 	// short counts the sessions without a window. Needs is the length that would give each one, and exchangesNeed the same for those.
 	short                int
 	needs, exchangesNeed time.Duration
@@ -185,6 +188,9 @@ func (l *Ledger) addFlowTraffic(o *predict.Outcome, c *Counts, f int, usable boo
 		t.measuredDelays.Add(&counts.Messages.Cohort, weight*measured.Delivered)
 		t.exchanges.Add(counts.Messages.Exchanges)
 	}
+	if flow.Traffic != nil && flow.Traffic.Turns {
+		t.recordedDeviation = max(t.recordedDeviation, flow.Traffic.Library.LengthDeviation())
+	}
 	return planned, measured
 }
 
@@ -192,6 +198,16 @@ func (l *Ledger) addFlowTraffic(o *predict.Outcome, c *Counts, f int, usable boo
 func (t *trafficState) withError(c Comparison, above, below int) Comparison {
 	if c.Measured.Known() {
 		c.Error = t.scatter.errorOf(termsOf(t.measured), above, below)
+	}
+	return c
+}
+
+// withExchangeError is withError for the time of an exchange. A few long recordings can carry much of the mean, and a run
+// that drew none of them scatters too little. So the error is at least that which the recordings' own lengths give.
+func (t *trafficState) withExchangeError(c Comparison, term int) Comparison {
+	c = t.withError(c, term, finishedTerm)
+	if c.Measured.Known() && t.exchanges.Finished > 0 {
+		c.Error = max(c.Error, t.recordedDeviation/math.Sqrt(float64(t.exchanges.Finished)))
 	}
 	return c
 }
@@ -233,8 +249,8 @@ func (t *trafficState) exchangeFigures() *Exchanges {
 	}
 	return &Exchanges{
 		Finished: t.exchanges.Finished, Unfinished: t.exchanges.Begun - min(t.exchanges.Finished, t.exchanges.Begun),
-		Time:     t.withError(t.timed(predict.Traffic.ExchangeTime), tookTerm, finishedTerm),
-		Bare:     t.withError(t.compare(predict.Traffic.BareTime), bareTerm, finishedTerm),
+		Time:     t.withExchangeError(t.timed(predict.Traffic.ExchangeTime), tookTerm),
+		Bare:     t.withExchangeError(t.compare(predict.Traffic.BareTime), bareTerm),
 		Slowdown: t.withError(t.timed(predict.Traffic.Slowdown), tookTerm, bareTerm),
 		Resent:   t.withError(t.compare(predict.Traffic.ShareResent), resentTerm, handedTerm),
 	}
