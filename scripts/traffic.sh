@@ -22,13 +22,15 @@ BEGIN {
 		}
 }' >"$dir/pages.csv"
 
-call='traffic: {every: 20ms, bytes: 182}, service: {within: 150ms, share: 0.99}'
-pages='traffic: {trace: pages.csv, replay: turns, pause: 5s}, service: {within: 500ms, share: 0.95}'
-rare='traffic: {poisson: 0.1, bytes: 500}, service: {within: 5s, share: 0.99}'
+declare -A traffic=(
+	[call]='traffic: {every: 20ms, bytes: 182}, service: {within: 150ms, share: 0.99}'
+	[pages]='traffic: {trace: pages.csv, replay: turns, pause: 5s}, service: {within: 500ms, share: 0.95}'
+	[rare]='traffic: {poisson: 0.1, bytes: 500}, service: {within: 5s, share: 0.99}'
+)
 variants=()
 for schedule in poisson periodic; do
 	for name in call pages rare; do
-		variants+=(--variant "$name, $schedule={${!name}, schedule: $schedule, cover: auto}")
+		variants+=(--variant "$name, $schedule={${traffic[$name]}, schedule: $schedule, cover: auto}")
 	done
 done
 exec veilhop sweep "$dir/call.yaml" --vary anonymity=0.25,0.5,0.75,1 "${variants[@]}" --plan-only --out "$dir/sweep" "$@"

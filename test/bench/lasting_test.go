@@ -30,10 +30,13 @@ func BenchmarkLastingLive(b *testing.B) {
 			if end := s.Lasting.Last(); s.Verdict.Result != summary.NoLeak || !(float64(end.Low) <= end.Planned && end.Planned <= float64(end.High)) {
 				b.Errorf("%s, with %+v", s.Verdict.Result, end)
 			}
-			leaking := r.AtLastingRelays(b, trials.Move(0.05, 100*time.Microsecond)).Summarize(b)
-			fmt.Printf("5 %% within 100 µs: %s, %+v\n", leaking.Verdict.Result, leaking.Lasting.Last())
-			if leaking.Verdict.Result != summary.Leak {
-				b.Fail()
+			// Five lives are too few to redraw the pair, so this falls to the test of independence, which lets a host couple 5 % of the cells.
+			for share, mustLeak := range map[float64]bool{0.05: false, 0.1: true} {
+				v := r.AtLastingRelays(b, trials.Move(share, 100*time.Microsecond)).Judge(b).Verdict
+				fmt.Printf("%g %% within 100 µs: %s\n", 100*share, v.Result)
+				if v.Result == summary.NoLeak || mustLeak && v.Result != summary.Leak {
+					b.Fail()
+				}
 			}
 		})
 	}

@@ -5,6 +5,7 @@ package cli
 import (
 	"bytes"
 	"encoding/csv"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -106,6 +107,16 @@ func TestSlowScriptsDrawThePapersFigures(t *testing.T) {
 		harness.Do(t, "../../scripts/"+script+".sh", dir, "--repeat=1", "--duration=1s")
 		if !bytes.HasPrefix(read(t, dir, figure+".pdf"), []byte("%PDF")) || !bytes.Contains(read(t, dir, figure+".svg"), []byte("measured")) {
 			t.Errorf("%s has no measured points", figure)
+		}
+	}
+}
+
+// To prepare shards checks every point of a study, without the minutes that it takes to plan them.
+func TestTheScriptsOfStudiesFitTheirFiles(t *testing.T) {
+	for script, runs := range map[string]int{"traffic": 24, "lasting": 8, "routes": 15} {
+		out := harness.Do(t, "../../scripts/"+script+".sh", t.TempDir(), "--shards=2")
+		if !strings.Contains(out, fmt.Sprintf("%d of %[1]d runs are missing", runs)) {
+			t.Errorf("%s: %s", script, out)
 		}
 	}
 }

@@ -82,7 +82,8 @@ func Mean(curves []*Curve, all bool) *Curve {
 	for i := 0; all && i < len(ages); i++ {
 		squares := 0.0
 		for _, c := range curves {
-			squares += math.Pow((c.ByAge[i].High-c.ByAge[i].Low)/2, 2)
+			half := (c.ByAge[i].High - c.ByAge[i].Low) / 2
+			squares += half * half
 		}
 		age, margin := &mean.ByAge[i], math.Sqrt(squares)/n
 		age.Low, age.High = max(age.Alpha-margin, 0), min(age.Alpha+margin, 1)

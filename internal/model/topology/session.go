@@ -155,6 +155,11 @@ type Draw struct {
 	Lasting Lasting
 }
 
+// Equal reports whether two draws are the same in every respect.
+func (d Draw) Equal(other Draw) bool {
+	return slices.Equal(d.Entries, other.Entries) && d.Choice == other.Choice && slices.Equal(d.Own, other.Own) && d.Lasting == other.Lasting
+}
+
 // Lasting says which flow of a session goes on from session to session.
 type Lasting struct {
 	// Entry is one of the session's.

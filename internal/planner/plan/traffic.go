@@ -2,7 +2,7 @@ package plan
 
 import (
 	"fmt"
-	"reflect"
+	"slices"
 	"time"
 
 	"github.com/veilhop/veilhop/internal/model/schedule"
@@ -127,7 +127,7 @@ func (p *Planner) Settle(build Builder) (service.Settings, error) {
 		}
 		searched := cases
 		cases = plan.cases(network)
-		if reflect.DeepEqual(cases, searched) {
+		if slices.EqualFunc(cases, searched, func(a, b service.Case) bool { return a.Weight == b.Weight && a.Equal(b.Draw) }) {
 			return settings, nil
 		}
 		if round > 0 { // another strategy was searched, which is often much the same
