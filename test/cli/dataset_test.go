@@ -22,7 +22,7 @@ import (
 	"github.com/veilhop/veilhop/test/networks"
 )
 
-func TestAnotherAttackerIsTrainedAndScored(t *testing.T) {
+func TestSlowAnotherAttackerIsTrainedAndScored(t *testing.T) {
 	if exec.Command("/usr/bin/python3", "-c", "import pandas, sklearn").Run() != nil {
 		harness.Skip(t, "needs python3-pandas and python3-sklearn")
 	}

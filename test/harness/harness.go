@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -22,6 +24,9 @@ func Main(m *testing.M, helpers map[string]func(args []string) error) int {
 	run := func() error { return helpers[os.Getenv(role)](os.Args[1:]) }
 	code := 0
 	if os.Getenv(role) == "" {
+		if signal.Ignored(syscall.SIGHUP) { // as under nohup; the programs would inherit that, and the tests hang up on them
+			signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+		}
 		run = func() error { return withPrograms(func() { code = m.Run() }) }
 	}
 	if err := run(); err != nil {
