@@ -67,7 +67,7 @@ func (h heardByTcpdump) checkUnlinked(t *testing.T) {
 	}
 }
 
-func TestWhatTcpdumpSees(t *testing.T) {
+func TestSlowWhatTcpdumpSees(t *testing.T) {
 	harness.Need(t, "root", "tcpdump (tcpdump)", "tshark (tshark)")
 	covert := runUnderTcpdump(t, "deadline: 4ms\ncovert: [B]", "3s")
 	covert.checkUnlinked(t)
