@@ -252,14 +252,20 @@ func (n *Null) Least() float64 {
 	if n.decks != nil {
 		return chance
 	}
+	return n.ChanceOfTruth(slices.Equal[[]int])
+}
+
+// ChanceOfTruth returns the chance that independent redraws all have the true secret. Same compares two sessions by their entries.
+func (n *Null) ChanceOfTruth(same func(a, b []int) bool) float64 {
+	chance := 1.0
 	for i, set := range n.Sets {
-		same := 0.0
+		share := 0.0
 		for _, candidate := range set.Candidates {
-			if slices.Equal(candidate.Entries, set.Candidates[n.Truth[i]].Entries) {
-				same += candidate.Probability
+			if same(candidate.Entries, set.Candidates[n.Truth[i]].Entries) {
+				share += candidate.Probability
 			}
 		}
-		chance *= min(same, 1)
+		chance *= min(share, 1)
 	}
 	return chance
 }

@@ -117,17 +117,7 @@ func leastOf(null *redraw.Null, truth *score.Truth) float64 {
 	if truth == nil {
 		return null.Least()
 	}
-	chance := 1.0
-	for i, set := range null.Sets {
-		same := 0.0
-		for _, candidate := range set.Candidates {
-			if truth.Same(candidate.Entries, set.Candidates[null.Truth[i]].Entries) {
-				same += candidate.Probability
-			}
-		}
-		chance *= min(same, 1)
-	}
-	return max(chance, null.Least()) // which knows that a census deals each session once
+	return max(null.ChanceOfTruth(truth.Same), null.Least()) // which knows that a census deals each session once
 }
 
 // belowPlan notes an attacker who knows more than the plan gives away, by twice the margin of its interval.
